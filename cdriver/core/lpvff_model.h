@@ -1,0 +1,87 @@
+/* What the step function reads and writes: the model, the state and the status flags. */
+#ifndef LPVFF_MODEL_H
+#define LPVFF_MODEL_H
+
+#ifdef LPVFF_SINGLE
+typedef float lpvff_real;
+#else
+typedef double lpvff_real;
+#endif
+
+/* Rows of weights are padded with zeros to a multiple of the widest vector. */
+#define LPVFF_PAD 8
+#define LPVFF_PADDED(n) (((n) + LPVFF_PAD - 1) / LPVFF_PAD * LPVFF_PAD)
+
+/* Room on the stack. An export sets both to what its one model needs. */
+#ifndef LPVFF_MAX_WIDTH
+#define LPVFF_MAX_WIDTH 512 /* the widest layer, padded */
+#endif
+#ifndef LPVFF_MAX_TABLE
+#define LPVFF_MAX_TABLE 512 /* features * (degree + 1) of a polynomial */
+#endif
+
+/* BEGIN CFFI */
+enum lpvff_status {
+    LPVFF_BAD_REFERENCE = 1,  /* r was not a usable number, and was bridged */
+    LPVFF_BAD_SCHEDULING = 2, /* a rho was not finite, and its last value was held */
+    LPVFF_OUT_OF_RANGE = 4,   /* a scheduling signal was clamped to its training range */
+    LPVFF_SATURATED = 8,      /* u was cut to the output limits */
+    LPVFF_FAULT = 16          /* latched: u ramps to zero and stays there until a reset */
+};
+
+enum lpvff_activation { LPVFF_TANH, LPVFF_RELU, LPVFF_SILU };
+
+/* Indices into the integer part of the state. */
+enum lpvff_counter {
+    LPVFF_STARTED, /* 0 until the first good sample */
+    LPVFF_BRIDGED, /* bad samples since the history was last clean */
+    LPVFF_CLEAN,   /* good samples since the last bad one */
+    LPVFF_RAMP,    /* 0 without a fault, else 1 + the samples left to ramp */
+    LPVFF_COUNTERS
+};
+
+/* The map from features in [-1, 1] to coefficients: an optional basis, then dense layers. */
+typedef struct {
+    int features;
+    int degree;                     /* of the Chebyshev basis; 0 for none */
+    const unsigned char *exponents; /* widths[0] rows of `features` */
+    int layers;                     /* all but the last end in the activation */
+    const int *widths;              /* layers + 1 */
+    int activation;
+    const lpvff_real *weights;      /* per layer: a padded row for each input, then one of biases */
+} lpvff_function;
+
+typedef struct {
+    int source;    /* index into the history: a difference of r, or a held column */
+    int delay;     /* samples */
+    int periodic;  /* enters as sine and cosine, and has no range */
+    double low;    /* range, in the source's own units */
+    double high;
+    double gain;   /* 2 / (high - low), or 1 / period */
+} lpvff_signal;
+
+/* The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
+typedef struct {
+    int na;
+    int nb;
+    int offset;
+    int differences; /* of r, from the 0th: na, or more where the scheduling needs them */
+    int columns;     /* length of rho */
+    int signal_count;
+    const lpvff_signal *signals;
+    lpvff_function function;
+    int max_bridged;
+    int ramp_samples;
+    lpvff_real u_min;
+    lpvff_real u_max;
+} lpvff_model;
+
+/* All zeros is the state after a reset. */
+typedef struct {
+    int *counters;      /* LPVFF_COUNTERS */
+    double *history;    /* differences of r, held columns, then each signal's delay line */
+    lpvff_real *filter; /* nb: the last output, then differences 0 to nb - 2 of the unlimited u */
+} lpvff_state;
+/* END CFFI */
+
+#endif

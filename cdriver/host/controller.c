@@ -1,0 +1,45 @@
+/* A running controller: the step function, its last status, and the fade between two models. */
+#include "lpvff.h"
+
+static double fade(lpvff_controller *c, double r, const double *rho, double incoming)
+{
+    double outgoing;
+    const double share = (double)c->fade_left-- / c->fade_samples;
+    c->status |= c->step(c->outgoing, &c->outgoing_state, r, rho, &outgoing);
+    return incoming + share * (outgoing - incoming);
+}
+
+static inline double step(lpvff_controller *c, double r, const double *rho)
+{
+    double u;
+    c->status = c->step(c->model, &c->state, r, rho, &u);
+    return c->fade_left > 0 ? fade(c, r, rho, u) : u;
+}
+
+double lpvff_controller_step(lpvff_controller *c, double r, const double *rho) { return step(c, r, rho); }
+
+double lpvff_controller_step_scalar(lpvff_controller *c, double r, double rho) { return step(c, r, &rho); }
+
+int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, size_t preview,
+                         double *u)
+{
+    const size_t columns = (size_t)c->model->columns;
+    int seen = 0;
+    for (size_t k = 0; k < count; k++) {
+        u[k] = step(c, r[k + preview < count ? k + preview : count - 1], rho + k * columns);
+        seen |= c->status;
+    }
+    return seen;
+}
+
+double lpvff_empty_call(lpvff_controller *c, double r, double rho)
+{
+    (void)c, (void)rho;
+    return r;
+}
+
+double lpvff_empty_call_array(lpvff_controller *c, double r, const double *rho)
+{
+    (void)c, (void)rho;
+    return r;
+}

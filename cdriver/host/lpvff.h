@@ -1,0 +1,91 @@
+/* The library that Python calls: the step function and the training kernels, for sizes known at run
+ * time. Nothing here allocates. The Python wrappers check every size first. Arrays are row-major. */
+#ifndef LPVFF_H
+#define LPVFF_H
+
+#include <stddef.h>
+
+#include "../core/lpvff_model.h"
+
+#define LPVFF_MAX_ORDER 12  /* na and nb */
+#define LPVFF_MAX_LAYERS 9
+#define LPVFF_TILE 16       /* samples that go through a layer together */
+
+/* BEGIN CFFI */
+typedef int (*lpvff_step_function)(const lpvff_model *, const lpvff_state *, double, const double *, double *);
+
+/* The regressors of `count` samples: what the function's outputs multiply. */
+typedef struct {
+    size_t count;
+    int na;
+    int nb;
+    int offset;
+    const double *features; /* count x function.features */
+    const double *y;        /* count x na: differences of the output */
+    const double *u;        /* count x nb: differences of the input; unused by `drive` */
+} lpvff_samples;
+
+/* One build of all the numerical code, for one instruction set.
+ *
+ * `gains` describe the filter 1/B: for each sample, with D the sum of B's coefficients, 1/D and then
+ * the nb - 1 running sums of the coefficients over D. A `state` holds differences 0 to nb - 2 of the
+ * filter's output, and is left ready for the next block. `width` is a multiple of LPVFF_PAD. */
+typedef struct {
+    const char *name;
+    lpvff_step_function step;
+
+    /* out: count x outputs */
+    void (*evaluate)(const lpvff_function *f, const double *features, size_t count, double *out, double *work);
+    /* drive: A y + c for each sample. gains: count x nb */
+    void (*drive)(const lpvff_function *f, const lpvff_samples *s, double *drive, double *gains, double *work);
+    /* u: count x nb, the differences of the filtered drive */
+    void (*simulate)(const double *gains, int nb, const double *drive, size_t count, double *state, double *u);
+    /* The transpose of `simulate`, in place and backwards in time. Leaves the gradient by the first state. */
+    void (*adjoint)(const double *gains, int nb, double *signal, size_t count, double *state);
+    /* Row k is the gradient of A y + c - B u at sample k by the weights, unpadded, then zeros. A row needs
+     * LPVFF_PAD numbers of slack behind the last one. `transposed` holds layers 1 and up, backwards. */
+    void (*rows)(const lpvff_function *f, const double *transposed, const lpvff_samples *s, double *rows,
+                 size_t width, double *work);
+    /* Adds the same rows, each times its factor, to `sum`, which is laid out like f->weights. */
+    void (*gradient)(const lpvff_function *f, const double *transposed, const lpvff_samples *s,
+                     const double *factors, double *sum, double *work);
+    /* Filters each column in place. state: (nb - 1) x width */
+    void (*filter)(const double *gains, int nb, double *rows, size_t count, size_t width, double *state);
+    /* The same with second-order sections, as scipy.signal.sosfilt. state: 2 sections x width */
+    void (*biquads)(const double *sos, int sections, double *rows, size_t count, size_t width, double *state);
+} lpvff_kernels;
+
+/* The builds that this processor can run, fastest first; NULL past the last. */
+const lpvff_kernels *lpvff_available(int index);
+
+/* Numbers that a kernel's `work` must hold. */
+size_t lpvff_work_size(const lpvff_function *f);
+
+/* A running controller. While `fade_left` counts down, the output moves from the outgoing model's to
+ * the current one's. */
+typedef struct {
+    lpvff_step_function step;
+    const lpvff_model *model;
+    lpvff_state state;
+    const lpvff_model *outgoing;
+    lpvff_state outgoing_state;
+    int fade_left;
+    int fade_samples;
+    int status;
+} lpvff_controller;
+
+double lpvff_controller_step(lpvff_controller *c, double r, const double *rho);
+
+/* For a model with one column or none. Passing numbers saves Python an array. */
+double lpvff_controller_step_scalar(lpvff_controller *c, double r, double rho);
+
+/* Steps through `count` samples with the reference read `preview` ahead. Returns all flags seen. */
+int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, size_t preview,
+                         double *u);
+
+/* Takes the arguments of a step and does nothing: the yardstick for the cost of a call. */
+double lpvff_empty_call(lpvff_controller *c, double r, double rho);
+double lpvff_empty_call_array(lpvff_controller *c, double r, const double *rho);
+/* END CFFI */
+
+#endif

@@ -1,0 +1,10 @@
+"""Load a feedforward controller and step it. Imports only NumPy, cffi and PyYAML.
+
+The closed-loop tools are in `lpvff.runtime.plants`, `.feedback`, `.reference` and `.simulation`.
+"""
+
+from lpvff.runtime.controller import Controller, Status
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.model import Model
+
+__all__ = ["Controller", "InputError", "Model", "Status"]

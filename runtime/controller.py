@@ -1,0 +1,154 @@
+"""Steps a model through the C step function."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from enum import IntFlag
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lpvff.cdriver._native import lib
+from lpvff.cdriver.library import Array
+from lpvff.cdriver.stepper import Stepper
+from lpvff.runtime.arrays import as_columns, as_signal
+from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.files import PathLike
+from lpvff.runtime.model import Model
+from lpvff.runtime.signals import signal_values
+
+_step_scalar = Stepper.step_scalar
+_step_array = Stepper.step_array
+
+
+class Status(IntFlag):
+    """Flags of a step. They have the same values in exported C."""
+
+    BAD_REFERENCE = lib.LPVFF_BAD_REFERENCE  # r was not a usable number, and was bridged
+    BAD_SCHEDULING = lib.LPVFF_BAD_SCHEDULING  # a rho was not finite, and its last value was held
+    OUT_OF_RANGE = lib.LPVFF_OUT_OF_RANGE  # a scheduling signal was clamped to its training range
+    SATURATED = lib.LPVFF_SATURATED  # u was cut to the output limits
+    FAULT = lib.LPVFF_FAULT  # latched: u ramps to zero and stays there until a reset
+
+
+class Controller:
+    """A running feedforward controller. Use each one from one thread at a time."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        self._stepper = Stepper(model.pack())
+        self._handle = self._stepper.handle
+        self._columns = len(model.columns)
+        self._one_column = self._columns == 1
+        self._run_status = 0
+
+    @classmethod
+    def load(cls, path: PathLike) -> "Controller":
+        return cls(Model.load(path))
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a running Controller cannot be copied or pickled: make another from its .model")
+
+    @property
+    def model(self) -> Model:
+        return self._model
+
+    @property
+    def preview(self) -> int:
+        """How many samples ahead `step` must be given the reference."""
+        return self._model.structure.preview
+
+    @property
+    def sample_time(self) -> float:
+        return self._model.sample_time
+
+    @property
+    def status(self) -> Status:
+        """Flags of the last step, 0 if all is well."""
+        return Status(self._handle.status)
+
+    @property
+    def run_status(self) -> Status:
+        """Every flag that any step of the last `run` raised."""
+        return Status(self._run_status)
+
+    def reset(self) -> None:
+        """Clears the state and any fault. The next step takes the machine to be at rest."""
+        self._stepper.reset()
+
+    def step(self, r: float, rho: float | Sequence[float] | Array | None = None) -> float:
+        """The input for this sample.
+
+        Parameters
+        ----------
+        r
+            The reference, `preview` samples ahead.
+        rho
+            The measured scheduling columns now, in the config's order. Left out if there are none.
+
+        A bad sample does not raise: it is bridged, and sets `status`. A wrong count of columns does.
+        """
+        if self._one_column and isinstance(rho, float):
+            return _step_scalar(self._handle, r, rho)  # type: ignore[no-any-return]
+        if rho is None and not self._columns:
+            return _step_scalar(self._handle, r, 0.0)  # type: ignore[no-any-return]
+        if not isinstance(rho, (list, tuple)):
+            rho = rho.tolist() if isinstance(rho, np.ndarray) and rho.ndim == 1 else self._listed(rho)
+        if len(rho) != self._columns:
+            raise InputError(f"rho must hold the columns {list(self._model.columns)}, but is {shown(rho)}")
+        return _step_array(self._handle, r, rho)  # type: ignore[no-any-return]
+
+    @staticmethod
+    def _listed(rho: Any) -> list[float]:
+        if rho is None:
+            return []
+        return list(rho) if hasattr(rho, "__len__") and getattr(rho, "ndim", 1) else [float(rho)]
+
+    def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
+        """u for a whole trajectory, aligned with `r`. `rho` is (N,) or (N, columns).
+
+        Equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit.
+        """
+        reference = as_signal(r, "r")
+        columns = as_columns(rho, self._model.columns, len(reference))
+        self.reset()
+        u, self._run_status = self._stepper.run(reference, columns, self.preview)
+        return u
+
+    def coefficients(self, rho: ArrayLike | None = None, r: ArrayLike | None = None) -> tuple[Array, Array]:
+        """a, (N, na), and b from b_1 on, (N, nb − 1), in physical units.
+
+        The rows of `rho` and `r` are consecutive samples, as for `run`. A model that is scheduled on the
+        reference needs `r`. Or else give `rho` one column for each scheduling signal: each row is then
+        a frozen operating point.
+        """
+        model = self._model
+        if r is not None:
+            reference = as_signal(r, "r")
+            ahead = reference[np.minimum(np.arange(len(reference)) + self.preview, len(reference) - 1)]
+            values = signal_values(model.signals, ahead, as_columns(rho, model.columns, len(ahead)), model.sample_time)
+        elif any(signal.reference for signal in model.signals):
+            values = as_columns(rho, [signal.name for signal in model.signals])
+        else:
+            values = signal_values(model.signals, np.empty(0), as_columns(rho, model.columns), model.sample_time)
+        if not np.isfinite(values).all():
+            raise InputError("coefficients need finite scheduling values")
+        outputs = model.outputs(values)
+        return outputs[:, : model.structure.na], outputs[:, model.structure.b]
+
+    def swap(self, model: Model) -> None:
+        """Takes retrained weights while running. u fades to the new model over its `ramp_time`."""
+        if _layout(model) != _layout(self._model):
+            raise InputError(
+                "swap needs the same sample time, na, nb, preview, offset, scheduling signals and safety settings"
+            )
+        if self._handle.fade_left and not self.status & Status.FAULT:
+            raise InputError(f"the last swap has {self._handle.fade_left} more steps to fade in")
+        packed = model.pack()
+        self._stepper.fade_to(packed, packed.ramp_samples)
+        self._model = model
+
+
+def _layout(model: Model) -> object:
+    signals = [replace(signal, low=0, high=1) for signal in model.signals]
+    return model.sample_time, model.structure, signals, model.safety

@@ -1,0 +1,25 @@
+"""Writes columns of numbers as CSV, with every digit."""
+
+import csv
+import io
+from collections.abc import Mapping
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.files import PathLike, replacing
+
+FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
+_ROWS_AT_ONCE = 65536
+
+
+def write_csv(path: PathLike, columns: Mapping[str, Array]) -> None:
+    """A name that a spreadsheet would run as a formula gets an apostrophe, which the log reader drops."""
+    header = io.StringIO()
+    csv.writer(header).writerow("'" * name.startswith(FORMULA_STARTS) + name for name in columns)
+    table = np.column_stack(list(columns.values()))
+    with replacing(path) as stream:
+        stream.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")
+        for start in range(0, len(table), _ROWS_AT_ONCE):
+            rows = table[start : start + _ROWS_AT_ONCE].tolist()
+            stream.write("".join(",".join(map(repr, row)) + "\n" for row in rows).encode())

@@ -1,0 +1,133 @@
+"""The controller as a value:  u + Σ b_i(ρ) δ^i u = Σ a_i(ρ) δ^i r + c(ρ)."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lpvff.cdriver.library import MAX_ORDER, Array
+from lpvff.cdriver.stepper import HUGE, PackedModel
+from lpvff.runtime import modelfile
+from lpvff.runtime.errors import InputError, located
+from lpvff.runtime.files import PathLike
+from lpvff.runtime.functions import KINDS, CoefficientFunction
+from lpvff.runtime.safety import Safety
+from lpvff.runtime.signals import MAX_SIGNALS, Signal, features, measured_columns
+
+MAX_PREVIEW = 10_000
+MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The form of the difference equation."""
+
+    na: int
+    nb: int
+    preview: int = 0
+    offset: bool = False
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.na <= MAX_ORDER and 1 <= self.nb <= MAX_ORDER):
+            raise InputError(f"na and nb must be from 1 to {MAX_ORDER}")
+        if not 0 <= self.preview <= MAX_PREVIEW:
+            raise InputError(f"preview must be from 0 to {MAX_PREVIEW} samples")
+
+    @property
+    def names(self) -> list[str]:
+        """The coefficient function's outputs."""
+        return [f"a{i}" for i in range(self.na)] + [f"b{i}" for i in range(1, self.nb)] + ["c"] * self.offset
+
+    @property
+    def b(self) -> slice:
+        """Where b_1 and up stand among the outputs."""
+        return slice(self.na, self.na + self.nb - 1)
+
+    def per_sample(self, sample_time: float) -> Array:
+        """Factors from coefficients of δ^i to coefficients of plain differences."""
+        powers = [*range(self.na), *range(1, self.nb)] + [0] * self.offset
+        return np.array([sample_time**-power for power in powers], dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """All that a controller needs. `function` gives physical units. `record` tells how it was trained."""
+
+    sample_time: float
+    structure: Structure
+    signals: tuple[Signal, ...]
+    function: CoefficientFunction
+    safety: Safety = field(default_factory=Safety)
+    record: Mapping[str, Any] = field(default_factory=dict, repr=False)
+
+    def __post_init__(self) -> None:
+        if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
+            raise InputError(f"sample_time must be from {MIN_SAMPLE_TIME:g} to {MAX_SAMPLE_TIME:g} s")
+        if len(self.signals) > MAX_SIGNALS:
+            raise InputError(f"the limit is {MAX_SIGNALS} scheduling signals")
+        try:
+            with np.errstate(over="ignore"):
+                packed = self.pack()
+            packed.check()
+        except ValueError as error:
+            raise InputError(f"the layers do not fit the orders and the scheduling signals ({error})") from None
+        if not np.isfinite(packed.function.weights).all():
+            raise InputError("a weight is not finite, or too large for this sample time")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The measured scheduling columns, in the order in which `rho` holds them."""
+        return measured_columns(self.signals)
+
+    def outputs(self, values: Array) -> Array:
+        """(N, signals) values of the scheduling signals to (N, coefficients), in physical units."""
+        return self.function.pack()(features(self.signals, values))
+
+    def pack(self) -> PackedModel:
+        form = self.structure
+        differences = max([form.na, *(signal.order + 1 for signal in self.signals)])
+        sources = [s.order if s.column is None else differences + self.columns.index(s.column) for s in self.signals]
+        u_min, u_max = self.safety.output_limits or (-HUGE, HUGE)
+        return PackedModel(
+            na=form.na,
+            nb=form.nb,
+            offset=int(form.offset),
+            differences=differences,
+            columns=len(self.columns),
+            signals=[s.pack(source, self.sample_time) for s, source in zip(self.signals, sources, strict=True)],
+            function=self.function.scaled(form.per_sample(self.sample_time)).pack(),
+            max_bridged=self.safety.max_bridged,
+            ramp_samples=max(1, round(self.safety.ramp_time / self.sample_time)),
+            u_min=max(u_min, -HUGE),
+            u_max=min(u_max, HUGE),
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Writes the model file. An existing file is replaced whole or not at all."""
+        content = {
+            "sample_time": float(self.sample_time),
+            **vars(self.structure),
+            "scheduling": [signal.to_dict() for signal in self.signals],
+            "safety": self.safety.to_dict(),
+            "coefficients": self.function.to_dict(),
+            "record": dict(self.record),
+        }
+        modelfile.write(path, content)
+
+    @classmethod
+    def load(cls, path: PathLike, *, verify: bool = True) -> "Model":
+        """Reads a model file. `verify=False` skips the checksum, to accept a deliberate edit."""
+        with located(path):
+            top = modelfile.read(Path(path), verify)
+            top.only("sample_time", "na", "nb", "preview", "offset", "scheduling", "safety", "coefficients", "record")
+            function = top.section("coefficients")
+            return cls(
+                top.number("sample_time"),
+                Structure(top.integer("na"), top.integer("nb"), top.integer("preview"), top.flag("offset")),
+                tuple(map(Signal.from_section, top.sections("scheduling"))),
+                KINDS[function.choice("kind", KINDS)].from_section(function),
+                Safety.from_section(top.section("safety")),
+                top.section("record").content,
+            )

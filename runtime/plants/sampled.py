@@ -1,0 +1,69 @@
+"""A continuous plant behind a zero-order hold, a delay and an encoder."""
+
+import math
+from collections import deque
+from collections.abc import Sequence
+from typing import Protocol
+
+import numpy as np
+
+from lpvff.runtime.errors import InputError
+
+_STEP_PER_TIME_CONSTANT = 0.2  # Runge-Kutta's error per step is then below 3e-6
+_MAX_SUBSTEPS = 1000
+
+
+class Dynamics(Protocol):
+    """Differential equations whose first state is the position."""
+
+    @property
+    def fastest_rate(self) -> float:
+        """In rad/s. It sets the integration step."""
+
+    def at_rest(self, position: float) -> list[float]: ...
+
+    def derivative(self, x: Sequence[float], u: float, rho: Sequence[float]) -> Sequence[float]: ...
+
+
+class SampledPlant:
+    """`delay` is in whole samples. The sensor adds white `noise`, then rounds to `encoder_step`."""
+
+    def __init__(
+        self,
+        dynamics: Dynamics,
+        sample_time: float,
+        delay: int = 0,
+        encoder_step: float = 0.0,
+        noise: float = 0.0,
+        seed: int = 0,
+    ) -> None:
+        self._substeps = max(1, math.ceil(sample_time * dynamics.fastest_rate / _STEP_PER_TIME_CONSTANT))
+        if self._substeps > _MAX_SUBSTEPS:
+            raise InputError("the plant is too stiff to integrate at this sample time. Check its units.")
+        self._dynamics, self._dt = dynamics, sample_time / self._substeps
+        self._delay, self._encoder_step, self._noise, self._seed = delay, encoder_step, noise, seed
+        self.reset(0.0, ())
+
+    def reset(self, position: float, rho: Sequence[float]) -> None:
+        self._x = self._dynamics.at_rest(position)
+        self._queue = deque([0.0] * self._delay)
+        self._random = np.random.default_rng(self._seed)
+
+    def step(self, u: float, rho: Sequence[float]) -> float:
+        y = self._x[0] + (self._noise * self._random.standard_normal() if self._noise else 0.0)
+        if self._encoder_step and math.isfinite(y):
+            y = round(y / self._encoder_step) * self._encoder_step
+        self._queue.append(u)
+        self._integrate(self._queue.popleft(), rho)
+        return y
+
+    def _integrate(self, u: float, rho: Sequence[float]) -> None:
+        f, dt, x = self._dynamics.derivative, self._dt, self._x
+        states = range(len(x))
+        for _ in range(self._substeps):
+            k1 = f(x, u, rho)
+            k2 = f([x[i] + dt / 2 * k1[i] for i in states], u, rho)
+            k3 = f([x[i] + dt / 2 * k2[i] for i in states], u, rho)
+            k4 = f([x[i] + dt * k3[i] for i in states], u, rho)
+            x = [x[i] + dt / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in states]
+        self._x = x

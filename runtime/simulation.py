@@ -1,0 +1,130 @@
+"""The closed loop: a plant, a feedback controller and a feedforward controller, sample by sample."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.arrays import as_columns, as_signal
+from lpvff.runtime.controller import Controller, Status
+from lpvff.runtime.csvfile import write_csv
+from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.feedback import Feedback
+from lpvff.runtime.files import PathLike
+from lpvff.runtime.functions import Polynomial
+from lpvff.runtime.model import Model, Structure
+from lpvff.runtime.plants import Plant
+
+_DIVERGED = 1e6  # times the size of the reference
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """One closed-loop run. From where the loop diverged, `u` and `y` are NaN."""
+
+    sample_time: float
+    r: Array
+    u: Array  # feedback plus feedforward
+    y: Array
+    rho: dict[str, Array]
+    status: Status  # every flag that the feedforward controller raised
+
+    @property
+    def error(self) -> Array:
+        return self.r - self.y
+
+    @property
+    def diverged(self) -> bool:
+        return bool(np.isnan(self.y[-1]))
+
+    @property
+    def rms(self) -> float:
+        return math.inf if self.diverged else float(np.sqrt(np.mean(self.error**2)))
+
+    @property
+    def peak(self) -> float:
+        return math.inf if self.diverged else float(np.abs(self.error).max())
+
+    def save(self, path: PathLike) -> None:
+        """Writes a training log: t, r, u, y and the scheduling columns."""
+        own = {"t": np.arange(len(self.r)) * self.sample_time, "r": self.r, "u": self.u, "y": self.y}
+        if clash := own.keys() & self.rho.keys():
+            raise InputError(f"the scheduling column {shown(min(clash))} has the name of one of the log's own")
+        write_csv(path, own | self.rho)
+
+
+def mass_feedforward(mass: float, sample_time: float, preview: int = 0) -> Controller:
+    """u = mass · δ²r: the baseline that most machines use."""
+    constant = Polynomial((np.array([[0.0, 0.0, mass]]),), features=0)
+    return Controller(Model(sample_time, Structure(3, 1, preview), (), constant))
+
+
+class ClosedLoop:
+    """A plant under feedback, with a task to perform.
+
+    `rho` is (N,) or (N, len(columns)). Feedback acts on the error of the sample before, which avoids
+    an algebraic loop with plants whose input reaches their output at once.
+    """
+
+    def __init__(
+        self,
+        plant: Plant,
+        feedback: Feedback,
+        sample_time: float,
+        r: ArrayLike,
+        rho: ArrayLike | None = None,
+        columns: Sequence[str] = ("rho",),
+    ) -> None:
+        self.plant, self.feedback, self.sample_time = plant, feedback, sample_time
+        self.r = as_signal(r, "r")
+        self.columns = () if rho is None else tuple(columns)
+        self.rho = as_columns(rho, self.columns, len(self.r))
+        if not (len(self.r) and np.isfinite(self.r).all() and np.isfinite(self.rho).all()):
+            raise InputError("a closed loop needs a reference and scheduling signals that are finite and not empty")
+
+    def _columns_for(self, feedforward: Controller) -> list[list[float]]:
+        if not math.isclose(feedforward.sample_time, self.sample_time, rel_tol=1e-4):
+            raise InputError(
+                f"the model's sample time is {feedforward.sample_time:g} s, but the loop's is {self.sample_time:g} s"
+            )
+        wanted = feedforward.model.columns
+        for name in wanted:
+            if name not in self.columns:
+                raise InputError(f"the model is scheduled on {shown(name)}, which the loop does not supply")
+        return list(self.rho[:, [self.columns.index(name) for name in wanted]].tolist())
+
+    def run(self, feedforward: Controller | None = None) -> Run:
+        """Without `feedforward`, feedback works alone."""
+        feedforward = feedforward or mass_feedforward(0.0, self.sample_time)
+        measured, points, r = self._columns_for(feedforward), self.rho.tolist(), self.r.tolist()
+        count, preview = len(r), feedforward.preview
+        u, y = np.full(count, np.nan), np.full(count, np.nan)
+        bound = _DIVERGED * max(1.0, float(np.abs(self.r).max()))
+        self.plant.reset(r[0], points[0])
+        self.feedback.reset()
+        feedforward.reset()
+        error, flags = 0.0, Status(0)
+        for k in range(count):
+            force = self.feedback.step(error) + feedforward.step(r[min(k + preview, count - 1)], measured[k])
+            if status := feedforward.status:
+                flags |= status
+            position = self.plant.step(force, points[k])
+            error = r[k] - position
+            if not abs(error) < bound:
+                break
+            u[k], y[k] = force, position
+        return Run(self.sample_time, self.r, u, y, dict(zip(self.columns, self.rho.T, strict=True)), flags)
+
+    def compare(self, feedforward: Controller | None, mass: float, mass_preview: int = 0) -> dict[str, Run]:
+        """Runs `feedback` alone, `mass_feedforward`, and then `learned` if one is given."""
+        learned = {"learned": self.run(feedforward)} if feedforward else {}
+        runs = {
+            "feedback": self.run(),
+            "mass_feedforward": self.run(mass_feedforward(mass, self.sample_time, mass_preview)),
+        }
+        if runs["feedback"].diverged:
+            raise InputError("the loop diverges under feedback alone. Lower the bandwidth, or check the gains.")
+        return runs | learned
