@@ -35,6 +35,10 @@ class CoefficientFunction(ABC):
     def size(self) -> int:
         return sum(layer.size for layer in self.layers)
 
+    def rows_reading(self, feature: int) -> list[int]:
+        """The rows of the first layer through which this feature acts."""
+        return [feature]
+
     def with_layers(self, layers: Sequence[Array]) -> Self:
         return replace(self, layers=tuple(layers))
 

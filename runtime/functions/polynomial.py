@@ -47,6 +47,9 @@ class Polynomial(CoefficientFunction):
     def pack(self) -> PackedFunction:
         return PackedFunction(self.layers, exponents=exponents(self.features, self.degree))
 
+    def rows_reading(self, feature: int) -> list[int]:
+        return [int(row) for row in np.flatnonzero(exponents(self.features, self.degree)[:, feature])]
+
     def settings(self) -> dict[str, Any]:
         return {"kind": "polynomial", "features": self.features, "degree": self.degree}
 

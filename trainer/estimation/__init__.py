@@ -1,0 +1,1 @@
+"""From aligned signals to weights: the objectives, the prior and the optimisers."""

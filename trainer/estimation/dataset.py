@@ -1,0 +1,130 @@
+"""Lines up the signals of each experiment for one model structure."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.model import Structure
+from lpvff.runtime.signals import Signal, features, signal_values
+from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.logs.experiment import Experiment, Logs
+
+MIN_ROWS = 16
+_HELD_OUT_BLOCKS = 6  # each is one part in four of its share of the logs
+
+
+def differences(x: Array, count: int) -> Array:
+    """(N, count): backward differences 0 to count − 1, from rest."""
+    table = np.empty((len(x), count))
+    for i in range(count):
+        table[:, i] = x
+        x = np.diff(x, prepend=x[:1])
+    return table
+
+
+@dataclass(frozen=True, eq=False)
+class Stretch:
+    """Row k pairs u(k) and ρ(k) with the differences of y at k + preview."""
+
+    experiment: int
+    rows: slice  # of the experiment
+    features: Array
+    y: Array  # (N, na)
+    u: Array
+    held_out: NDArray[np.bool_] | None = None  # rows that the filters run through, but the cost leaves out
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def kept(self, x: Array) -> Array:
+        return x if self.held_out is None else x[~self.held_out]
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    stretches: Sequence[Stretch]
+    structure: Structure
+    signals: tuple[Signal, ...]
+    sample_time: float
+    cutoff: float | None  # of the low-pass, in cycles per sample
+
+    @cached_property
+    def count(self) -> int:
+        """Rows in the cost."""
+        return sum(len(s.kept(s.u)) for s in self.stretches)
+
+    @cached_property
+    def input_rms(self) -> float:
+        return float(np.sqrt(sum(s.u @ s.u for s in self.stretches) / sum(map(len, self.stretches))))
+
+
+def held_out_rows(logs: Logs) -> list[NDArray[np.bool_]]:
+    """A quarter of the samples, in blocks that are spread out so that they meet all operating points."""
+    masks, before = [], 0
+    for experiment in logs.experiments:
+        position = (before + np.arange(len(experiment))) * (_HELD_OUT_BLOCKS / logs.count) % 1
+        masks.append((position >= 0.375) & (position < 0.625))
+        before += len(experiment)
+    return masks
+
+
+def usable_rows(length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None) -> slice:
+    """Rows whose differences, delays and preview all lie inside the log, since it may start in motion."""
+    preview, edge = structure.preview, settling(cutoff)
+    past = [structure.na - 1 - preview, *(s.delay + (s.order - preview if s.reference else 0) for s in signals)]
+    first = max(0, *past) + edge
+    return slice(first, max(first, length - preview - edge))
+
+
+def _with_ranges(signals: Sequence[Signal], experiments: Sequence[Experiment], values: Sequence[Array]) -> list[Signal]:
+    """Logged signals get their range over the whole log. Derivatives are only good in the usable rows."""
+    frozen = [replace(s, delay=0) for s in signals]
+    whole = [signal_values(frozen, e.y, e.rho, 1.0) for e in experiments]
+    ranged = []
+    for i, signal in enumerate(signals):
+        parts = [table[:, i] for table in (values if signal.order else whole)]
+        low, high = float(min(p.min() for p in parts)), float(max(p.max() for p in parts))
+        if not high - low > 1e-12 * max(abs(low), abs(high)):
+            raise InputError(f"the scheduling signal {signal.name!r} is constant. Vary it, or leave it out.")
+        ranged.append(replace(signal, low=low, high=high))
+    return ranged
+
+
+def build_dataset(
+    logs: Logs,
+    structure: Structure,
+    signals: Sequence[Signal],
+    cutoff: float | None,
+    *,
+    find_ranges: bool = False,
+    hold_out: bool = False,
+) -> Dataset:
+    """`cutoff` is in cycles per sample. `find_ranges` gives the signals the ranges that these logs cover."""
+    aligned = []
+    for index, experiment in enumerate(logs.experiments):
+        rows = usable_rows(len(experiment), structure, signals, cutoff)
+        if rows.stop - rows.start >= MIN_ROWS:
+            y = lowpass(experiment.y, cutoff)
+            ahead = slice(rows.start + structure.preview, rows.stop + structure.preview)
+            # Delay ρ, rather than advance y, so that the first rows see the true past of y.
+            rho = np.roll(experiment.rho, structure.preview, axis=0)
+            values = signal_values(signals, y, rho, logs.sample_time)
+            aligned.append((index, rows, values[ahead], differences(y, structure.na)[ahead]))
+    if not aligned:
+        raise InputError(
+            f"too few samples: the longest experiment has {max(map(len, logs.experiments))}, and too few are left "
+            "after the orders, preview, delays and the low-pass's settling. Log for longer."
+        )
+    if find_ranges:
+        signals = _with_ranges(signals, [logs.experiments[a[0]] for a in aligned], [a[2] for a in aligned])
+    masks = held_out_rows(logs) if hold_out else []
+    stretches = []
+    for index, rows, values, table in aligned:
+        u = lowpass(logs.experiments[index].u, cutoff)[rows]
+        stretches.append(Stretch(index, rows, features(signals, values), table, u, masks[index][rows] if masks else None))
+    return Dataset(stretches, structure, tuple(signals), logs.sample_time, cutoff)

@@ -1,0 +1,80 @@
+"""JᵀJ and Jᵀε of one stretch, from blocks of rows. The Jacobian is never held whole.
+
+Row k of J is B⁻¹(∂A·y − ∂B·û) at sample k. A long stretch is cut into chunks that do not wait for each
+other: each starts its filters from zero and carries their free responses as extra columns. The
+filters are linear, so the true state at each cut can be put in afterwards, exactly.
+"""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpvff.cdriver import kernels
+from lpvff.cdriver.function import PackedFunction
+from lpvff.cdriver.library import Array, aligned_zeros, padded
+
+# Fixed sizes, so that the sums come out the same for any number of threads.
+CHUNK = 16384
+_BLOCK_BYTES = 2**19  # stays in the second-level cache
+_MIN_BLOCK = 1024  # below this, mirroring and adding a large JᵀJ would cost more than computing it
+
+Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
+
+
+class Trace(NamedTuple):
+    """One stretch under given weights: all that its Jacobian depends on."""
+
+    samples: kernels.Samples
+    gains: Array  # the filter on the rows
+    residual: Array  # weighted, and zero in rows that are held out
+    held_out: NDArray[np.bool_] | None
+
+
+def chunks(count: int) -> list[slice]:
+    return [slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
+
+
+def _chunk(function: PackedFunction, trace: Trace, sos: Array, chunk: slice) -> tuple[Array, Array]:
+    """The Gram matrix of the columns [weights, residual, free responses], and the filters' last state."""
+    order, head = trace.gains.shape[1] - 1, function.size + 1
+    depth = order + 2 * len(sos)
+    used, width = head + depth, padded(head + depth)
+    length = min(_BLOCK_BYTES // (8 * width) if width < 256 else _MIN_BLOCK, chunk.stop - chunk.start)
+    buffer = kernels.row_buffer(length, width)
+    state = aligned_zeros(depth * width).reshape(depth, width)
+    state[:, head:used] = np.eye(depth)
+    gram = np.zeros((used, used))
+    for start in range(chunk.start, chunk.stop, length):
+        rows = slice(start, min(start + length, chunk.stop))
+        block = kernels.rows(function, trace.samples.part(rows), buffer, width)
+        if order:
+            kernels.filter_columns(trace.gains[rows], block, state[:order])
+        if len(sos):
+            kernels.biquad_columns(sos, block, state[order:])
+        block[:, head - 1] = trace.residual[rows]
+        if trace.held_out is not None:
+            block = block[~trace.held_out[rows]]
+        block = block[:, :used]
+        gram += block.T @ block
+    return gram, state[:, :used]
+
+
+def stretch_gram(function: PackedFunction, trace: Trace, sos: Array, mapper: Mapper) -> Array:
+    """The Gram matrix of the columns [∂û/∂weights, residual, ∂û/∂initial state]."""
+    head = function.size + 1
+    size = head + trace.gains.shape[1] - 1
+    parts = mapper(lambda chunk: _chunk(function, trace, sos, chunk), chunks(len(trace.residual)))
+    gram, state = next(parts)
+    total, carried = gram[:size, :size], state[:, :size]
+    for gram, state in parts:
+        # This chunk's true columns are its own plus its free responses times `carried`.
+        cross = gram[:head, head:] @ carried
+        total[:head, :head] += gram[:head, :head]
+        total[:head] += cross
+        total[:, :head] += cross.T
+        total += carried.T @ gram[head:, head:] @ carried
+        carried = state[:, head:] @ carried
+        carried[:, : head - 1] += state[:, : head - 1]
+    return np.asarray(total)

@@ -1,0 +1,91 @@
+"""Levenberg-Marquardt on the analytic Jacobian."""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.estimation.methods.base import Problem
+from lpvff.trainer.estimation.objective import OutputError, Point
+from lpvff.trainer.estimation.prior import Prior
+
+_FIRST_DAMPING = 1e-2  # of the energy of u
+_TRIALS = 14  # the damping grows by 2^105 over these
+_SHAPING_ITERATIONS = 10
+_SHAPED = 0.005  # the relative gain below which the prior starts to learn
+_NO_GAIN = 0.3  # in noise variances
+_PATIENCE = 5
+
+
+class Descent:
+    """Takes damped Gauss-Newton steps, and tells when they no longer gain anything.
+
+    A problem that is `linear` in θ needs no damping: each step is one least-squares solve.
+    """
+
+    def __init__(self, prior: Prior, energy: float, linear: bool) -> None:
+        self._prior, self._linear = prior, linear
+        self._least_damping = 1e-17 * energy
+        self._damping = self._least_damping if linear else _FIRST_DAMPING * energy
+        self._steps = self._idle = 0
+        self._learning = False
+
+    @property
+    def converged(self) -> bool:
+        return self._idle >= (2 if self._linear else _PATIENCE) and self._prior.settled
+
+    def step(self, objective: OutputError, point: Point) -> Point:
+        """A better point, or the same one if there is none."""
+        prior, count = self._prior, objective.dataset.count
+        gram, pull = objective.normal_equations(point)
+        self._steps += 1
+        if self._learning and (self._linear or self._steps % 2):
+            prior.learn(point, point.theta[objective.parameters.free], gram)
+        else:
+            prior.follow(point)
+        point, gain = self._search(objective, point, gram, pull)
+        gain /= prior.variance
+        self._idle = self._idle + 1 if gain < _NO_GAIN else 0
+        shaped = self._linear or self._steps > _SHAPING_ITERATIONS or self._idle > 1
+        self._learning |= shaped and gain < max(_SHAPED * count, _NO_GAIN)
+        return point
+
+    def _search(self, objective: OutputError, point: Point, gram: Array, pull: Array) -> tuple[Point, float]:
+        """Raises the damping until the penalised cost falls, then lowers it by Nielsen's rule."""
+        free, count, ridge = objective.parameters.free, objective.dataset.count, self._prior.ridge
+        weights = point.theta[free]
+        downhill = pull - ridge * weights
+        before = count * point.cost + ridge @ weights**2
+        damping, growth = self._damping, 2.0
+        for _ in range(_TRIALS):
+            matrix = gram.copy()
+            matrix.flat[:: len(free) + 1] += ridge + damping
+            _, step, failed = lapack.dposv(matrix.T, downhill, overwrite_a=True)
+            if not failed:
+                promised = float(step @ (downhill + damping * step))
+                if not promised > 1e-6 * self._prior.variance:
+                    break
+                theta = point.theta.copy()
+                theta[free] += step
+                trial = objective.at(theta)
+                gain = float(before - count * trial.cost - ridge @ theta[free] ** 2)
+                if gain > 0:
+                    shrink = max(1 / 3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
+                    self._damping = max(damping * shrink, self._least_damping)
+                    return trial, gain
+            damping, growth = damping * growth, 2 * growth
+        return point, 0.0
+
+
+def descent_for(problem: Problem, linear: bool) -> Descent:
+    dataset = problem.objective.dataset
+    return Descent(problem.prior, dataset.count * dataset.input_rms**2, linear and problem.objective.parameters.linear)
+
+
+def solve(problem: Problem) -> Array:
+    objective = problem.objective
+    descent, point = descent_for(problem, objective.dataset.structure.nb == 1), objective.at(problem.theta)
+    while not problem.monitor.done(point.cost) and math.isfinite(point.cost) and not descent.converged:
+        point = descent.step(objective, point)
+    return np.asarray(point.theta)

@@ -1,0 +1,104 @@
+"""The vector θ that optimisers see: the weights without units, then each stretch's initial state."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from lpvff.cdriver.function import PackedFunction
+from lpvff.cdriver.library import Array
+from lpvff.runtime.functions import CoefficientFunction
+from lpvff.runtime.model import Structure
+
+
+@dataclass(frozen=True)
+class Knowledge:
+    """What the user knows of the coefficients, by name. Values are in physical units."""
+
+    constant: frozenset[str] = frozenset()
+    fixed: Mapping[str, float] = field(default_factory=dict)
+    ignored: frozenset[int] = frozenset()  # features that no coefficient depends on
+
+    def fixed_outputs(self, structure: Structure, sample_time: float) -> Array:
+        """The fixed coefficients of plain differences, and NaN for the others."""
+        values = np.array([self.fixed.get(name, np.nan) for name in structure.names])
+        return values * structure.per_sample(sample_time)
+
+
+@dataclass(frozen=True, eq=False)
+class Parameters:
+    """An output of 1 from `template`, times its `output_scale`, moves û by about the RMS of u."""
+
+    template: CoefficientFunction
+    structure: Structure
+    knowledge: Knowledge
+    output_scale: Array
+    state_scale: Array  # (nb − 1,)
+    stretches: int
+
+    @cached_property
+    def weights(self) -> int:
+        return self.template.size
+
+    @cached_property
+    def scale(self) -> Array:
+        """From θ to what the kernels take."""
+        *hidden, last = self.template.layers
+        ones = np.ones(sum(layer.size for layer in hidden))
+        return np.concatenate([ones, np.tile(self.output_scale, len(last)), np.tile(self.state_scale, self.stretches)])
+
+    @property
+    def linear(self) -> bool:
+        """Whether the coefficients are linear in θ."""
+        return len(self.template.layers) == 1
+
+    @cached_property
+    def ignored_rows(self) -> list[int]:
+        """The rows of the first layer that read an ignored feature."""
+        return [row for feature in self.knowledge.ignored for row in self.template.rows_reading(feature)]
+
+    @cached_property
+    def free(self) -> NDArray[np.intp]:
+        """Indices of the entries that training may change."""
+        mask = np.ones(len(self.scale))
+        self.layers(mask)[0][self.ignored_rows] = 0
+        last = self.layers(mask)[-1]
+        for i, name in enumerate(self.structure.names):
+            if name in self.knowledge.fixed:
+                last[:, i] = 0
+            elif name in self.knowledge.constant:
+                last[:-1, i] = 0
+        return np.flatnonzero(mask)
+
+    def layers(self, theta: Array) -> list[Array]:
+        """Views of θ."""
+        views, start = [], 0
+        for layer in self.template.layers:
+            views.append(theta[start : start + layer.size].reshape(layer.shape))
+            start += layer.size
+        return views
+
+    def unpack(self, theta: Array) -> tuple[PackedFunction, Array]:
+        """The coefficients of plain differences, and the (stretches, nb − 1) initial states."""
+        native = theta * self.scale
+        states = native[self.weights :].reshape(self.stretches, len(self.state_scale))
+        return self.template.with_layers(self.layers(native)).pack(), states
+
+    def pack(self, layers: Sequence[Array], states: Array) -> Array:
+        """θ from layers without units, and initial states with them."""
+        return np.concatenate([*(layer.ravel() for layer in layers), (states / self.state_scale).ravel()])
+
+    def scaled(self, function: CoefficientFunction, sample_time: float) -> Array:
+        """The inverse of `physical`, with zero initial states."""
+        factors = self.structure.per_sample(sample_time) / self.output_scale
+        return self.pack(function.scaled(factors).layers, np.zeros((self.stretches, len(self.state_scale))))
+
+    def physical(self, theta: Array, sample_time: float) -> CoefficientFunction:
+        layers = self.layers(theta * self.scale)
+        layers[-1] /= self.structure.per_sample(sample_time)
+        for i, name in enumerate(self.structure.names):
+            # Exactly the user's number, whatever the scaling rounded.
+            layers[-1][-1, i] = self.knowledge.fixed.get(name, layers[-1][-1, i])
+        return self.template.with_layers(layers)

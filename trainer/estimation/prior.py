@@ -1,0 +1,101 @@
+"""Regularisation that is chosen from the data.
+
+The weights fall into groups, each with a Gaussian prior of its own precision α. Once the fit has taken
+shape, MacKay's rule sets each α to maximise the evidence. A coefficient that does not depend on ρ, or a
+signal that does not matter, then gets a large α and drops out.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import fft
+from scipy.linalg import lapack
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.estimation.objective import Point
+from lpvff.trainer.estimation.parameters import Parameters
+
+_FIRST_PRECISION = 0.3
+_PRECISION_RANGE = (1e-4, 1e8)
+_UNPENALISED = 1e-6  # the precision of constants and initial states: group 0
+_LARGEST_CHANGE = 10.0
+_SAMPLES_FOR_CORRELATION = 2**16
+_SMALLEST_NOISE = 1e-7  # of the RMS of u, so that exact data still ends the iterations
+
+
+def autocorrelation(residuals: Sequence[Array], lags: int) -> Array:
+    """Lags 0 to `lags` − 1, with 1 at lag 0."""
+    total = np.zeros(lags)
+    for residual in residuals:
+        size = fft.next_fast_len(len(residual) + lags, real=True)
+        total += fft.irfft(np.abs(fft.rfft(residual, size)) ** 2, size)[:lags]
+    return np.asarray(total / max(total[0], 1e-300))
+
+
+def correlation_time(residuals: Sequence[Array]) -> float:
+    """How many samples of the residual carry as much news as one independent sample."""
+    heads = [residual[: max(_SAMPLES_FOR_CORRELATION // len(residuals), 1024)] for residual in residuals]
+    correlation = autocorrelation(heads, max(2, max(map(len, heads)) // 16))
+    return max(1.0, 2 * float(correlation[np.logical_and.accumulate(correlation > 0)].sum()) - 1)
+
+
+def _groups(parameters: Parameters) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
+    """The group of each free entry of θ, and the groups that make B vary."""
+    labels = np.zeros(len(parameters.scale))
+    *hidden, last = parameters.layers(labels)
+    last[:-1] = outputs = 1 + np.arange(last.shape[1])
+    for depth, layer in enumerate(hidden):
+        layer[:] = labels.max() + 1 + (np.arange(len(layer))[:, None] if depth == 0 else 0)
+    return labels.astype(np.intp)[parameters.free], outputs[parameters.structure.b]
+
+
+class Prior:
+    """Adds `ridge @ w**2` to the sum of squared residuals, where w are the free entries of θ.
+
+    `steadiness` is the least precision of the weights that make B vary with ρ.
+    """
+
+    def __init__(self, parameters: Parameters, input_rms: float, steadiness: float = 0.0) -> None:
+        self._groups, of_b = _groups(parameters)
+        self._least = np.full(max(self._groups.max(initial=0), of_b.max(initial=0)) + 1, _PRECISION_RANGE[0])
+        self._least[of_b] = max(steadiness, _PRECISION_RANGE[0])
+        self._least[0] = _UNPENALISED
+        self._precision = np.maximum(self._least, _FIRST_PRECISION)
+        self._precision[0] = _UNPENALISED
+        self._smallest_variance = (_SMALLEST_NOISE * input_rms) ** 2
+        self._correlation_time = 1.0
+        self.variance = input_rms**2  # of the noise, times its correlation time
+        self.settled = False
+
+    @property
+    def precision(self) -> Array:
+        return self._precision[self._groups]
+
+    @property
+    def ridge(self) -> Array:
+        return self.variance * self.precision
+
+    def follow(self, point: Point) -> None:
+        """Takes the residual at this point for noise."""
+        self.variance = max(point.cost * self._correlation_time, self._smallest_variance)
+
+    def learn(self, point: Point, weights: Array, gram: Array) -> None:
+        """One round of MacKay's rule: α = (well-determined weights in the group) / (their squared size)."""
+        self._correlation_time = correlation_time([trace.residual for trace in point.traces])
+        self.follow(point)
+        ridge = self.ridge
+        factor, failed = lapack.dpotrf(gram + np.diag(ridge + 1e-13 * gram.diagonal()), overwrite_a=True)
+        if failed:
+            self.settled = True
+            return
+        inverse_factor = lapack.dtrtri(factor, overwrite_c=True)[0]
+        spread = np.einsum("ij,ij->i", inverse_factor, inverse_factor)
+        count, old = len(self._precision), self._precision
+        determined = np.bincount(self._groups, np.clip(1 - ridge * spread, 0, 1), count)
+        size = np.bincount(self._groups, weights**2, count)
+        new = np.clip((determined + 1e-12) / (size + 1e-300), old / _LARGEST_CHANGE, old * _LARGEST_CHANGE)
+        self._precision = np.clip(new, self._least, np.maximum(self._least, _PRECISION_RANGE[1]))
+        self._precision[0] = _UNPENALISED
+        # Changes count by the weights that they act on: a group that has dropped out may run off.
+        self.settled = bool(np.max(np.abs(np.log(self._precision / old)) * np.minimum(determined, 1)) < 0.3)

@@ -1,0 +1,58 @@
+"""The checked signals of a log, as all later stages see them."""
+
+import hashlib
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+from lpvff.cdriver.library import Array
+
+
+@dataclass(frozen=True, eq=False)
+class Experiment:
+    """An unbroken stretch of finite samples."""
+
+    name: str
+    u: Array
+    y: Array
+    rho: Array  # (N, measured columns)
+
+    def __len__(self) -> int:
+        return len(self.u)
+
+    def part(self, rows: slice) -> "Experiment":
+        return Experiment(self.name, self.u[rows], self.y[rows], self.rho[rows])
+
+
+@dataclass(frozen=True, eq=False)
+class Logs:
+    experiments: Sequence[Experiment]
+    sample_time: float
+    units: Mapping[str, str] = field(default_factory=dict)  # by column name, where the files give one
+    warnings: Sequence[str] = ()
+
+    @property
+    def count(self) -> int:
+        return sum(map(len, self.experiments))
+
+    def digest(self) -> str:
+        """A hash of the numbers, which is the same for every form of a file."""
+        digest = hashlib.sha256()
+        for experiment in self.experiments:
+            for signal in (experiment.u, experiment.y, *experiment.rho.T):
+                digest.update(signal.astype("<f8").data)
+        return "sha256:" + digest.hexdigest()
+
+    def excerpt(self, samples: int, pieces: int = 8) -> "Logs":
+        """About `samples` samples, in pieces that are spread evenly over the logs."""
+        if self.count <= samples:
+            return self
+        length, spacing = samples // pieces, self.count / pieces
+        parts, before = [], 0
+        for experiment in self.experiments:
+            for piece in range(pieces):
+                middle = round((piece + 0.5) * spacing) - before
+                if 0 <= middle < len(experiment):
+                    start = max(0, min(middle - length // 2, len(experiment) - length))
+                    parts.append(experiment.part(slice(start, start + length)))
+            before += len(experiment)
+        return Logs(parts, self.sample_time, self.units)
