@@ -1,0 +1,1 @@
+from lpvff.trainer.training import train

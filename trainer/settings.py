@@ -1,8 +1,13 @@
 """The base of every section of a config, and the number types that they share."""
 
-from typing import Annotated
+from collections.abc import Mapping
+from functools import reduce
+from operator import or_
+from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+
+from lpvff.runtime.errors import shown, suggestion
 
 # Strict, so that `true` is no number and 2.5 no order.
 Whole = Annotated[int, Field(strict=True)]
@@ -15,3 +20,22 @@ class Settings(BaseModel):
     """The docstring under each field is its description in the JSON Schema."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _known_keys(cls, content: Any) -> Any:
+        for key in content if isinstance(content, Mapping) else ():
+            if key not in cls.model_fields:
+                raise ValueError(f"unknown key {shown(key)}. {suggestion(key, cls.model_fields)}")
+        return content
+
+
+def by_kind(kinds: Mapping[str, type[Settings]]) -> Any:
+    """The type of a section whose key `kind` picks its class. Left out, it is the first."""
+
+    def kind(content: Any) -> str:
+        first = next(iter(kinds))
+        return str(content.get("kind", first) if isinstance(content, Mapping) else getattr(content, "kind", first))
+
+    choice = Discriminator(kind, custom_error_type="kind", custom_error_message=f"kind must be one of {', '.join(kinds)}")
+    return Annotated[reduce(or_, (Annotated[cls, Tag(name)] for name, cls in kinds.items())), choice]

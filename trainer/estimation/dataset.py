@@ -15,7 +15,6 @@ from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Experiment, Logs
 
 MIN_ROWS = 16
-_HELD_OUT_BLOCKS = 6  # each is one part in four of its share of the logs
 
 
 def differences(x: Array, count: int) -> Array:
@@ -62,15 +61,18 @@ class Dataset:
     def input_rms(self) -> float:
         return float(np.sqrt(sum(s.u @ s.u for s in self.stretches) / sum(map(len, self.stretches))))
 
-
-def held_out_rows(logs: Logs) -> list[NDArray[np.bool_]]:
-    """A quarter of the samples, in blocks that are spread out so that they meet all operating points."""
-    masks, before = [], 0
-    for experiment in logs.experiments:
-        position = (before + np.arange(len(experiment))) * (_HELD_OUT_BLOCKS / logs.count) % 1
-        masks.append((position >= 0.375) & (position < 0.625))
-        before += len(experiment)
-    return masks
+    def positions(self, most: int = 200_000) -> tuple[Array, Array]:
+        """For up to about `most` rows: (N, signals) where in its span each signal is, from 0 to 1, and y."""
+        stride = 1 + sum(map(len, self.stretches)) // most
+        table = np.concatenate([stretch.features[::stride] for stretch in self.stretches])
+        unit, first = np.empty((len(table), len(self.signals))), 0
+        for i, signal in enumerate(self.signals):
+            if signal.period is None:
+                unit[:, i] = (table[:, first] + 1) / 2
+            else:
+                unit[:, i] = (np.arctan2(*table[:, first : first + 2].T) / (2 * np.pi) - signal.low / signal.period) % 1
+            first += signal.width
+        return unit, np.concatenate([stretch.y[::stride, 0] for stretch in self.stretches])
 
 
 def usable_rows(length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None) -> slice:
@@ -102,9 +104,12 @@ def build_dataset(
     cutoff: float | None,
     *,
     find_ranges: bool = False,
-    hold_out: bool = False,
+    held_out: Sequence[NDArray[np.bool_]] = (),
 ) -> Dataset:
-    """`cutoff` is in cycles per sample. `find_ranges` gives the signals the ranges that these logs cover."""
+    """`cutoff` is in cycles per sample. `find_ranges` gives the signals the ranges that these logs cover.
+
+    `held_out` has a mask for each experiment.
+    """
     aligned = []
     for index, experiment in enumerate(logs.experiments):
         rows = usable_rows(len(experiment), structure, signals, cutoff)
@@ -122,9 +127,8 @@ def build_dataset(
         )
     if find_ranges:
         signals = _with_ranges(signals, [logs.experiments[a[0]] for a in aligned], [a[2] for a in aligned])
-    masks = held_out_rows(logs) if hold_out else []
     stretches = []
     for index, rows, values, table in aligned:
         u = lowpass(logs.experiments[index].u, cutoff)[rows]
-        stretches.append(Stretch(index, rows, features(signals, values), table, u, masks[index][rows] if masks else None))
+        stretches.append(Stretch(index, rows, features(signals, values), table, u, held_out[index][rows] if held_out else None))
     return Dataset(stretches, structure, tuple(signals), logs.sample_time, cutoff)

@@ -1,6 +1,7 @@
 """One fit of one model structure from one start."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -18,9 +19,12 @@ from lpvff.trainer.estimation.noise import NoiseModel, fit_noise
 from lpvff.trainer.estimation.objective import OutputError
 from lpvff.trainer.estimation.parameters import Knowledge, Parameters
 from lpvff.trainer.estimation.prior import Prior
+from lpvff.trainer.estimation.stabilise import stabilise
 from lpvff.trainer.estimation.start import Start, find_start
+from lpvff.trainer.stability.dynamics import Denominator
 
 _NOISE_ROUNDS = 6
+_INSISTING = 200  # iterations
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +39,9 @@ class Recipe:
     noise: tuple[int, int] | None = None  # the orders of D and C
     weighting: Array | None = None  # second-order sections
     lowpass_first_filter: bool = True  # SK's B0; else 1
-    steadiness: float = 0.0  # see Prior
+    repair: bool = False  # pull unstable frozen poles back
+    certify: bool = False  # go on until there is a certificate
+    insist: bool = False  # do either even past max_iterations and target_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +51,9 @@ class Fit:
     merit: float  # ranks starts: minus twice the log-posterior per sample, under the first prior
     history: list[float]
     stop: Stop
-    noise: NoiseModel | None = None
+    noise: NoiseModel | None
+    repaired: bool  # whether stability had to be enforced
+    stable: bool  # by the frozen poles on a grid
 
     @property
     def iterations(self) -> int:
@@ -80,7 +88,7 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
     target = -math.inf if recipe.target_cost is None else recipe.target_cost
     return Problem(
         OutputError(dataset, parameters, mapper=mapper),
-        Prior(parameters, dataset.input_rms, recipe.steadiness),
+        Prior(parameters, dataset.input_rms),
         parameters.pack(layers, start.states),
         Monitor(method.iterations if recipe.max_iterations is None else recipe.max_iterations, target),
         _lowpass_filter(start.outputs[form.b]) * recipe.lowpass_first_filter,
@@ -90,34 +98,42 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
 def _continuing(problem: Problem, model: Model) -> Problem:
     """Starts from the weights of a model of the same shape, if they do not diverge on this data."""
     objective = problem.objective
+    if [layer.shape for layer in model.function.layers] != [layer.shape for layer in objective.parameters.template.layers]:
+        return problem
     point = objective.with_best_states(objective.parameters.scaled(model.function, model.sample_time))
     better = point.cost < objective.at(problem.theta).cost
     return replace(problem, theta=point.theta, first_filter=None) if better else problem
 
 
-def _reweighted(problem: Problem, recipe: Recipe, weighting: Array) -> Array:
-    """Goes on from problem.theta with a filter on the residual, within what is left of the iterations."""
-    plain = problem.monitor
-    monitor = Monitor(max(plain.max_iterations + 1 - len(plain.history), plain.max_iterations // 4), watch=plain.watch)
-    objective = replace(problem.objective, weighting=weighting)
-    theta = METHODS[recipe.method].solve(replace(problem, objective=objective, monitor=monitor, first_filter=None))
-    plain.history += monitor.history[1:]
-    plain.stop = monitor.stop
-    return theta
+def _next_stage(problem: Problem, recipe: Recipe, solve: Callable[[Problem], Array]) -> Problem:
+    """Goes on from problem.theta. A limit on the iterations that the user has set covers all stages together."""
+    so_far = problem.monitor
+    spent = len(so_far.history) - 1 if recipe.max_iterations is not None and not recipe.insist else 0
+    if so_far.stop in (Stop.INTERRUPTED, Stop.DIVERGED) or spent >= so_far.max_iterations:
+        return problem
+    monitor = Monitor(max(so_far.max_iterations - spent, _INSISTING * recipe.insist), watch=so_far.watch)
+    theta = solve(replace(problem, monitor=monitor, first_filter=None))
+    so_far.history += monitor.history[1:]
+    so_far.stop = monitor.stop if monitor.stop is Stop.INTERRUPTED or len(monitor.history) > 1 else so_far.stop
+    return replace(problem, theta=theta)
 
 
-def _with_noise_model(problem: Problem, recipe: Recipe, orders: tuple[int, int]) -> tuple[Array, NoiseModel]:
+def _weighted(problem: Problem, recipe: Recipe, weighting: Array) -> Problem:
+    problem = replace(problem, objective=replace(problem.objective, weighting=weighting))
+    return _next_stage(problem, recipe, METHODS[recipe.method].solve)
+
+
+def _with_noise_model(problem: Problem, recipe: Recipe, orders: tuple[int, int]) -> tuple[Problem, NoiseModel]:
     """Box-Jenkins, by minimising the one prediction error over the noise model and the weights in turn."""
-    last = math.inf
+    plain, last = problem.objective, math.inf
     for _ in range(_NOISE_ROUNDS):
-        residuals = [trace.residual for trace in problem.objective.at(problem.theta).traces]
-        noise = fit_noise(residuals, *orders)
-        problem = replace(problem, theta=_reweighted(problem, recipe, noise.whitening))
+        noise = fit_noise([trace.residual for trace in plain.at(problem.theta).traces], *orders)
+        problem = _weighted(problem, recipe, noise.whitening)
         cost = problem.monitor.history[-1]
-        if cost > last * (1 - 2 / problem.objective.dataset.count) or problem.monitor.stop is Stop.INTERRUPTED:
+        if cost > last * (1 - 2 / plain.dataset.count):
             break
         last = cost
-    return problem.theta, noise
+    return problem, noise
 
 
 def fit(
@@ -130,26 +146,35 @@ def fit(
 ) -> Fit:
     """`mapper` may spread a long log over threads. `resume` gives weights to go on from."""
     problem = pose(dataset, recipe, seed, find_start(dataset, recipe.knowledge), mapper)
-    objective, monitor, first_precision = problem.objective, problem.monitor, problem.prior.precision
+    plain, monitor, first_precision = problem.objective, problem.monitor, problem.prior.precision
+    parameters, noise, repaired = plain.parameters, None, False
     monitor.watch = watch
+
+    def model_of(theta: Array) -> Model:
+        function = parameters.physical(theta, dataset.sample_time)
+        return Model(dataset.sample_time, dataset.structure, dataset.signals, function)
+
     if resume:
         problem = _continuing(problem, resume)
-    theta, noise = problem.theta, None
-    if len(objective.parameters.free):
-        theta = METHODS[recipe.method].solve(problem)
-    else:
-        monitor.done(objective.at(theta).cost)
-    weighted = False
-    if monitor.stop not in (Stop.INTERRUPTED, Stop.DIVERGED) and len(objective.parameters.free):
-        weighted = recipe.noise is not None or recipe.weighting is not None
-        if recipe.noise is not None:
-            theta, noise = _with_noise_model(replace(problem, theta=theta), recipe, recipe.noise)
+    if len(parameters.free):
+        problem = replace(problem, theta=METHODS[recipe.method].solve(problem))
+        if recipe.noise is not None and math.isfinite(monitor.history[-1]):
+            problem, noise = _with_noise_model(problem, recipe, recipe.noise)
         elif recipe.weighting is not None:
-            theta = _reweighted(replace(problem, theta=theta), recipe, recipe.weighting)
+            problem = _weighted(problem, recipe, recipe.weighting)
+    else:
+        monitor.done(plain.at(problem.theta).cost)
 
-    cost = objective.at(theta).cost
-    penalty = float(first_precision @ theta[objective.parameters.free] ** 2) / dataset.count
-    merit = math.log(max(monitor.history[-1] if weighted else cost, 1e-300)) + penalty
-    function = objective.parameters.physical(theta, dataset.sample_time)
-    model = Model(dataset.sample_time, dataset.structure, dataset.signals, function)
-    return Fit(model, cost, merit, monitor.history, monitor.stop, noise)
+    model = model_of(problem.theta)
+    stable = Denominator(model).looks_stable()
+    wanted = recipe.certify or (recipe.repair and not stable and (recipe.insist or monitor.stop is not Stop.TARGET))
+    if wanted and 0 < len(parameters.free) <= METHODS["lm"].max_parameters:
+        before = len(monitor.history)
+        problem = _next_stage(problem, recipe, lambda stage: stabilise(stage, model_of, recipe.certify))
+        model, repaired = model_of(problem.theta), len(monitor.history) > before
+        stable = Denominator(model).looks_stable()
+
+    cost = plain.at(problem.theta).cost
+    fitted = cost if problem.objective is plain else problem.objective.at(problem.theta).cost
+    merit = math.log(fitted + 1e-300) + float(first_precision @ problem.theta[parameters.free] ** 2) / dataset.count
+    return Fit(model, cost, merit, monitor.history, monitor.stop, noise, repaired, stable)

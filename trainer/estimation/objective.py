@@ -25,6 +25,7 @@ class Point(NamedTuple):
     function: PackedFunction
     traces: Sequence[Trace]
     cost: float  # the mean squared weighted residual; infinite if B⁻¹ diverged
+    penalty: float = 0.0  # adds to the sum of squares
 
 
 def drive_and_gains(

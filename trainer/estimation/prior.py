@@ -40,28 +40,22 @@ def correlation_time(residuals: Sequence[Array]) -> float:
     return max(1.0, 2 * float(correlation[np.logical_and.accumulate(correlation > 0)].sum()) - 1)
 
 
-def _groups(parameters: Parameters) -> tuple[NDArray[np.intp], NDArray[np.intp]]:
-    """The group of each free entry of θ, and the groups that make B vary."""
+def _groups(parameters: Parameters) -> NDArray[np.intp]:
+    """The group of each free entry of θ: one for each output, each first-layer input and each other layer."""
     labels = np.zeros(len(parameters.scale))
     *hidden, last = parameters.layers(labels)
-    last[:-1] = outputs = 1 + np.arange(last.shape[1])
+    last[:-1] = 1 + np.arange(last.shape[1])
     for depth, layer in enumerate(hidden):
         layer[:] = labels.max() + 1 + (np.arange(len(layer))[:, None] if depth == 0 else 0)
-    return labels.astype(np.intp)[parameters.free], outputs[parameters.structure.b]
+    return labels.astype(np.intp)[parameters.free]
 
 
 class Prior:
-    """Adds `ridge @ w**2` to the sum of squared residuals, where w are the free entries of θ.
+    """Adds `ridge @ w**2` to the sum of squared residuals, where w are the free entries of θ."""
 
-    `steadiness` is the least precision of the weights that make B vary with ρ.
-    """
-
-    def __init__(self, parameters: Parameters, input_rms: float, steadiness: float = 0.0) -> None:
-        self._groups, of_b = _groups(parameters)
-        self._least = np.full(max(self._groups.max(initial=0), of_b.max(initial=0)) + 1, _PRECISION_RANGE[0])
-        self._least[of_b] = max(steadiness, _PRECISION_RANGE[0])
-        self._least[0] = _UNPENALISED
-        self._precision = np.maximum(self._least, _FIRST_PRECISION)
+    def __init__(self, parameters: Parameters, input_rms: float) -> None:
+        self._groups = _groups(parameters)
+        self._precision = np.full(self._groups.max(initial=0) + 1, _FIRST_PRECISION)
         self._precision[0] = _UNPENALISED
         self._smallest_variance = (_SMALLEST_NOISE * input_rms) ** 2
         self._correlation_time = 1.0
@@ -95,7 +89,7 @@ class Prior:
         determined = np.bincount(self._groups, np.clip(1 - ridge * spread, 0, 1), count)
         size = np.bincount(self._groups, weights**2, count)
         new = np.clip((determined + 1e-12) / (size + 1e-300), old / _LARGEST_CHANGE, old * _LARGEST_CHANGE)
-        self._precision = np.clip(new, self._least, np.maximum(self._least, _PRECISION_RANGE[1]))
+        self._precision = np.clip(new, *_PRECISION_RANGE)
         self._precision[0] = _UNPENALISED
         # Changes count by the weights that they act on: a group that has dropped out may run off.
         self.settled = bool(np.max(np.abs(np.log(self._precision / old)) * np.minimum(determined, 1)) < 0.3)

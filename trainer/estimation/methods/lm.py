@@ -56,7 +56,7 @@ class Descent:
         free, count, ridge = objective.parameters.free, objective.dataset.count, self._prior.ridge
         weights = point.theta[free]
         downhill = pull - ridge * weights
-        before = count * point.cost + ridge @ weights**2
+        before = count * point.cost + point.penalty + ridge @ weights**2
         damping, growth = self._damping, 2.0
         for _ in range(_TRIALS):
             matrix = gram.copy()
@@ -69,7 +69,7 @@ class Descent:
                 theta = point.theta.copy()
                 theta[free] += step
                 trial = objective.at(theta)
-                gain = float(before - count * trial.cost - ridge @ theta[free] ** 2)
+                gain = float(before - count * trial.cost - trial.penalty - ridge @ theta[free] ** 2)
                 if gain > 0:
                     shrink = max(1 / 3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
                     self._damping = max(damping * shrink, self._least_damping)

@@ -1,0 +1,161 @@
+"""Simulated machines with the flaws of real logs. Each gives a log, and a way to judge a controller on new data."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from lpvff.runtime.feedback import Pid
+from lpvff.runtime.plants import LpvIoPlant, SampledPlant, Stage, TwoMass
+from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
+from lpvff.trainer.synthetic import paper_log, random_moves
+
+
+@dataclass
+class Machine:
+    log: dict
+    sample_time: float
+    scheduling: list
+    error: Callable  # of a Controller on new data, relative to the baseline's
+
+    def config(self, **sections):
+        base = {
+            "data": {"train": [self.log], "sample_time": self.sample_time, "input": "u", "output": "y"},
+            "model": {"scheduling": self.scheduling},
+        }
+        return base | {name: base.get(name, {}) | values for name, values in sections.items()}
+
+
+def tracking_error(loop, mass, mass_preview=0):
+    """Relative to mass feedforward."""
+    baseline = loop.run(mass_feedforward(mass, loop.sample_time, mass_preview)).rms
+    return lambda controller: loop.run(controller).rms / baseline
+
+
+def paper(seed):
+    new = paper_log(seed + 1000)
+    loop = ClosedLoop(LpvIoPlant(TwoMass().coefficients, 1e-3), Pid.for_mass(21, 3, 1e-3), 1e-3, new.y, new.rho)
+    return Machine(paper_log(seed).columns, 1e-3, ["rho"], tracking_error(loop, 21))
+
+
+def under_feedback(dynamics, mass, seed, sample_time=1e-3, encoder_step=50e-9, assisted=True, seconds=6.4):
+    """With a hold and one sample of delay. An `assisted` log is recorded with mass feedforward on."""
+    count = round(seconds / sample_time)
+
+    def loop(seed):
+        plant = SampledPlant(dynamics, sample_time, 1, encoder_step)
+        r, rho = random_moves(seed, count, sample_time), np.linspace(-1, 1, count)
+        return ClosedLoop(plant, Pid.for_mass(mass, 3, sample_time), sample_time, r, rho)
+
+    run = loop(seed).run(mass_feedforward(mass * assisted, sample_time))
+    error = tracking_error(loop(seed + 1000), mass, mass_preview=2)
+    return Machine({"u": run.u, "y": run.y, **run.rho}, sample_time, ["rho"], error)
+
+
+def two_mass(seed, **settings):
+    return under_feedback(TwoMass(), 21, seed, **settings)
+
+
+@dataclass
+class WrongWay:
+    """A mass with a mode that first moves the sensor the wrong way: one zero in the right half-plane."""
+
+    share: float = 0.3
+    frequency: float = 2 * math.pi * 25
+    fastest_rate = 200.0
+
+    def at_rest(self, position):
+        return [position, 0.0, 0.0, 0.0]
+
+    def derivative(self, x, u, rho):
+        _, velocity, bend, bending = x
+        force = u / (20 + 4 * rho[0])
+        spring = self.frequency * (self.frequency * bend + 0.1 * bending)
+        return [velocity - (1 + self.share) * bending, force, bending, force - spring]
+
+
+def non_minimum_phase(seed, share=0.3, **settings):
+    return under_feedback(WrongWay(share), 20, seed, **settings)
+
+
+@dataclass
+class Oscillator:
+    """mass·x″ + damping·x′ + restoring(x) = u"""
+
+    mass: float
+    damping: float
+    restoring: Callable
+    fastest_rate: float
+
+    def at_rest(self, position):
+        return [position, 0.0]
+
+    def derivative(self, x, u, rho):
+        return [x[1], (u - self.damping * x[1] - self.restoring(x[0])) / self.mass]
+
+
+def open_loop(dynamics, sample_time, count, band, size, noise, seed):
+    """Driven by noise up to `band` cycles per sample. The error is that of u for a new, noiseless y."""
+
+    def record(seed, noise, size):
+        u = signal.sosfilt(signal.butter(8, 2 * band, output="sos"), np.random.default_rng(seed).standard_normal(count))
+        u *= size / u.std()
+        plant = SampledPlant(dynamics, sample_time, noise=noise, seed=seed + 1)
+        return u, np.array([plant.step(force, ()) for force in u.tolist()])
+
+    u, y = record(seed, noise, size)
+    wanted, reference = record(seed + 1000, 0.0, 0.8 * size)
+
+    def error(controller):
+        return np.std((controller.run(reference) - wanted)[50:-50]) / np.std(wanted)
+
+    return Machine({"u": u, "y": y}, sample_time, [{"reference": "position"}], error)
+
+
+def pendulum(seed, noise=2e-3):
+    dynamics = Oscillator(0.25, 0.35, lambda angle: 4.9 * math.sin(angle), 10.0)
+    return open_loop(dynamics, 1 / 40, 4000, 0.04, 1.3, noise, seed)
+
+
+def cubic_spring(seed, noise=1e-4):
+    dynamics = Oscillator(5e-6, 2.2e-4, lambda x: x + 4 * x**3, 1200.0)
+    return open_loop(dynamics, 1 / 610, 8000, 0.33, 0.055, noise, seed)
+
+
+def repeating_stage(seed, ripple=0.0):
+    """A friction stage that repeats one trajectory, with a hidden state that no scheduling signal explains.
+
+    It is judged on other moves. `ripple` adds a force that does depend on position.
+    """
+    from lpvff.runtime.reference import Limits, move
+
+    @dataclass
+    class Sticky:
+        stage = Stage(smoothing=4e-3)
+        fastest_rate = 100.0
+
+        def at_rest(self, position):
+            return [position, 0.0, 0.0]
+
+        def derivative(self, x, u, rho):
+            force = u - 3 * x[2] - ripple * math.sin(40 * x[0])
+            return [*self.stage.derivative(x, force, rho), 4 * (math.tanh(x[1] / 0.02) - x[2])]
+
+    def path(legs, acceleration):
+        parts = [np.zeros(50)]
+        for distance, speed in legs:
+            parts.append(parts[-1][-1] + move(distance, Limits(speed, acceleration, 60, 6000), 1e-3))
+        return np.concatenate(parts)
+
+    def loop(r):
+        return ClosedLoop(SampledPlant(Sticky(), 1e-3, 0, 50e-9), Pid.for_mass(95, 12, 1e-3), 1e-3, r)
+
+    random = np.random.default_rng(seed)
+    legs = list(zip(random.uniform(0.03, 0.09, 3), (0.045, 0.085, 0.125), strict=True))
+    run = loop(path((legs + [(-d, v) for d, v in legs]) * 3, 0.85)).run()
+    points = np.diff(random.uniform(0, sum(d for d, _ in legs), 10), prepend=0)
+    other = loop(path(zip(points, random.uniform(0.04, 0.12, 10), strict=True), 0.85))
+    scheduling = [{"reference": "position"}, {"reference": "velocity"}]
+    return Machine({"u": run.u, "y": run.y}, 1e-3, scheduling, tracking_error(other, 95, 1))

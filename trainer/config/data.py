@@ -1,0 +1,118 @@
+"""The `data` section: where the logs are, and how to read them."""
+
+import codecs
+import os
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+
+from lpvff.runtime.model import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
+from lpvff.trainer.settings import Number, Positive, Settings
+
+MAX_LOGS = 500
+
+Name = Annotated[str, Field(min_length=1, max_length=500, coerce_numbers_to_str=True)]
+TimeUnit = Literal["s", "ms", "us", "µs", "ns"]
+
+
+def _named(value: Any) -> Any:
+    return {"column": value} if type(value) in (str, int) else value
+
+
+def _listed(sources: Any) -> list[Any]:
+    listed = list(sources) if isinstance(sources, (list, tuple)) else [sources]
+    for source in listed:
+        if not (isinstance(source, (str, os.PathLike)) or hasattr(source, "keys")):
+            raise ValueError("each log must be a file name, a mapping of arrays or a data frame")
+    return listed
+
+
+_FILES = {"anyOf": [{"type": "string"}, {"type": "array", "items": {"type": "string"}, "maxItems": MAX_LOGS}]}
+Sources = Annotated[list[Any], Field(max_length=MAX_LOGS), BeforeValidator(_listed), WithJsonSchema(_FILES)]
+
+
+class Channel(Settings):
+    """A column of the logs."""
+
+    column: Name
+    gain: Number = 1.0
+    """Multiplies the column. The controller works in the resulting units."""
+    unit: Name | None = None
+    """Of the result, for labels."""
+
+    @field_validator("gain")
+    @classmethod
+    def _not_zero(cls, gain: float) -> float:
+        if gain == 0:
+            raise ValueError("must not be zero")
+        return gain
+
+
+class Time(Settings):
+    """The time column."""
+
+    column: Name
+    unit: TimeUnit | None = None
+    """Left out, it is the unit that the file gives, or else seconds."""
+
+
+class Dialect(Settings):
+    """Settles what a file leaves ambiguous."""
+
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    """A space stands for any run of white space."""
+    decimal: Literal[".", ","] | None = None
+    encoding: Name | None = None
+    """Such as cp1250."""
+    sheet: Name | None = None
+    """Of an Excel workbook."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, encoding: str | None) -> str | None:
+        try:
+            if encoding and not isinstance(codecs.decode(b"", encoding), str):
+                raise LookupError
+        except (LookupError, TypeError, ValueError):
+            raise ValueError(f"{encoding!r} is not a text encoding") from None
+        return encoding
+
+
+ChannelOrName = Annotated[Channel, BeforeValidator(_named, json_schema_input_type=Channel | str)]
+
+
+class Layout(Settings):
+    """What a log holds. A model records this, so that `evaluate` reads later logs in the same way."""
+
+    input: ChannelOrName
+    """u: the whole command to the machine, feedback included."""
+    output: ChannelOrName
+    """y: the measured position."""
+    sample_time: Annotated[Number, Field(ge=MIN_SAMPLE_TIME, le=MAX_SAMPLE_TIME)] | None = None
+    """In seconds. Left out, it comes from the time column."""
+    time: Literal["none"] | Annotated[Time, BeforeValidator(_named, json_schema_input_type=Time | str)] | None = Field(
+        default=None, union_mode="left_to_right"
+    )
+    """The time column. Left out, one named t or time is used if it is there. none ignores it."""
+    format: Dialect = Dialect()
+
+    @model_validator(mode="after")
+    def _distinct(self) -> Self:
+        if self.input.column == self.output.column:
+            raise ValueError("input and output are the same column")
+        return self
+
+
+class Data(Layout):
+    """The logs."""
+
+    train: Annotated[Sources, Field(min_length=1)]
+    """One or more logs, relative to the config."""
+    validation: Sources = Field(default=[])
+    """Logs to report the fit on. They play no part in any choice."""
+    lowpass: Positive | Literal["auto", "none"] | None = "auto"
+    """The cut-off in Hz of a zero-phase filter on input and output alike."""
+
+    @property
+    def layout(self) -> Layout:
+        return Layout(**{name: getattr(self, name) for name in Layout.model_fields})

@@ -1,0 +1,175 @@
+"""The `model`, `training` and `safety` sections."""
+
+import re
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, StrictBool, model_validator
+
+from lpvff.cdriver.library import MAX_ORDER
+from lpvff.runtime.model import MAX_PREVIEW
+from lpvff.runtime.safety import Safety
+from lpvff.runtime.signals import MAX_DELAY, MAX_SIGNALS, Signal
+from lpvff.trainer.config.data import Name
+from lpvff.trainer.estimation.families import FAMILIES, Family, MlpFamily
+from lpvff.trainer.estimation.methods import METHODS
+from lpvff.trainer.settings import NotNegative, Number, Positive, Settings, Whole, by_kind
+
+if TYPE_CHECKING:
+    AnyFamily = Family
+    MethodName = str
+else:
+    AnyFamily = by_kind(FAMILIES)
+    MethodName = Literal[tuple(METHODS)]
+
+Auto = Literal["auto"]
+Order = Annotated[Whole, Field(ge=1, le=MAX_ORDER)]
+Taps = Annotated[list[Number], Field(min_length=1, max_length=25)]
+
+
+class Scheduling(Settings):
+    """A scheduling signal."""
+
+    column: Name | None = None
+    """A measured column. The caller passes it to each step."""
+    reference: Literal["position", "velocity", "acceleration"] | None = None
+    """Worked out from the reference inside the step, and from the output in training."""
+    delay: Annotated[Whole, Field(ge=0, le=MAX_DELAY)] = 0
+    """In samples."""
+    period: Positive | None = None
+    """The signal then enters as the sine and cosine of this period."""
+
+    @property
+    def signal(self) -> Signal:
+        return Signal(self.column, self.reference, self.delay, self.period)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        _ = self.signal
+        return self
+
+
+def _signals(value: Any) -> Any:
+    listed = [value] if isinstance(value, (str, dict)) else value
+    if not isinstance(listed, list):
+        return listed
+    return [{"column": item} if type(item) in (str, int) else item for item in listed]
+
+
+class ModelSettings(Settings):
+    """The form of the controller."""
+
+    scheduling: Annotated[
+        list[Scheduling],
+        Field(max_length=MAX_SIGNALS),
+        BeforeValidator(_signals, json_schema_input_type=list[Scheduling | str] | Scheduling | str),
+    ]
+    """What the coefficients depend on. An empty list gives constant coefficients."""
+    na: Order | Auto = "auto"
+    """Terms in the reference: 3 reaches acceleration, 5 snap."""
+    nb: Order | Auto = "auto"
+    """Terms in u: one more than the controller has poles."""
+    preview: Annotated[Whole, Field(ge=0, le=MAX_PREVIEW)] | Auto = "auto"
+    """Samples by which the controller reads the reference ahead."""
+    offset: StrictBool | Auto = "auto"
+    """Adds the term c(ρ), for gravity, friction or cogging."""
+    coefficients: AnyFamily = MlpFamily()
+    """The function from ρ to the coefficients."""
+    constant: list[str] = Field(default=[])
+    """Coefficients that do not depend on ρ, such as [a4, b2]."""
+    fixed: dict[str, Number] = Field(default={})
+    """Coefficients with known values in physical units, such as {a0: 0}."""
+
+    def least_order(self, letter: str) -> int:
+        """The least na or nb that has all coefficients named under `constant` and `fixed`."""
+        return 1 + max((int(name[1:]) for name in (*self.constant, *self.fixed) if name[0] == letter), default=0)
+
+    @property
+    def needs_offset(self) -> bool:
+        return "c" in (*self.constant, *self.fixed)
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if len(set(self.scheduling)) < len(self.scheduling):
+            raise ValueError("a scheduling signal is listed twice")
+        for name in (*self.constant, *self.fixed):
+            if not re.fullmatch(r"a0|[ab][1-9][0-9]?|c", name):
+                raise ValueError(f"there is no coefficient {name!r}. They are a0, a1, ..., b1, b2, ... and c.")
+        for letter, order in (("a", self.na), ("b", self.nb)):
+            if (least := self.least_order(letter)) > (MAX_ORDER if order == "auto" else order):
+                raise ValueError(f"{letter}{least - 1} does not exist with n{letter}: {order}")
+        if self.needs_offset and self.offset is False:
+            raise ValueError("c does not exist with offset: false")
+        return self
+
+
+class Noise(Settings):
+    """An ARMA model of coloured noise on u, estimated with the weights."""
+
+    ar: Annotated[Whole, Field(ge=0, le=20)] = 2
+    """Poles."""
+    ma: Annotated[Whole, Field(ge=0, le=20)] = 2
+    """Zeros."""
+
+    @model_validator(mode="after")
+    def _not_empty(self) -> Self:
+        if not self.ar + self.ma:
+            raise ValueError("needs ar or ma above zero")
+        return self
+
+
+class Filter(Settings):
+    """A discrete filter, in powers of the delay q⁻¹."""
+
+    numerator: Taps
+    denominator: Taps = Field(default=[1.0])
+
+
+class Training(Settings):
+    """How the weights are found."""
+
+    method: MethodName = "lm"
+    """lm and lbfgs minimise output error, sk approaches it, and arx minimises equation error."""
+    seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
+    starts: Annotated[Whole, Field(ge=1, le=1000)] = 1
+    """Random starts. The best is kept."""
+    max_iterations: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
+    """Left out, 200, or 3000 for lbfgs."""
+    target_cost: NotNegative | None = None
+    """Stop at this mean squared residual."""
+    stability: Literal["check", "guaranteed"] = "check"
+    """guaranteed gives a certified model, or fails."""
+    noise: Noise | None = None
+    weighting: Literal["loop"] | Filter | None = None
+    """A filter on the residual. loop takes it from the plant and feedback sections."""
+    sk_start: Literal["lowpass", "one"] = "lowpass"
+    """The filter B0 of SK's first round."""
+    workers: Annotated[Whole, Field(ge=1, le=1024)] | None = None
+    """Threads. Left out, one for each core. The result is the same for any number."""
+    cluster: Name | None = None
+    """The address of a Dask scheduler, to run candidates and starts on."""
+
+    @model_validator(mode="after")
+    def _one_filter(self) -> Self:
+        if self.noise and self.weighting:
+            raise ValueError("noise and weighting both filter the residual. Choose one.")
+        return self
+
+
+class SafetySettings(Settings):
+    """How the step function meets bad samples, and the limits on its output."""
+
+    max_bridged: Whole = Safety.max_bridged
+    """Bad samples in close succession that are bridged. One more latches a fault."""
+    ramp_time: Number = Safety.ramp_time
+    """Seconds for u to reach zero after a fault, and for swapped weights to fade in."""
+    output_limits: tuple[Number, Number] | None = None
+    """[lowest, highest] u."""
+
+    @property
+    def safety(self) -> Safety:
+        return Safety(self.max_bridged, self.ramp_time, self.output_limits)
+
+    @model_validator(mode="after")
+    def _usable(self) -> Self:
+        _ = self.safety
+        return self

@@ -1,0 +1,103 @@
+"""Looks for flaws in a log before training. Each warning says what to do."""
+
+import math
+from collections.abc import Iterator, Sequence
+from itertools import combinations
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.signals import Signal
+from lpvff.trainer.logs.experiment import Logs
+
+_BINS = 20
+_JOINT_BINS = 8
+_MOST_SAMPLES = 200_000
+
+
+def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
+    for role, name, parts in (
+        ("input", input_name, [experiment.u for experiment in logs.experiments]),
+        ("output", output_name, [experiment.y for experiment in logs.experiments]),
+    ):
+        if all(np.ptp(part) <= 1e-13 * np.abs(part).max() for part in parts):
+            raise InputError(f"the {role} {shown(name)} is constant. Check the column, and move the machine as it logs.")
+
+
+def _saturation(u: Array) -> Iterator[str]:
+    """A limit holds u at one value for runs of samples, and far more often than at the values just inside."""
+    low, high = u.min(), u.max()
+    for limit in (low, high):
+        at_limit = u == limit
+        inside = np.count_nonzero(np.abs(u - limit) < 0.02 * (high - low)) - at_limit.sum()
+        held = np.count_nonzero(at_limit[2:] & at_limit[1:-1] & at_limit[:-2])
+        if held > max(3, 0.002 * len(u)) and 0 < inside < at_limit.sum() and limit != 0:
+            yield (
+                f"The input is saturated: it stays at {limit:.6g} for {at_limit.mean():.1%} of the samples. "
+                "Make sure that it is the value after the limiter, or log gentler moves."
+            )
+
+
+def _excitation(logs: Logs) -> Iterator[str]:
+    y = max((experiment.y for experiment in logs.experiments), key=len)[:_MOST_SAMPLES]
+    span, steps = np.ptp(y), np.abs(np.diff(y))
+    advice = "Log moves of several lengths and speeds, in both directions."
+    if len(y) > 200 and steps.max() > 0.5 * span and np.count_nonzero(steps > 0.05 * span) < 0.01 * len(y):
+        yield (
+            f"The output jumps by {steps.max():.6g} in one sample, at sample {steps.argmax() + 2}. "
+            "If a counter wrapped or the axis was homed, unwrap the signal or split the log there."
+        )
+    # The fourth difference of white noise has 70 times its variance, and that of a motion next to none.
+    noise = float(np.sqrt(np.mean(np.diff(y, 4) ** 2) / 70))
+    resolution = steps[steps > 0].min(initial=math.inf)
+    if max(np.ptp(experiment.y) for experiment in logs.experiments) < 20 * max(noise, resolution if resolution < span else 0):
+        yield f"There is too little excitation: the output hardly moves beyond its noise or resolution. {advice}"
+    elif len(logs.experiments) < 3:
+        # Shifted copies of one sine, ramp or parabola span only two directions, and a model needs more.
+        shift = max(1, round(0.5 * y.std() / max(np.sqrt(np.mean(steps**2)), 1e-300)))
+        shift = min(shift, len(y) // 10)
+        copies = np.stack([y[i * shift : len(y) - (3 - i) * shift] for i in range(4)])
+        sizes = np.linalg.eigvalsh(np.cov(copies))
+        if sizes[1] < 1e-7 * sizes[3] + 2 * noise**2:
+            yield f"There is too little excitation: the output is close to a single sine or ramp. {advice}"
+
+
+def _bins(unit: Array, count: int) -> Array:
+    return np.asarray(np.clip((unit * count).astype(int), 0, count - 1))
+
+
+def joint_coverage(unit: Array) -> float:
+    """For (N, signals) values in [0, 1]: the share of combinations that occur, in the pair that has the fewest."""
+    shares = [1.0]
+    for first, second in combinations(_bins(unit, _JOINT_BINS).T, 2):
+        seen = np.bincount(first * _JOINT_BINS + second, minlength=_JOINT_BINS**2).reshape(_JOINT_BINS, -1) > 0
+        shares.append(seen.sum() / (seen.any(axis=0).sum() * seen.any(axis=1).sum()))
+    return float(min(shares))
+
+
+def coverage_warnings(signals: Sequence[Signal], unit: Array, moving: Array) -> Iterator[str]:
+    """`unit` is (N, signals), each scaled to [0, 1] over its span. Only `moving` samples tell of the dynamics."""
+    for signal, values in zip(signals, unit.T, strict=True):
+        empty = np.bincount(_bins(values if signal.reference else values[moving], _BINS), minlength=_BINS) == 0
+        edges = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)
+        low, high = signal.span
+        holes = [low + (high - low) * edge / _BINS for edge in edges if edge[1] - edge[0] > 1]
+        if holes:
+            listed = ", ".join(f"{start:.3g} to {end:.3g}" for start, end in holes)
+            yield (
+                f"The log does not cover {shown(signal.name)} from {listed} with any motion, so the coefficients "
+                "there are a guess. Log moves in that part of the range."
+            )
+    for (i, first), (j, second) in combinations(enumerate(signals), 2):
+        share = joint_coverage(unit[:, [i, j]])
+        if share < 0.5 and (first.column, first.reference) != (second.column, second.reference):
+            yield (
+                f"The log covers only {share:.0%} of the combinations of {shown(first.name)} and "
+                f"{shown(second.name)}. Vary them independently, or leave one out."
+            )
+
+
+def signal_warnings(logs: Logs) -> list[str]:
+    u = np.concatenate([experiment.u for experiment in logs.experiments])
+    return [*_saturation(u), *_excitation(logs)]

@@ -1,0 +1,36 @@
+"""ASAM MDF. Samples that the file marks as invalid count as missing."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import numpy as np
+
+from lpvff.runtime.errors import optional_module
+from lpvff.trainer.config.data import Dialect
+from lpvff.trainer.logs.table import Column, Table, Values, require_size, timed_table
+
+
+@contextmanager
+def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
+    asammdf = optional_module("asammdf", "mdf", "reading MDF files")
+    with asammdf.MDF(path) as file:
+        places = [
+            (group, index)
+            for group, content in enumerate(file.groups)
+            for index in range(len(content.channels))
+            if index != file.masters_db.get(group)
+        ]
+        columns = []
+        for group, index in places:
+            name, unit = file.groups[group].channels[index].name, file.get_channel_unit(group=group, index=index)
+            columns.append(Column.labelled(name if len(file.channels_db[name]) == 1 else f"{group + 1}/{name}", unit))
+
+        def load(column: int) -> tuple[Values, Values]:
+            group, index = places[column]
+            require_size([file.groups[group].channel_group.cycles_nr], columns[column].name)
+            signal = file.get(group=group, index=index, ignore_invalidation_bits=True)
+            invalid = signal.invalidation_bits
+            return signal.samples if invalid is None else np.ma.array(signal.samples, mask=invalid), signal.timestamps
+
+        yield timed_table(columns, load)

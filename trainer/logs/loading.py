@@ -1,0 +1,90 @@
+"""Turns logs into experiments: unbroken stretches of finite samples."""
+
+from collections.abc import Sequence
+from itertools import pairwise
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from lpvff.runtime.errors import InputError, shown
+from lpvff.trainer.config.data import MAX_LOGS, Layout
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.reading import Reading, read_signals
+from lpvff.trainer.logs.sources import is_file, open_log
+from lpvff.trainer.logs.table import Table
+
+MIN_SAMPLES = 50
+_LARGEST = 1e30
+_MICRO = str.maketrans("µμ", "uu")
+
+
+def _pieces(table: Table, reading: Reading, names: Sequence[str], warnings: list[str]) -> list[slice]:
+    good = np.ones(len(reading.signals[0]), bool)
+    for name, signal in zip([*names, "time"], [*reading.signals, reading.timed], strict=True):
+        bad = np.zeros(0, bool) if signal is None else ~(np.abs(signal) < _LARGEST)
+        if bad.any():
+            problem = f"{shown(name)} is missing or not finite in {bad.sum()} row(s), first at {table.place(int(bad.argmax()))}"
+            if bad.all():
+                raise InputError(problem)
+            warnings.append(f"{problem}. The log is split there.")
+            good &= ~bad
+    cut = np.diff(good, prepend=False, append=False)
+    gaps = [] if reading.timebase is None else [int(row) for row in reading.timebase.gaps if good[row] and good[row - 1]]
+    if gaps:
+        warnings.append(f"Time has {len(gaps)} gap(s), the first before {table.place(gaps[0])}. The log is split there.")
+        cut[gaps] = True
+    edges = np.flatnonzero(cut).tolist()
+    pieces = [slice(a, b) for a, b in pairwise(edges) if good[a]]
+    kept = [piece for piece in pieces if piece.stop - piece.start >= MIN_SAMPLES]
+    if not kept:
+        longest = max((piece.stop - piece.start for piece in pieces), default=0)
+        causes = " ".join(warnings[-2:])
+        raise InputError(f"too few samples: {longest} in a row, where {MIN_SAMPLES} are needed. Log for longer. {causes}".strip())
+    if len(kept) < len(pieces):
+        warnings.append(f"{len(pieces) - len(kept)} piece(s) shorter than {MIN_SAMPLES} samples were left out.")
+    return kept
+
+
+def load_logs(
+    sources: Sequence[Any],
+    layout: Layout,
+    columns: Sequence[str],
+    folder: Path = Path(),
+    whose: str = "data.sample_time",
+    units: dict[str, str] | None = None,
+) -> Logs:
+    """`columns` are the measured scheduling columns. `units`, as the files give them, must agree across all logs."""
+    names = [layout.input.column, layout.output.column, *columns]
+    if layout.input.column in columns:
+        raise InputError("the input cannot be a scheduling signal: the controller would copy it")
+    experiments, warnings, sample_time, units = [], [], layout.sample_time, dict(units or {})
+    for number, source in enumerate(sources, 1):
+        label = str(folder / source) if is_file(source) else f"log {number}"
+        with open_log(folder / source if is_file(source) else source, label, layout.format) as table:
+            reading = read_signals(table, names, layout.time, sample_time, whose)
+            if sample_time is None:
+                if reading.timebase is None:
+                    raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
+                sample_time, whose = reading.timebase.sample_time, f"that of {label}"
+            require_units(units, names, reading.units)
+            notes = [*table.warnings, *(reading.timebase.warnings if reading.timebase else ())]
+            pieces = _pieces(table, reading, names, notes)
+        short = Path(label).name
+        u, y, *rho = reading.signals
+        whole = Experiment(short, u * layout.input.gain, y * layout.output.gain, np.reshape(rho, (len(rho), len(u))).T.copy())
+        experiments += [whole.part(piece) for piece in pieces]
+        warnings += [f"{short}: {note}" for note in notes]
+    if len(experiments) > MAX_LOGS:
+        raise InputError(f"the logs fall into {len(experiments)} experiments, and the limit is {MAX_LOGS}. Mend the gaps.")
+    assert sample_time is not None
+    return Logs(experiments, sample_time, units, warnings)
+
+
+def require_units(known: dict[str, str], names: Sequence[str], found: Sequence[str]) -> None:
+    """Adds to `known`."""
+    for name, unit in zip(names, found, strict=True):
+        if unit and known.setdefault(name, unit).translate(_MICRO) != unit.translate(_MICRO):
+            raise InputError(
+                f"{shown(name)} is in {shown(unit)} here, but in {shown(known[name])} in training. Convert it."
+            )

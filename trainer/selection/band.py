@@ -1,0 +1,58 @@
+"""The band of frequencies in which a log says something about the machine."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import signal
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.estimation.lowpass import settling
+from lpvff.trainer.logs.experiment import Logs
+
+HIGHEST_CUTOFF = 0.25  # cycles per sample; a low-pass above this is no better than none
+_ABOVE_FLOOR = 4.0
+_INPUT_LEFT_OUT = 1e-7  # of the energy of u
+_BANDS_PER_OCTAVE = 8
+
+
+@dataclass(frozen=True)
+class Band:
+    """In cycles per sample. None stands for all frequencies."""
+
+    output: float | None  # above this, y is sensor noise
+    scored: float | None  # above this, either that holds or u is silent
+
+
+def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
+    """Frequencies in cycles per sample, and the power density. A first difference keeps a steep fall from leaking."""
+    length = int(np.clip(max(map(len, signals)) // 8, 8, 2**15))
+    usable = [x[: 64 * length] for x in signals if len(x) > length]
+    parts = [signal.welch(np.diff(x), window="blackmanharris", nperseg=length) for x in usable]
+    frequency = parts[0][0][1:]
+    power = np.average([part[1][1:] for part in parts], axis=0, weights=[len(x) for x in usable])
+    return frequency, power / (2 * np.sin(np.pi * frequency)) ** 2
+
+
+def _meets_floor(frequency: Array, power: Array) -> float:
+    """Where the spectrum last sinks to its level at high frequencies. Medians ignore narrow lines."""
+    floor = np.median(power[frequency >= HIGHEST_CUTOFF])
+    for top in 0.5 * 2 ** (-np.arange(16 * _BANDS_PER_OCTAVE) / _BANDS_PER_OCTAVE):
+        inside = power[(frequency <= top) & (frequency > top / 1.3)]
+        if len(inside) and np.median(inside) > _ABOVE_FLOOR * floor:
+            return float(top)
+    return 0.5
+
+
+def find_band(logs: Logs) -> Band:
+    longest = max(map(len, logs.experiments))
+
+    def usable(cutoff: float) -> float | None:
+        while settling(cutoff) > longest / 10:
+            cutoff *= 1.2
+        return cutoff if cutoff < HIGHEST_CUTOFF else None
+
+    output = _meets_floor(*spectrum([experiment.y for experiment in logs.experiments]))
+    frequency, power = spectrum([experiment.u for experiment in logs.experiments])
+    silent = frequency[np.cumsum(power[::-1])[::-1] < _INPUT_LEFT_OUT * power.sum()]
+    return Band(usable(output), usable(float(silent.min(initial=output))))
