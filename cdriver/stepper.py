@@ -83,6 +83,18 @@ class Stepper:
             array[:] = 0
         self.handle.fade_left = self.handle.status = 0
 
+    @property
+    def state(self) -> Array:
+        """All that the next step depends on, as one vector. Zeros are the state after a reset."""
+        return np.concatenate(self._current.arrays, dtype=np.float64)
+
+    @state.setter
+    def state(self, values: Array) -> None:
+        arrays = self._current.arrays
+        require(len(values) == sum(map(len, arrays)), "a state of this size")
+        for array, part in zip(arrays, np.split(values, np.cumsum([len(a) for a in arrays[:-1]])), strict=True):
+            array[:] = part
+
     def run(self, r: Array, rho: Array, preview: int) -> tuple[Array, int]:
         """Steps through the arrays. Returns u, and every flag that was raised."""
         count = len(r)

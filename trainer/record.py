@@ -33,6 +33,7 @@ class Record(Settings):
     samples: int = 0
     layout: Layout = Layout(input=Channel(column="u"), output=Channel(column="y"))
     units: dict[str, str] = Field(default={})  # as the files gave them
+    output_range: tuple[Number, Number] = (0.0, 0.01)  # of y in the training logs
     lowpass: Positive | None = None  # Hz
     settings: dict[str, Any] = Field(default={})  # the model and training sections
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up

@@ -3,8 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from functools import cache, partial
-from importlib import metadata
+from functools import partial
 
 import numpy as np
 
@@ -37,13 +36,9 @@ from lpvff.trainer.selection.scoring import Judge, Trial, recipe_for
 from lpvff.trainer.selection.search import MAX_SAMPLES, search
 from lpvff.trainer.selection.workers import Workers, open_workers
 from lpvff.trainer.stability import Verdict, check_stability
+from lpvff.trainer.version import VERSION
 
 _HISTORY_KEPT = 200
-
-
-@cache
-def version() -> str:
-    return metadata.version("lpvff")
 
 
 def _weighting(config: Config, sample_time: float) -> Array | None:
@@ -193,11 +188,12 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
 
     listed = [] if space.is_one_point else [chosen, *(t for t in ranking if t.candidate != chosen.candidate)]
     record = Record(
-        version=version(),
+        version=VERSION,
         data_hash=logs.digest(),
         samples=logs.count,
         layout=data.layout.model_copy(update={"sample_time": None}),
         units=dict(logs.units),
+        output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
         lowpass=_hertz(chosen.candidate, logs.sample_time),
         settings={
             "model": settings.model_dump(mode="json", exclude_none=True),

@@ -22,9 +22,11 @@
 #if defined(__GNUC__)
 #define LPVFF_INLINE static inline __attribute__((always_inline, unused))
 #define LPVFF_RARELY(condition) __builtin_expect(!!(condition), 0)
+#define LPVFF_ALIGNED __attribute__((aligned(LPVFF_VECTOR_BYTES)))
 #else
 #define LPVFF_INLINE static inline
 #define LPVFF_RARELY(condition) (condition)
+#define LPVFF_ALIGNED
 #endif
 
 #ifdef LPVFF_SINGLE

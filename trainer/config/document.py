@@ -48,6 +48,11 @@ class Config(Settings):
         """What file names in the config are relative to."""
         return self._path.parent if self._path else Path()
 
+    @property
+    def log_files(self) -> list[Path]:
+        sources = [*self.data.train, *self.data.validation] if self.data else []
+        return [self.folder / source for source in sources if isinstance(source, (str, os.PathLike))]
+
     def require(self, section: T | None, name: str, purpose: str) -> T:
         if section is None:
             raise InputError(f"{self._path or 'config'}: {purpose} needs the section '{name}'. Add it.")

@@ -7,8 +7,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
+from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
-from lpvff.cdriver.library import Array
+from lpvff.cdriver.library import Array, padded
 from lpvff.runtime.functions import CoefficientFunction
 from lpvff.runtime.model import Structure
 
@@ -89,6 +90,23 @@ class Parameters:
     def pack(self, layers: Sequence[Array], states: Array) -> Array:
         """θ from layers without units, and initial states with them."""
         return np.concatenate([*(layer.ravel() for layer in layers), (states / self.state_scale).ravel()])
+
+    def sensitivity(self, function: PackedFunction, features: Array, seeds: Array) -> Array:
+        """(N, free): at each row of `features`, the gradient by θ of the function's outputs times that row of `seeds`."""
+        form, width = self.structure, padded(self.weights)
+
+        def rows(mix: Array) -> Array:
+            u = np.column_stack([np.zeros(len(mix)), -mix[:, form.b]])
+            samples = kernels.Samples(np.ascontiguousarray(features), np.ascontiguousarray(mix[:, : form.na]), u)
+            return kernels.rows(function, samples, kernels.row_buffer(len(mix), width), width)[:, : self.weights]
+
+        # The kernel always counts the offset once. Seeds that dwarf it keep their digits when it is taken out.
+        reach = np.abs(seeds * self.output_scale).max(axis=1, keepdims=True)
+        size = 1e4 * self.output_scale[-1] / np.maximum(reach, 1e-200)
+        total = rows(seeds * size) / size
+        if form.offset:
+            total += rows(0 * seeds) * (seeds[:, -1:] - 1 / size)
+        return np.asarray((np.pad(total, ((0, 0), (0, len(self.scale) - self.weights))) * self.scale)[:, self.free])
 
     def scaled(self, function: CoefficientFunction, sample_time: float) -> Array:
         """The inverse of `physical`, with zero initial states."""

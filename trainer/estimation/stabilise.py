@@ -6,8 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import NDArray
 
-from lpvff.cdriver import kernels
-from lpvff.cdriver.library import Array, padded
+from lpvff.cdriver.library import Array
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import features
 from lpvff.trainer.estimation.methods import Problem
@@ -79,17 +78,9 @@ class Penalised(OutputError):
         rows, excess, by_b = self._violations(point)
         if not len(rows):
             return gram, pull
-        parameters, width = self.parameters, padded(self.parameters.weights)
-
-        def by_weights(seeds: Array) -> Array:
-            no_y = np.zeros((len(rows), self.dataset.structure.na))
-            samples = kernels.Samples(self.grid[rows], no_y, np.column_stack([np.zeros(len(rows)), seeds]))
-            return kernels.rows(point.function, samples, kernels.row_buffer(len(rows), width), width)
-
-        # A row is the gradient of c − seeds·b. The seeds are made large so that taking c out costs no digits.
-        size = 1e8 / (np.abs(by_b).max(axis=1, keepdims=True) + 1e-200)
-        downhill = (by_weights(by_b * size) - by_weights(0 * by_b))[:, : parameters.weights] / size
-        downhill = (np.pad(downhill, ((0, 0), (0, len(point.theta) - parameters.weights))) * parameters.scale)[:, parameters.free]
+        seeds = np.zeros((len(rows), point.function.outputs))
+        seeds[:, self.dataset.structure.b] = -by_b
+        downhill = self.parameters.sensitivity(point.function, self.grid[rows], seeds)
         return gram + self.weight * downhill.T @ downhill, pull + self.weight * downhill.T @ excess
 
 

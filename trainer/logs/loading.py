@@ -15,14 +15,14 @@ from lpvff.trainer.logs.sources import is_file, open_log
 from lpvff.trainer.logs.table import Table
 
 MIN_SAMPLES = 50
-_LARGEST = 1e30
+LARGEST = 1e30
 _MICRO = str.maketrans("µμ", "uu")
 
 
 def _pieces(table: Table, reading: Reading, names: Sequence[str], warnings: list[str]) -> list[slice]:
     good = np.ones(len(reading.signals[0]), bool)
     for name, signal in zip([*names, "time"], [*reading.signals, reading.timed], strict=True):
-        bad = np.zeros(0, bool) if signal is None else ~(np.abs(signal) < _LARGEST)
+        bad = np.zeros(0, bool) if signal is None else ~(np.abs(signal) < LARGEST)
         if bad.any():
             problem = f"{shown(name)} is missing or not finite in {bad.sum()} row(s), first at {table.place(int(bad.argmax()))}"
             if bad.all():

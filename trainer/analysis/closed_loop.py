@@ -1,0 +1,32 @@
+"""The closed loop that a config describes."""
+
+from lpvff.runtime.controller import Controller
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.files import PathLike
+from lpvff.runtime.model import Model
+from lpvff.runtime.simulation import ClosedLoop, Run
+from lpvff.trainer.config import ConfigSource, load_config
+
+LABELS = {"feedback": "feedback alone", "mass_feedforward": "mass feedforward", "learned": "learned feedforward"}
+
+
+def simulate(config: ConfigSource, model: Model | PathLike | None = None) -> dict[str, Run]:
+    """Runs the config's plant under `feedback` alone, with `mass_feedforward`, and with the `learned` model."""
+    config = load_config(config)
+    plant = config.require(config.plant, "plant", "simulation")
+    feedback = config.require(config.feedback, "feedback", "simulation")
+    reference = config.require(config.reference, "reference", "simulation")
+    model = model if model is None or isinstance(model, Model) else Model.load(model)
+    sample_time = (config.data and config.data.sample_time) or (model and model.sample_time)
+    if not sample_time:
+        raise InputError("simulation needs a sample time. Give a model, or data.sample_time.")
+    if len(reference.scheduling) < plant.signals_needed:
+        raise InputError("this plant varies with ρ. Give it in reference.scheduling, as in  {rho: [-1, 1]}.")
+    loop = ClosedLoop(
+        plant.build(sample_time, config.folder),
+        feedback.build(plant.rigid_mass, sample_time),
+        sample_time,
+        *reference.build(sample_time),
+        columns=list(reference.scheduling),
+    )
+    return loop.compare(model and Controller(model), plant.rigid_mass, plant.lag)

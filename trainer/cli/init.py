@@ -1,0 +1,55 @@
+"""lpvff init"""
+
+import os
+from argparse import Namespace
+from dataclasses import asdict, replace
+from pathlib import Path
+
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.files import write_text
+from lpvff.runtime.signals import REFERENCE_SIGNALS
+from lpvff.trainer.cli.output import note, require_writable, show, table, warn
+from lpvff.trainer.config.data import Dialect
+from lpvff.trainer.logs.sources import open_log
+from lpvff.trainer.logs.starter import Draft, config_text, look_at
+
+
+def _described(draft: Draft) -> str:
+    roles = {draft.time: "time", **dict.fromkeys(draft.scheduling, "scheduling"), draft.input: "input", draft.output: "output"}
+    rows = [("Column", "unit", "samples", "lowest", "highest", "taken as")]
+    for column in draft.columns:
+        extent = (str(column.samples), f"{column.low:.6g}", f"{column.high:.6g}") if column.samples else ("", "", "")
+        rows.append((column.name, column.unit, *extent, roles.get(column.name, "")))
+    rate = f"{draft.sample_time:g} s ({1 / draft.sample_time:g} Hz)" if draft.sample_time else f"unknown: {draft.time_problem}"
+    return f"{table(rows)}\nSample time: {rate}"
+
+
+def _relative(log: Path, config: Path) -> str:
+    try:
+        return Path(os.path.relpath(log.parent.resolve() / log.name, config.parent.resolve())).as_posix()
+    except ValueError:  # on another drive
+        return log.absolute().as_posix()
+
+
+def run(arguments: Namespace) -> int:
+    out = arguments.out
+    require_writable(out, arguments.log)
+    if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
+        raise InputError("--sample-time must be a positive number of seconds")
+    given = {role: value for role in ("input", "output", "scheduling") if (value := getattr(arguments, role))}
+    derived = [f"reference:{name}" for name in REFERENCE_SIGNALS]
+    with open_log(arguments.log, str(arguments.log), Dialect()) as log:
+        draft = replace(look_at(log, arguments.sample_time), **given)
+        for name in (arguments.input, arguments.output, *(arguments.scheduling or ())):
+            if name and name not in derived:
+                log.find(name)
+    show(arguments, _described(draft), asdict(draft))
+    warn(log.warnings)
+    if out.exists() and not arguments.force:
+        raise InputError(f"{out}: exists already. Give another name with --out, or replace it with --force.")
+    write_text(out, config_text(draft, _relative(arguments.log, out)))
+    if not draft.scheduling:
+        note("No column looks like a scheduling signal, so the config schedules on velocity, which suits friction.")
+    blank = [key for key in ("sample_time", "input", "output") if not getattr(draft, key)]
+    note(f"Saved {out}. {'Fill in ' + ' and '.join(blank) if blank else 'Check it'}, then run: lpvff train {out} --out model.yaml")
+    return 0

@@ -1,0 +1,62 @@
+"""Results go to standard output, and all else to standard error."""
+
+import json
+import math
+import os
+import sys
+from argparse import Namespace
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from lpvff.runtime.errors import InputError
+
+UNSTABLE, MISTAKE, INTERRUPTED = 1, 2, 130
+
+
+def _finite(value: Any) -> Any:
+    """JSON has no infinity, so a figure that diverged is null."""
+    if isinstance(value, Mapping):
+        return {key: _finite(item) for key, item in value.items()}
+    if isinstance(value, (list, tuple)):
+        return [_finite(item) for item in value]
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _printable(text: str) -> str:
+    """A name from a user's file must not steer the terminal."""
+    return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
+
+
+def show(arguments: Namespace, text: str, figures: Mapping[str, Any] | None = None) -> None:
+    print(json.dumps(_finite(figures), indent=2) if getattr(arguments, "json", False) else _printable(text))
+
+
+def note(text: str) -> None:
+    print(_printable(text), file=sys.stderr)
+
+
+def warn(warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        note(f"warning: {warning}")
+
+
+def table(rows: Sequence[Sequence[str]]) -> str:
+    """The first column is set left, and the others right."""
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    cells = [[row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows]
+    return "\n".join("   ".join(row).rstrip() for row in cells)
+
+
+def require_writable(out: Path, *inputs: Path | None) -> None:
+    """Fails before the work rather than after it, and never lets an output replace an input."""
+    try:
+        if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+            raise InputError(f"{out}: is an input of this command, and would be lost. Give another name to --out.")
+        if out.exists() and not out.is_file():
+            raise InputError(f"{out}: is not a regular file. Give a file name to --out.")
+        folder = next(parent for parent in out.resolve().parents if parent.exists())
+    except OSError as error:
+        raise InputError(f"{out}: cannot be written: {error.strerror}") from None
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"{out}: cannot be written, since {folder} is not a folder that you may write to")

@@ -1,0 +1,81 @@
+"""The commands and their options. Each command is the function `run` of the module of its name."""
+
+import argparse
+from pathlib import Path
+
+from lpvff.trainer.version import VERSION
+
+_EPILOG = """\
+from your own log to C:
+  lpvff init log.csv
+  lpvff train config.yaml --out model.yaml
+  lpvff report model.yaml --config config.yaml --out report.html
+  lpvff export model.yaml --to c --name axis --out axis
+
+exit status: 0 done, 1 the model is unstable (check), 2 a mistake in the input, 130 interrupted"""
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="lpvff",
+        description="Learn a parameter-varying feedforward controller from a machine log, and run it in C.",
+        epilog=_EPILOG,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"lpvff {VERSION}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
+
+    def command(name: str, summary: str, *files: str, figures: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary[0].upper() + summary[1:] + ".", allow_abbrev=False)
+        for file in files:
+            sub.add_argument(file, type=Path, metavar=file.upper())
+        if figures:
+            sub.add_argument("--json", action="store_true", help="print the results as JSON")
+        return sub
+
+    demo = command("demo", "the two-mass example, from data to closed loop")
+    demo.add_argument("--out", type=Path, default=Path("lpvff-demo"), metavar="DIR", help="default: %(default)s")
+
+    init = command("init", "look at a log and write a starter config", "log")
+    init.add_argument("--out", type=Path, default=Path("config.yaml"), metavar="CONFIG", help="default: %(default)s")
+    init.add_argument("--input", metavar="COLUMN", help="the command to the machine")
+    init.add_argument("--output", metavar="COLUMN", help="the measured position")
+    init.add_argument(
+        "--scheduling", nargs="+", metavar="SIGNAL", help="columns, reference:position or reference:velocity"
+    )
+    init.add_argument("--sample-time", type=float, metavar="SECONDS", help="if the log has no time column")
+    init.add_argument("--force", action="store_true", help="replace an existing config")
+
+    train = command("train", "learn a controller; Ctrl-C keeps the best so far", "config")
+    train.add_argument("--out", type=Path, required=True, metavar="MODEL")
+    train.add_argument("--seed", type=int, metavar="N", help="in place of training.seed")
+    train.add_argument("--log", type=Path, nargs="+", help="in place of data.train")
+    train.add_argument("--validation", type=Path, nargs="*", metavar="LOG", help="in place of data.validation")
+
+    command("evaluate", "the fit of a model on another log", "model", "log")
+
+    run = command("run", "the feedforward signal for a trajectory", "model", "reference")
+    run.add_argument("--out", type=Path, required=True, metavar="CSV")
+    run.add_argument("--column", help="of the reference; default: r, or else the output that the model was trained on")
+
+    simulate = command("simulate", "the closed loop with the config's plant", "config")
+    simulate.add_argument("--model", type=Path, help="left out, only the baselines run")
+    simulate.add_argument("--out", type=Path, metavar="CSV", help="write the last run as a training log")
+
+    command("check", "stability and timing; exit status 1 if unstable", "model")
+
+    export = command("export", "write the controller as C or as an FMU", "model", figures=False)
+    export.add_argument("--to", required=True, metavar="c|fmu")
+    export.add_argument("--name", required=True, help="a C identifier: the prefix of all files and functions")
+    export.add_argument("--out", type=Path, required=True, metavar="DIR")
+    export.add_argument("--precision", choices=("double", "single"), default="double")
+    export.add_argument("--force", action="store_true", help="export an unstable model too")
+
+    report = command("report", "one HTML page: is it better, where is it valid, is it safe", "model", figures=False)
+    report.add_argument("--config", type=Path, required=True, help="the config that trained the model")
+    report.add_argument("--out", type=Path, required=True, metavar="HTML")
+
+    command("seal", "accept a deliberate edit to a model file, and renew its checksum", "model", figures=False)
+    command("schema", "print the JSON Schema of a config", figures=False)
+    return parser

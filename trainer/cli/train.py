@@ -1,0 +1,21 @@
+"""lpvff train"""
+
+from argparse import Namespace
+
+from lpvff.trainer.cli.output import INTERRUPTED, note, require_writable, show, warn
+from lpvff.trainer.config import load_config
+from lpvff.trainer.training import train
+
+
+def run(arguments: Namespace) -> int:
+    config = load_config(arguments.config)
+    for key, paths in (("train", arguments.log), ("validation", arguments.validation)):
+        if paths is not None:
+            config = config.updated("data", **{key: [path.absolute() for path in paths]})
+    require_writable(arguments.out, arguments.config, *config.log_files)
+    result = train(config, seed=arguments.seed, progress=True)
+    result.model.save(arguments.out)
+    show(arguments, result.summary(warnings=False), result.to_dict())
+    warn(result.warnings)
+    note(f"Saved {arguments.out}")
+    return INTERRUPTED if result.interrupted else 0

@@ -1,0 +1,73 @@
+"""What is to be exported, and the templates that all targets share."""
+
+import re
+from dataclasses import dataclass
+from functools import cache
+
+import jinja2
+
+from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.model import Model
+from lpvff.trainer.record import Record, Units
+from lpvff.trainer.stability import Stability
+from lpvff.trainer.version import VERSION
+
+_KEYWORDS = (
+    "alignas alignof and asm auto bool break case catch char class const constexpr continue default delete do double "
+    "else enum explicit export extern false float for friend goto if inline int long namespace new not nullptr operator "
+    "or private protected public register restrict return short signed sizeof static struct switch template this throw "
+    "true try typedef typeof union unsigned using virtual void volatile while xor"
+)
+# NAME.h would hide a header of the C library, and main.c would replace the user's own.
+_FILES = (
+    "alloca assert complex ctype endian errno features fenv inttypes limits locale main math memory setjmp signal stdarg "
+    "stdbool stddef stdint stdio stdlib string strings tgmath threads time unistd wchar wctype"
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    model: Model
+    name: str
+    precision: str
+    stability: Stability
+
+    def __post_init__(self) -> None:
+        if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
+            raise InputError(
+                f"the name {shown(self.name)} is not a C identifier. Use up to 50 ASCII letters, digits and "
+                "underscores, and start with a letter."
+            )
+        if self.name in _KEYWORDS.split() or self.name.lower() in _FILES.split() or re.match("(?i)lpvff|fmi2", self.name):
+            raise InputError(f"the name {shown(self.name)} is reserved by C, its library or lpvff. Choose another.")
+        if self.precision not in ("double", "single"):
+            raise InputError(f"precision must be double or single, not {shown(self.precision)}")
+
+    def render(self, template: str, **values: object) -> bytes:
+        common = {"NAME": self.name.upper(), "version": VERSION, "record": Record.of(self.model), "units": Units.of(self.model)}
+        return _templates().get_template(template).render(**vars(self), **common, **values).encode()
+
+
+def _comment(text: object) -> str:
+    """Users' text for a C comment: ASCII, and nothing that ends the comment, joins lines or forms a trigraph."""
+    spelled = str(text).translate({ord("ρ"): "rho", ord("µ"): "u", ord("²"): "^2"})
+    return re.sub(r"[^ -~]|[*?\\]", "_", spelled)
+
+
+def _printable(text: object) -> str:
+    """XML cannot hold control characters, even escaped."""
+    return "".join(character if character.isprintable() else "_" for character in str(text))
+
+
+@cache
+def _templates() -> jinja2.Environment:
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("lpvff.trainer.export"),
+        autoescape=jinja2.select_autoescape(["xml.jinja"], default=False),
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        keep_trailing_newline=True,
+    )
+    environment.filters |= {"comment": _comment, "printable": _printable}
+    return environment

@@ -1,0 +1,130 @@
+"""Bridges to python-control, which the extra `control` installs."""
+
+import math
+from collections.abc import Sequence
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from numpy.typing import ArrayLike
+from scipy.integrate import solve_ivp
+
+from lpvff.cdriver.library import Array
+from lpvff.cdriver.stepper import Stepper
+from lpvff.runtime.arrays import as_columns
+from lpvff.runtime.errors import InputError, optional_module
+from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.frozen import frozen_polynomials
+
+__all__ = ["SystemFeedback", "SystemPlant", "frozen_tf", "io_system"]
+
+
+def _control() -> ModuleType:
+    return optional_module("control", "control", "python-control support")
+
+
+def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
+    """The controller at a constant `rho`, one value for each scheduling signal, as a discrete transfer function.
+
+    Its input is what `Controller.step` takes: the reference `preview` samples ahead. The offset is left out.
+    """
+    values = as_columns(rho, [signal.name for signal in model.signals])
+    if len(values) != 1 or not np.isfinite(values).all():
+        raise InputError("frozen_tf takes one finite operating point")
+    size = max(model.structure.na, model.structure.nb)
+    in_delays = [Polynomial(part[0])(Polynomial([1, -1])).coef for part in frozen_polynomials(model, values)]
+    return _control().tf(*(np.pad(part, (0, size - len(part))) for part in in_delays), model.sample_time)
+
+
+def io_system(model: Model, name: str | None = None) -> Any:
+    """The C step function as a discrete nonlinear system from [r, measured columns] to u.
+
+    The zero state is the state after a reset.
+    """
+    stepper = Stepper(model.pack())
+
+    def output(time: float, state: Array, inputs: Array, parameters: Any) -> float:
+        if len(inputs) != 1 + len(model.columns):
+            raise InputError(f"the controller takes r and the columns {list(model.columns)}")
+        stepper.state = np.asarray(state)
+        return float(Stepper.step_array(stepper.handle, float(inputs[0]), list(map(float, inputs[1:]))))
+
+    def update(time: float, state: Array, inputs: Array, parameters: Any) -> Array:
+        output(time, state, inputs, parameters)
+        return stepper.state
+
+    labels = ["r", *(column.replace(".", "_") for column in model.columns)]
+    sizes = {"inputs": labels, "outputs": ["u"], "states": len(stepper.state)}
+    return _control().nlsys(update, output, dt=model.sample_time, name=name, **sizes)
+
+
+class _Sampled:
+    def __init__(self, system: Any, sample_time: float, method: str) -> None:
+        control = _control()
+        if system.noutputs != 1:
+            raise InputError("the python-control system must have one output")
+        if isinstance(system, control.LTI):
+            system = control.ss(system)
+            system = system.sample(sample_time, method) if system.isctime(strict=True) else system
+        if system.isdtime(strict=True) and system.dt is not True and not math.isclose(system.dt, sample_time):
+            raise InputError(f"the system's sample time is {system.dt:g} s, but the loop's is {sample_time:g} s")
+        self._system, self._sample_time = system, sample_time
+        self._is_linear = isinstance(system, control.LTI)
+        self._start(np.zeros(system.nstates))
+
+    def _start(self, state: Array) -> None:
+        self._state, self._time = state, 0.0
+
+    def _advance(self, inputs: Sequence[float]) -> float:
+        system, now = self._system, self._time
+        output = float(np.ravel(system.output(now, self._state, inputs))[0])
+        self._time += self._sample_time
+        if system.isctime(strict=True):
+            path = solve_ivp(system.dynamics, (now, self._time), self._state, args=(inputs,), rtol=1e-9, atol=1e-12)
+            self._state = path.y[:, -1]
+        else:
+            self._state = system.dynamics(now, self._state, inputs)
+        return output
+
+
+class SystemPlant(_Sampled):
+    """A plant for `ClosedLoop`. Its inputs are u, and then as many of the loop's ρ as it has room for.
+
+    A continuous system gets a zero-order hold. A linear one starts at rest at the first position, and a
+    nonlinear one at `initial_state`.
+    """
+
+    def __init__(self, system: Any, sample_time: float, initial_state: ArrayLike | None = None) -> None:
+        super().__init__(system, sample_time, "zoh")
+        self._initial_state = initial_state
+
+    def reset(self, position: float, rho: Sequence[float]) -> None:
+        system, order = self._system, self._system.nstates
+        if system.ninputs > 1 + len(rho):
+            raise InputError(f"the plant has {system.ninputs} inputs, but the loop has u and {len(rho)} column(s)")
+        if self._initial_state is not None:
+            self._start(np.array(self._initial_state, dtype=np.float64))
+        elif self._is_linear:
+            balance = np.block([[system.A - np.eye(order), system.B[:, :1]], [system.C, system.D[:, :1]]])
+            self._start(np.linalg.lstsq(balance, np.append(np.zeros(order), position))[0][:order])
+        else:
+            self._start(np.zeros(order))
+
+    def step(self, u: float, rho: Sequence[float]) -> float:
+        return self._advance([u, *rho][: self._system.ninputs])
+
+
+class SystemFeedback(_Sampled):
+    """A feedback controller for `ClosedLoop`, from error to u. A continuous linear one goes by Tustin's rule."""
+
+    def __init__(self, system: Any, sample_time: float) -> None:
+        if system.ninputs != 1:
+            raise InputError("a feedback controller must have one input")
+        super().__init__(system, sample_time, "bilinear")
+
+    def reset(self) -> None:
+        self._start(np.zeros(self._system.nstates))
+
+    def step(self, error: float) -> float:
+        return self._advance([error])

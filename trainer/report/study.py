@@ -1,0 +1,62 @@
+"""Gathers the numbers that a report shows."""
+
+from dataclasses import dataclass
+
+from lpvff.runtime.model import Model
+from lpvff.runtime.simulation import Run
+from lpvff.trainer.analysis.baselines import BASELINES
+from lpvff.trainer.analysis.closed_loop import simulate
+from lpvff.trainer.analysis.evaluation import Evaluation, evaluate_logs, load_for
+from lpvff.trainer.config import Config
+from lpvff.trainer.record import Record, Units
+from lpvff.trainer.stability import Stability, check_stability
+
+LEARNED = "learned"
+
+
+@dataclass(frozen=True, eq=False)
+class Study:
+    model: Model
+    record: Record
+    units: Units
+    stability: Stability
+    fits: dict[str, dict[str, Evaluation]]  # by "training" or "validation", then by controller
+    runs: dict[str, Run]  # empty without a plant
+    warnings: list[str]
+
+    @property
+    def judged_on(self) -> str:
+        return "validation" if "validation" in self.fits else "training"
+
+    @property
+    def training(self) -> Evaluation:
+        return self.fits["training"][LEARNED]
+
+    @property
+    def judged(self) -> Evaluation:
+        return self.fits[self.judged_on][LEARNED]
+
+
+def make_study(model: Model, config: Config) -> Study:
+    data, record = config.require(config.data, "data", "a report"), Record.of(model)
+    cutoff = record.cutoff(model.sample_time)
+    sources = {"training": data.train, "validation": data.validation}
+    logs = {name: load_for(model, files, data.layout, config.folder) for name, files in sources.items() if files}
+    baselines = {name: make(model, logs["training"], cutoff) for name, make in BASELINES.items()}
+    fits = {
+        name: {LEARNED: evaluate_logs(model, part, cutoff)} | {label: fit(part) for label, fit in baselines.items()}
+        for name, part in logs.items()
+    }
+    warnings = [*record.warnings, *(warning for fit in fits.values() for warning in fit[LEARNED].warnings)]
+    if record.data_hash and record.data_hash != logs["training"].digest():
+        warnings.append(
+            "The config's training logs are not the ones that this model was trained on, so the confidence bands and "
+            "the coverage describe other data. Use the config that trained it."
+        )
+    runs = simulate(config, model) if config.plant and config.reference else {}
+    if runs and runs[LEARNED].status:
+        warnings.append(
+            f"In the simulation the controller raised {runs[LEARNED].status.name}. Keep the task within the training "
+            "range and the output limits."
+        )
+    return Study(model, record, Units.of(model), check_stability(model), fits, runs, list(dict.fromkeys(warnings)))

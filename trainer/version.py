@@ -1,0 +1,5 @@
+"""The installed version of lpvff."""
+
+from importlib import metadata
+
+VERSION = metadata.version("lpvff")
