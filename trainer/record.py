@@ -21,7 +21,8 @@ class Entry(Settings):
     offset: bool
     lowpass: Positive | None
     ignored: list[str]
-    lag: int
+    lag: int = 0
+    caution: int = 1
     error: Number
 
 

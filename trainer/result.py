@@ -18,6 +18,7 @@ def describe_entry(entry: Entry) -> str:
     return (
         f"na {entry.na}, nb {entry.nb}, preview {entry.preview}, offset {str(entry.offset).lower()}, lowpass {lowpass}"
         + (f", reference signals delayed by {entry.lag}" if entry.lag else "")
+        + (f", prior {entry.caution} times stronger" if entry.caution > 1 else "")
         + (f", without {', '.join(entry.ignored)}" if entry.ignored else "")
     )
 
@@ -72,7 +73,7 @@ class Result:
 
     def summary(self, warnings: bool = True) -> str:
         record, unit = Record.of(self.model), Units.of(self.model).input
-        plain = Entry(**vars(self.model.structure), lowpass=record.lowpass, ignored=[], lag=0, error=0)
+        plain = Entry(**vars(self.model.structure), lowpass=record.lowpass, ignored=[], error=0)
         chosen, *others = record.selection or [plain]
         lines = [f"{'Chosen' if record.selection else 'Model':<12}{describe_entry(chosen)}"]
         lines[0] += f"; held-out error {chosen.error:.3%}" if record.selection else ""

@@ -137,7 +137,8 @@ def _entry(trial: Trial, space: Space, sample_time: float) -> Entry:
     candidate = trial.candidate
     ignored = [space.settings.scheduling[index].signal.name for index in sorted(candidate.ignored)]
     lowpass = _hertz(candidate, sample_time)
-    return Entry(**vars(candidate.structure), lowpass=lowpass, ignored=ignored, lag=candidate.lag, error=trial.error)
+    others = {"lag": candidate.lag, "caution": candidate.caution, "error": trial.error}
+    return Entry(**vars(candidate.structure), lowpass=lowpass, ignored=ignored, **others)
 
 
 def _thinned(history: Sequence[float]) -> list[tuple[int, float]]:

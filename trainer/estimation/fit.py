@@ -39,6 +39,7 @@ class Recipe:
     noise: tuple[int, int] | None = None  # the orders of D and C
     weighting: Array | None = None  # second-order sections
     lowpass_first_filter: bool = True  # SK's B0; else 1
+    caution: float = 1.0  # see Prior
     repair: bool = False  # pull unstable frozen poles back
     certify: bool = False  # go on until there is a certificate
     insist: bool = False  # do either even past max_iterations and target_cost
@@ -88,7 +89,7 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
     target = -math.inf if recipe.target_cost is None else recipe.target_cost
     return Problem(
         OutputError(dataset, parameters, mapper=mapper),
-        Prior(parameters, dataset.input_rms),
+        Prior(parameters, dataset.input_rms, recipe.caution),
         parameters.pack(layers, start.states),
         Monitor(method.iterations if recipe.max_iterations is None else recipe.max_iterations, target),
         _lowpass_filter(start.outputs[form.b]) * recipe.lowpass_first_filter,

@@ -21,6 +21,8 @@ _PRECISION_RANGE = (1e-4, 1e8)
 _UNPENALISED = 1e-6  # the precision of constants and initial states: group 0
 _LARGEST_CHANGE = 10.0
 _SAMPLES_FOR_CORRELATION = 2**16
+_ECHO = 0.2
+_MOST_ECHOES = 16
 _SMALLEST_NOISE = 1e-7  # of the RMS of u, so that exact data still ends the iterations
 
 
@@ -34,10 +36,19 @@ def autocorrelation(residuals: Sequence[Array], lags: int) -> Array:
 
 
 def correlation_time(residuals: Sequence[Array]) -> float:
-    """How many samples of the residual carry as much news as one independent sample."""
-    heads = [residual[: max(_SAMPLES_FOR_CORRELATION // len(residuals), 1024)] for residual in residuals]
-    correlation = autocorrelation(heads, max(2, max(map(len, heads)) // 16))
-    return max(1.0, 2 * float(correlation[np.logical_and.accumulate(correlation > 0)].sum()) - 1)
+    """How many samples of the residual carry as much news as one independent sample.
+
+    That is the width of the autocorrelation's main lobe, times the number of its echoes: a machine that
+    repeats its trajectory repeats its misfit too, and the repeats add nothing.
+    """
+    joined = np.concatenate([r[: max(_SAMPLES_FOR_CORRELATION // len(residuals), 1024)] for r in residuals])
+    correlation = autocorrelation([joined], len(joined))
+    main = correlation[np.logical_and.accumulate(correlation > 0)][: max(2, len(joined) // 16)]
+    width = max(1.0, 2 * float(main.sum()) - 1)
+    stride = max(4 * len(main), len(joined) // 64, 1)
+    later = np.abs(correlation[stride : len(joined) // stride * stride]).reshape(-1, stride).max(axis=1)
+    echoes = later[later > max(_ECHO, 4 * np.sqrt(2 * (main @ main) / len(joined)))]
+    return width * min(1 + 2 * float(echoes.sum()), _MOST_ECHOES)
 
 
 def _groups(parameters: Parameters) -> NDArray[np.intp]:
@@ -51,14 +62,17 @@ def _groups(parameters: Parameters) -> NDArray[np.intp]:
 
 
 class Prior:
-    """Adds `ridge @ w**2` to the sum of squared residuals, where w are the free entries of θ."""
+    """Adds `ridge @ w**2` to the sum of squared residuals, where w are the free entries of θ.
 
-    def __init__(self, parameters: Parameters, input_rms: float) -> None:
+    A `caution` above 1 trusts the data that many times less.
+    """
+
+    def __init__(self, parameters: Parameters, input_rms: float, caution: float = 1.0) -> None:
         self._groups = _groups(parameters)
         self._precision = np.full(self._groups.max(initial=0) + 1, _FIRST_PRECISION)
         self._precision[0] = _UNPENALISED
         self._smallest_variance = (_SMALLEST_NOISE * input_rms) ** 2
-        self._correlation_time = 1.0
+        self._caution, self._correlation_time = caution, 1.0
         self.variance = input_rms**2  # of the noise, times its correlation time
         self.settled = False
 
@@ -76,7 +90,7 @@ class Prior:
 
     def learn(self, point: Point, weights: Array, gram: Array) -> None:
         """One round of MacKay's rule: α = (well-determined weights in the group) / (their squared size)."""
-        self._correlation_time = correlation_time([trace.residual for trace in point.traces])
+        self._correlation_time = self._caution * correlation_time([trace.residual for trace in point.traces])
         self.follow(point)
         ridge = self.ridge
         factor, failed = lapack.dpotrf(gram + np.diag(ridge + 1e-13 * gram.diagonal()), overwrite_a=True)

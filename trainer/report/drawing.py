@@ -53,7 +53,7 @@ def panels(axes: Sequence[tuple[str, str]], columns: int, titles: Sequence[str] 
     specs = [[{} if row * columns + i < len(axes) else None for i in range(columns)] for row in range(rows)]
     total = rows * height + 70
     figure = make_subplots(
-        rows, columns, specs=specs, subplot_titles=titles, vertical_spacing=(95 if titles else 75) / total,
+        rows, columns, specs=specs, subplot_titles=titles, vertical_spacing=(100 if titles else 85) / total,
         horizontal_spacing=0.1,
     )  # fmt: skip
     for index, (x, y) in enumerate(axes):

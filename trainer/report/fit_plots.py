@@ -85,7 +85,7 @@ def tracking_figure(study: Study) -> Figure:
     for (name, run), colour in zip(runs.items(), (GREEN, ORANGE, BLUE), strict=True):
         figure.add_trace(line(time, run.error, LABELS[name], colour), **at(1))
     figure.add_trace(line(time, runs[LEARNED].error, LABELS[LEARNED], BLUE, False), **at(2))
-    return figure.update_xaxes(matches="x")
+    return figure.update_xaxes(matches="x").update_xaxes(matches=None, **at(0))
 
 
 def history_figure(study: Study) -> Figure:

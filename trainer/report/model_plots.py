@@ -76,7 +76,7 @@ def bode_figure(study: Study) -> Figure:
         phase -= 360 * np.round((phase[len(phase) // 4] - 135) / 360)  # an inverse mass is near 180
         figure.add_trace(line(frequencies, 20 * np.log10(np.abs(response) + 1e-30), name, colour), **at(0))
         figure.add_trace(line(frequencies, phase, name, colour, False), **at(1))
-    return figure.update_xaxes(type="log", dtick=1, matches="x")
+    return figure.update_xaxes(type="log", dtick=1).update_xaxes(matches="x", **at(1))
 
 
 def pole_figure(study: Study) -> Figure:

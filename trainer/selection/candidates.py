@@ -14,6 +14,7 @@ from lpvff.trainer.selection.band import HIGHEST_CUTOFF, Band
 _SHAPES = ((2, 1), (3, 1), (4, 1), (5, 1), (3, 2), (4, 2), (4, 3), (5, 3), (6, 3), (6, 4), (7, 5))
 _HIGHEST = (8, 6)
 _MOST_DIFFERENTIATION = 4  # na − nb: a fourth-order reference has no higher derivative
+_MOST_CAUTION = 16
 _PREVIEWS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 
 
@@ -23,6 +24,10 @@ class Candidate:
     cutoff: float | None  # cycles per sample
     lag: int = 0  # samples by which signals of the reference trail the previewed one
     ignored: frozenset[int] = frozenset()  # scheduling signals that no coefficient depends on
+    caution: int = 1  # see Prior
+
+    def more_cautious(self) -> list["Candidate"]:
+        return [replace(self, caution=4 * self.caution)] if self.caution < _MOST_CAUTION else []
 
     def with_structure(self, **changes: int) -> "Candidate":
         """A signal that trails stays at the same instant when the preview changes."""
@@ -102,6 +107,7 @@ class Space:
             yield candidate.with_structure(offset=not candidate.structure.offset)
         yield from (replace(candidate, cutoff=cutoff) for cutoff in self.cutoffs)
         yield from self.rescheduled(candidate)
+        yield from candidate.more_cautious()
 
 
 def cutoffs_for(band: Band, method: str, longest: int) -> tuple[float | None, ...]:

@@ -39,7 +39,7 @@ class Trial:
 def recipe_for(recipe: Recipe, candidate: Candidate, signals: Sequence[Signal]) -> Recipe:
     owners = [index for index, signal in enumerate(signals) for _ in range(signal.width)]
     ignored = frozenset(feature for feature, owner in enumerate(owners) if owner in candidate.ignored)
-    return replace(recipe, knowledge=replace(recipe.knowledge, ignored=ignored))
+    return replace(recipe, caution=candidate.caution, knowledge=replace(recipe.knowledge, ignored=ignored))
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class Judge:
         """Prefers the simpler model on a tie. Signals that leave much of their joint range unseen must earn more."""
         form = candidate.structure
         used = [index for index in range(len(dataset.signals)) if index not in candidate.ignored]
-        others = (candidate.cutoff != self.space.cutoffs[0]) + (candidate.lag > 0)
+        others = (candidate.cutoff != self.space.cutoffs[0]) + (candidate.lag > 0) + (candidate.caution > 1)
         return float(
             _PER_TERM ** (form.na + form.nb + form.offset + len(used))
             * _PER_DOUBLED_PREVIEW ** math.log2(1 + form.preview)

@@ -16,6 +16,7 @@ _SCAN_ITERATIONS, _SCREENING_ITERATIONS, _FINAL_ITERATIONS = 8, 50, 100
 _SCAN_PATIENCE = 3
 _ROUNDS = 8
 _FINALISTS = 4
+_OVERFIT = 1.1  # the real network's rank over the small one's
 # Limits on work rather than on time, so that every machine gives the same model.
 _SCREENING_WORK = 4e8
 _FINAL_WORK = 3e8
@@ -100,6 +101,8 @@ def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> Choice:
     while waiting and len(usable) > 1 and recipe.method != "lbfgs" and final.work < _FINAL_WORK:
         final.run(trial.candidate for trial in waiting[:2])
         waiting = waiting[2:]
+    if final.trials and final.ranking[0].rank > _OVERFIT * usable[0].rank:
+        final.run(more for trial in final.ranking[:2] for more in trial.candidate.more_cautious())
     finalists = [trial for trial in final.ranking if math.isfinite(trial.rank)]
     others = [trial for trial in usable if trial.candidate not in {finalist.candidate for finalist in finalists}]
     return Choice((finalists + others)[: _FINALISTS + 1], len({*scan.trials, *screen.trials}))
