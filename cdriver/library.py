@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver._native import ffi, lib
 
-Array = NDArray[np.float64]
+# Always float64 at run time. NumPy's stubs lose the width in most arithmetic.
+Array = NDArray[np.floating[Any]]
 
 PAD: int = lib.LPVFF_PAD
 MAX_WIDTH: int = lib.LPVFF_MAX_WIDTH

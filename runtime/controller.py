@@ -102,7 +102,7 @@ class Controller:
     def _listed(rho: Any) -> list[float]:
         if rho is None:
             return []
-        return list(rho) if hasattr(rho, "__len__") and getattr(rho, "ndim", 1) else [float(rho)]
+        return list(rho) if hasattr(rho, "__len__") and getattr(rho, "ndim", None) != 0 else [float(rho)]
 
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
         """u for a whole trajectory, aligned with `r`. `rho` is (N,) or (N, columns).

@@ -37,4 +37,5 @@ def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError as error:
-        raise InputError(f"{purpose} needs the extra '{extra}': pip install 'lpvff[{extra}]' ({error})") from None
+        remedy = f"In lpvff's folder, run: pip install '.[{extra}]'"
+        raise InputError(f"{purpose} needs the extra lpvff[{extra}] ({error}). {remedy}") from None

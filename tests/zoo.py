@@ -9,6 +9,7 @@ from scipy import signal
 
 from lpvff.runtime.feedback import Pid
 from lpvff.runtime.plants import LpvIoPlant, SampledPlant, Stage, TwoMass
+from lpvff.runtime.reference import Limits, move
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
 from lpvff.trainer.synthetic import paper_log, random_moves
 
@@ -129,7 +130,6 @@ def repeating_stage(seed, ripple=0.0):
 
     It is judged on other moves. `ripple` adds a force that does depend on position.
     """
-    from lpvff.runtime.reference import Limits, move
 
     @dataclass
     class Sticky:

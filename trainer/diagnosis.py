@@ -6,10 +6,10 @@ import numpy as np
 
 from lpvff.trainer.analysis.evaluation import Evaluation
 from lpvff.trainer.estimation.dataset import Dataset
-from lpvff.trainer.estimation.fit import Fit
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import coverage_warnings, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.selection.final import Outcome
 
 _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
@@ -34,7 +34,10 @@ def log_warnings(logs: Logs, dataset: Dataset, ignored: frozenset[int]) -> Itera
         )
 
 
-def fit_warnings(found: Fit, training: Evaluation, validation: Evaluation | None) -> Iterator[str]:
+def fit_warnings(outcome: Outcome, training: Evaluation, validation: Evaluation | None) -> Iterator[str]:
+    found = outcome.fit
+    if outcome.constant_b:
+        yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."
     if not found.stable:
         yield "The controller is unstable for some ρ. Do not deploy it. Train with stability: guaranteed."
     if found.stop is Stop.INTERRUPTED:
@@ -49,13 +52,14 @@ def fit_warnings(found: Fit, training: Evaluation, validation: Evaluation | None
         )
     if training.relative > _POOR_FIT:
         yield (
-            f"The fit is poor: the residual is {training.relative:.0%} of u. Check that the input is the whole command, "
-            "feedback included, and that no scheduling signal is missing. Leave orders, preview and lowpass at auto."
+            f"The fit is poor: the residual is {training.relative:.0%} of u. Check that the input is the whole "
+            "command, feedback included, and that no scheduling signal is missing. Leave orders, preview and lowpass "
+            "at auto."
         )
     if validation:
         yield from validation.warnings
         if validation.rms > _OVERFIT * training.rms and validation.relative > max(0.02, _OVERFIT * training.relative):
             yield (
-                f"The residual on the validation logs is {validation.rms / max(training.rms, 1e-300):.3g} times that in "
-                "training. Add logs like them to the training data."
+                f"The residual on the validation logs is {validation.rms / max(training.rms, 1e-300):.3g} times that "
+                "in training. Add logs like them to the training data."
             )

@@ -37,5 +37,7 @@ def by_kind(kinds: Mapping[str, type[Settings]]) -> Any:
         first = next(iter(kinds))
         return str(content.get("kind", first) if isinstance(content, Mapping) else getattr(content, "kind", first))
 
-    choice = Discriminator(kind, custom_error_type="kind", custom_error_message=f"kind must be one of {', '.join(kinds)}")
+    choice = Discriminator(
+        kind, custom_error_type="kind", custom_error_message=f"kind must be one of {', '.join(kinds)}"
+    )
     return Annotated[reduce(or_, (Annotated[cls, Tag(name)] for name, cls in kinds.items())), choice]

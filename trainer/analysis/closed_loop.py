@@ -29,4 +29,4 @@ def simulate(config: ConfigSource, model: Model | PathLike | None = None) -> dic
         *reference.build(sample_time),
         columns=list(reference.scheduling),
     )
-    return loop.compare(model and Controller(model), plant.rigid_mass, plant.lag)
+    return loop.compare(Controller(model) if model else None, plant.rigid_mass, plant.lag)

@@ -20,4 +20,6 @@ def frozen_response(model: Model, values: Array, frequencies: Array) -> NDArray[
     a, b = frozen_polynomials(model, values)
     angle = 2j * np.pi * frequencies * model.sample_time
     delta = -np.expm1(-angle)
-    return np.asarray(polynomial.polyval(delta, a.T) / polynomial.polyval(delta, b.T) * np.exp(angle * model.structure.preview))
+    return np.asarray(
+        polynomial.polyval(delta, a.T) / polynomial.polyval(delta, b.T) * np.exp(angle * model.structure.preview)
+    )

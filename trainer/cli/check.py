@@ -12,7 +12,9 @@ from lpvff.trainer.stability import Verdict, check_stability
 def run(arguments: Namespace) -> int:
     model = Model.load(arguments.model)
     stability, seconds = check_stability(model), step_time(model)
-    divisor = f"proved to be at least {stability.least_divisor:.4g}" if stability.least_divisor else "no bound was proved"
+    divisor = (
+        f"proved to be at least {stability.least_divisor:.4g}" if stability.least_divisor else "no bound was proved"
+    )
     lines = [
         f"Stability   {stability.describe()}",
         f"Poles       the largest frozen one has radius {stability.pole_radius:.7g}",

@@ -26,7 +26,7 @@ def run(arguments: Namespace) -> int:
     runs = simulate(config, result.model)
     assert result.validation is not None
     ratios = result.cost / logs["train"].noise_variance, result.validation.cost / logs["validation"].noise_variance
-    floor = f"Noise floor the cost is {ratios[0]:.3f} times the noise variance in training, and {ratios[1]:.3f} in validation"
+    floor = f"Noise floor cost over noise variance: {ratios[0]:.3f} in training, {ratios[1]:.3f} in validation"
     figures = result.to_dict() | {"validation_over_noise": ratios[1], "tracking": tracking_figures(runs)}
     show(arguments, f"{result.summary(warnings=False)}\n{floor}\n\n{tracking_table(runs, 'm')}", figures)
     warn(result.warnings)

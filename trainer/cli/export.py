@@ -1,5 +1,6 @@
 """lpvff export"""
 
+import shlex
 from argparse import Namespace
 
 from lpvff.runtime.model import Model
@@ -13,7 +14,8 @@ def run(arguments: Namespace) -> int:
     stability = export_model(model, arguments.to, name, out, arguments.precision, arguments.force)
     text = f"Exported {name} to {out}. It is {stability.verdict}."
     if arguments.to == "c":
-        text += f"\nRead {out / name}.h. To test it:\n  cc -std=c99 {out / name}.c {out / 'selftest' / name}_selftest.c -lm && ./a.out"
+        sources = shlex.join([f"{out / name}.c", f"{out / 'selftest' / name}_selftest.c"])
+        text += f"\nRead {out / name}.h. To test it:\n  cc -std=c99 {sources} -lm && ./a.out"
     show(arguments, text)
     warn([f"The model is {stability.describe()}"] if stability.verdict is not Verdict.CERTIFIED else [])
     return 0

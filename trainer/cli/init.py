@@ -15,12 +15,21 @@ from lpvff.trainer.logs.starter import Draft, config_text, look_at
 
 
 def _described(draft: Draft) -> str:
-    roles = {draft.time: "time", **dict.fromkeys(draft.scheduling, "scheduling"), draft.input: "input", draft.output: "output"}
+    roles: dict[str | None, str] = {
+        draft.time: "time",
+        draft.input: "input",
+        draft.output: "output",
+    }
+    roles |= dict.fromkeys(draft.scheduling, "scheduling")
     rows = [("Column", "unit", "samples", "lowest", "highest", "taken as")]
     for column in draft.columns:
         extent = (str(column.samples), f"{column.low:.6g}", f"{column.high:.6g}") if column.samples else ("", "", "")
         rows.append((column.name, column.unit, *extent, roles.get(column.name, "")))
-    rate = f"{draft.sample_time:g} s ({1 / draft.sample_time:g} Hz)" if draft.sample_time else f"unknown: {draft.time_problem}"
+    rate = (
+        f"{draft.sample_time:g} s ({1 / draft.sample_time:g} Hz)"
+        if draft.sample_time
+        else f"unknown: {draft.time_problem}"
+    )
     return f"{table(rows)}\nSample time: {rate}"
 
 
@@ -51,5 +60,6 @@ def run(arguments: Namespace) -> int:
     if not draft.scheduling:
         note("No column looks like a scheduling signal, so the config schedules on velocity, which suits friction.")
     blank = [key for key in ("sample_time", "input", "output") if not getattr(draft, key)]
-    note(f"Saved {out}. {'Fill in ' + ' and '.join(blank) if blank else 'Check it'}, then run: lpvff train {out} --out model.yaml")
+    task = "Fill in " + " and ".join(blank) if blank else "Check it"
+    note(f"Saved {out}. {task}, then run: lpvff train {out} --out model.yaml")
     return 0

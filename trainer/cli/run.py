@@ -22,7 +22,9 @@ def run(arguments: Namespace) -> int:
     require_writable(arguments.out, arguments.model, arguments.reference)
     controller = Controller.load(arguments.model)
     model, record = controller.model, Record.of(controller.model)
-    trajectory = load_trajectory(arguments.reference, record.layout, model.sample_time, model.columns, record.units, arguments.column)
+    trajectory = load_trajectory(
+        arguments.reference, record.layout, model.sample_time, model.columns, record.units, arguments.column
+    )
     u = controller.run(trajectory.r, trajectory.rho)
     if controller.run_status & Status.FAULT:
         raise InputError(f"{arguments.model}: the controller diverged on this reference. Run `lpvff check` on it.")
@@ -32,9 +34,14 @@ def run(arguments: Namespace) -> int:
     if not Denominator(model).looks_stable():
         warnings.append("The controller is unstable for some ρ. Do not apply this signal. Run `lpvff check`.")
     peak, rms, gain = float(np.abs(u).max()), float(np.sqrt(np.mean(u**2))), record.layout.input.gain
-    text = f"{len(u)} samples of u from the column {trajectory.column!r}: RMS {rms:.4g}, peak {peak:.4g} {Units.of(model).input}"
-    text = text.strip() + (f". u is {record.layout.input.column!r} times {gain:g}." if gain != 1 else "")
-    show(arguments, text, {"samples": len(u), "rms": rms, "peak": peak, "status": int(controller.run_status), "warnings": warnings})
+    size = f"RMS {rms:.4g}, peak {peak:.4g} {Units.of(model).input}".strip()
+    text = f"{len(u)} samples of u from the column {trajectory.column!r}: {size}"
+    text += f". u is {record.layout.input.column!r} times {gain:g}." if gain != 1 else ""
+    show(
+        arguments,
+        text,
+        {"samples": len(u), "rms": rms, "peak": peak, "status": int(controller.run_status), "warnings": warnings},
+    )
     warn(warnings)
     note(f"Saved {arguments.out}")
     return 0

@@ -21,7 +21,9 @@ def tracking_table(runs: dict[str, Run], unit: str) -> str:
 
 
 def tracking_figures(runs: dict[str, Run]) -> dict[str, Any]:
-    return {name: {"rms": result.rms, "peak": result.peak, "status": int(result.status)} for name, result in runs.items()}
+    return {
+        name: {"rms": result.rms, "peak": result.peak, "status": int(result.status)} for name, result in runs.items()
+    }
 
 
 def run(arguments: Namespace) -> int:

@@ -130,5 +130,7 @@ def build_dataset(
     stretches = []
     for index, rows, values, table in aligned:
         u = lowpass(logs.experiments[index].u, cutoff)[rows]
-        stretches.append(Stretch(index, rows, features(signals, values), table, u, held_out[index][rows] if held_out else None))
+        stretches.append(
+            Stretch(index, rows, features(signals, values), table, u, held_out[index][rows] if held_out else None)
+        )
     return Dataset(stretches, structure, tuple(signals), logs.sample_time, cutoff)

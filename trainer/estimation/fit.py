@@ -53,7 +53,6 @@ class Fit:
     history: list[float]
     stop: Stop
     noise: NoiseModel | None
-    repaired: bool  # whether stability had to be enforced
     stable: bool  # by the frozen poles on a grid
 
     @property
@@ -99,7 +98,9 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
 def _continuing(problem: Problem, model: Model) -> Problem:
     """Starts from the weights of a model of the same shape, if they do not diverge on this data."""
     objective = problem.objective
-    if [layer.shape for layer in model.function.layers] != [layer.shape for layer in objective.parameters.template.layers]:
+    if [layer.shape for layer in model.function.layers] != [
+        layer.shape for layer in objective.parameters.template.layers
+    ]:
         return problem
     point = objective.with_best_states(objective.parameters.scaled(model.function, model.sample_time))
     better = point.cost < objective.at(problem.theta).cost
@@ -148,7 +149,7 @@ def fit(
     """`mapper` may spread a long log over threads. `resume` gives weights to go on from."""
     problem = pose(dataset, recipe, seed, find_start(dataset, recipe.knowledge), mapper)
     plain, monitor, first_precision = problem.objective, problem.monitor, problem.prior.precision
-    parameters, noise, repaired = plain.parameters, None, False
+    parameters, noise = plain.parameters, None
     monitor.watch = watch
 
     def model_of(theta: Array) -> Model:
@@ -170,12 +171,11 @@ def fit(
     stable = Denominator(model).looks_stable()
     wanted = recipe.certify or (recipe.repair and not stable and (recipe.insist or monitor.stop is not Stop.TARGET))
     if wanted and 0 < len(parameters.free) <= METHODS["lm"].max_parameters:
-        before = len(monitor.history)
         problem = _next_stage(problem, recipe, lambda stage: stabilise(stage, model_of, recipe.certify))
-        model, repaired = model_of(problem.theta), len(monitor.history) > before
+        model = model_of(problem.theta)
         stable = Denominator(model).looks_stable()
 
     cost = plain.at(problem.theta).cost
     fitted = cost if problem.objective is plain else problem.objective.at(problem.theta).cost
     merit = math.log(fitted + 1e-300) + float(first_precision @ problem.theta[parameters.free] ** 2) / dataset.count
-    return Fit(model, cost, merit, monitor.history, monitor.stop, noise, repaired, stable)
+    return Fit(model, cost, merit, monitor.history, monitor.stop, noise, stable)

@@ -26,7 +26,7 @@ class NoiseModel:
 def sections(numerator: Sequence[float] | Array, denominator: Sequence[float] | Array) -> Array:
     """A filter in powers of q⁻¹ as second-order sections. A pure delay is dropped."""
     top, bottom = np.trim_zeros(np.asarray(numerator, float), "f"), np.asarray(denominator, float)
-    return np.asarray(signal.zpk2sos(np.roots(top), np.roots(bottom), top[0] / bottom[0]))
+    return np.asarray(signal.zpk2sos(np.roots(top).tolist(), np.roots(bottom).tolist(), top[0] / bottom[0]))
 
 
 def _inside_circle(tail: Array) -> Array:

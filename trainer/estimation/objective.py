@@ -90,7 +90,9 @@ class OutputError:
         if len(theta) > weights:
             traces = replace(self, weighting=NO_WEIGHTING).at(theta).traces
             with np.errstate(all="ignore"):
-                states = [best_state(s, t.gains, t.residual) for s, t in zip(self.dataset.stretches, traces, strict=True)]
+                states = [
+                    best_state(s, t.gains, t.residual) for s, t in zip(self.dataset.stretches, traces, strict=True)
+                ]
             theta[weights:] = np.concatenate(states) / self.parameters.scale[weights:]
         return self.at(theta)
 

@@ -25,7 +25,7 @@ class Knowledge:
     def fixed_outputs(self, structure: Structure, sample_time: float) -> Array:
         """The fixed coefficients of plain differences, and NaN for the others."""
         values = np.array([self.fixed.get(name, np.nan) for name in structure.names])
-        return values * structure.per_sample(sample_time)
+        return np.asarray(values * structure.per_sample(sample_time))
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +92,7 @@ class Parameters:
         return np.concatenate([*(layer.ravel() for layer in layers), (states / self.state_scale).ravel()])
 
     def sensitivity(self, function: PackedFunction, features: Array, seeds: Array) -> Array:
-        """(N, free): at each row of `features`, the gradient by θ of the function's outputs times that row of `seeds`."""
+        """(N, free): for each row of `features`, the gradient by θ of the outputs times that row of `seeds`."""
         form, width = self.structure, padded(self.weights)
 
         def rows(mix: Array) -> Array:

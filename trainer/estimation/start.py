@@ -158,4 +158,6 @@ def find_start(dataset: Dataset, knowledge: Knowledge) -> Start:
     floor = 1e-14 * np.insert(np.full(len(numerator), reach[0]), form.na, np.full(len(b), size))
     floor[form.na + len(b) :] = 1e-300
     output_scale = size / np.maximum(reach, floor)
-    return Start(np.insert(numerator, form.na, b), states, output_scale, np.maximum(state_scale, 1e-14 * size), cost, cutoff)
+    return Start(
+        np.insert(numerator, form.na, b), states, output_scale, np.maximum(state_scale, 1e-14 * size), cost, cutoff
+    )

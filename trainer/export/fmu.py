@@ -24,7 +24,9 @@ def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
     fmpy = optional_module("fmpy", "fmu", "exporting an FMU")
     compiler = shlex.split(os.environ.get("CC") or "cc")
     if not shutil.which(compiler[0]):
-        warnings.warn("No C compiler was found, so the FMU holds sources only. The importing tool must compile it.", stacklevel=2)
+        warnings.warn(
+            "No C compiler was found, so the FMU holds sources only. The importing tool must compile it.", stacklevel=2
+        )
         return {}
     library = request.name + fmpy.sharedLibraryExtension
     with tempfile.TemporaryDirectory() as folder:
@@ -35,7 +37,9 @@ def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
         command = [*compiler, *options, f"-I{headers}", *(n for n in sources if n.endswith(".c")), "-lm", "-o", library]
         done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
         if done.returncode:
-            raise InputError(f"{compiler[0]} could not compile the FMU. Set CC to a C99 compiler.\n{done.stderr[-2000:]}")
+            raise InputError(
+                f"{compiler[0]} could not compile the FMU. Set CC to a C99 compiler.\n{done.stderr[-2000:]}"
+            )
         return {f"binaries/{fmpy.platform}/{library}": (Path(folder) / library).read_bytes()}
 
 

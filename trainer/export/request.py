@@ -14,14 +14,14 @@ from lpvff.trainer.version import VERSION
 
 _KEYWORDS = (
     "alignas alignof and asm auto bool break case catch char class const constexpr continue default delete do double "
-    "else enum explicit export extern false float for friend goto if inline int long namespace new not nullptr operator "
-    "or private protected public register restrict return short signed sizeof static struct switch template this throw "
-    "true try typedef typeof union unsigned using virtual void volatile while xor"
+    "else enum explicit export extern false float for friend goto if inline int long namespace new not nullptr "
+    "operator or private protected public register restrict return short signed sizeof static struct switch template "
+    "this throw true try typedef typeof union unsigned using virtual void volatile while xor"
 )
 # NAME.h would hide a header of the C library, and main.c would replace the user's own.
 _FILES = (
-    "alloca assert complex ctype endian errno features fenv inttypes limits locale main math memory setjmp signal stdarg "
-    "stdbool stddef stdint stdio stdlib string strings tgmath threads time unistd wchar wctype"
+    "alloca assert complex ctype endian errno features fenv inttypes limits locale main math memory setjmp signal "
+    "stdarg stdbool stddef stdint stdio stdlib string strings tgmath threads time unistd wchar wctype"
 )
 
 
@@ -38,13 +38,22 @@ class Request:
                 f"the name {shown(self.name)} is not a C identifier. Use up to 50 ASCII letters, digits and "
                 "underscores, and start with a letter."
             )
-        if self.name in _KEYWORDS.split() or self.name.lower() in _FILES.split() or re.match("(?i)lpvff|fmi2", self.name):
+        if (
+            self.name in _KEYWORDS.split()
+            or self.name.lower() in _FILES.split()
+            or re.match("(?i)lpvff|fmi2", self.name)
+        ):
             raise InputError(f"the name {shown(self.name)} is reserved by C, its library or lpvff. Choose another.")
         if self.precision not in ("double", "single"):
             raise InputError(f"precision must be double or single, not {shown(self.precision)}")
 
     def render(self, template: str, **values: object) -> bytes:
-        common = {"NAME": self.name.upper(), "version": VERSION, "record": Record.of(self.model), "units": Units.of(self.model)}
+        common = {
+            "NAME": self.name.upper(),
+            "version": VERSION,
+            "record": Record.of(self.model),
+            "units": Units.of(self.model),
+        }
         return _templates().get_template(template).render(**vars(self), **common, **values).encode()
 
 

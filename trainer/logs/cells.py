@@ -106,5 +106,5 @@ def clock_seconds(cells: Iterable[str], place: Callable[[int], str]) -> Array:
     times = np.array(seconds)
     if any(dates):
         days = _days(filter(None, dates))
-        return times + _DAY * np.array([days.get(date, math.nan) for date in dates])
+        return np.asarray(times + _DAY * np.array([days.get(date, math.nan) for date in dates]))
     return np.asarray(times + _DAY * np.cumsum(np.diff(times, prepend=times[:1]) < 60 - _DAY))

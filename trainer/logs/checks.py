@@ -22,7 +22,9 @@ def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
         ("output", output_name, [experiment.y for experiment in logs.experiments]),
     ):
         if all(np.ptp(part) <= 1e-13 * np.abs(part).max() for part in parts):
-            raise InputError(f"the {role} {shown(name)} is constant. Check the column, and move the machine as it logs.")
+            raise InputError(
+                f"the {role} {shown(name)} is constant. Check the column, and move the machine as it logs."
+            )
 
 
 def _saturation(u: Array) -> Iterator[str]:
@@ -51,7 +53,9 @@ def _excitation(logs: Logs) -> Iterator[str]:
     # The fourth difference of white noise has 70 times its variance, and that of a motion next to none.
     noise = float(np.sqrt(np.mean(np.diff(y, 4) ** 2) / 70))
     resolution = steps[steps > 0].min(initial=math.inf)
-    if max(np.ptp(experiment.y) for experiment in logs.experiments) < 20 * max(noise, resolution if resolution < span else 0):
+    if max(np.ptp(experiment.y) for experiment in logs.experiments) < 20 * max(
+        noise, resolution if resolution < span else 0
+    ):
         yield f"There is too little excitation: the output hardly moves beyond its noise or resolution. {advice}"
     elif len(logs.experiments) < 3:
         # Shifted copies of one sine, ramp or parabola span only two directions, and a model needs more.

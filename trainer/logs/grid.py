@@ -46,7 +46,12 @@ def _header(rows: Sequence[list[str]], width: int) -> list[Column]:
     """Of the rows above the data that are as wide as it, the last names the columns, unless it holds units."""
     units = [""] * width
     wide = [row for row in rows if len(row) >= width]
-    if rows and wide[:1] and rows[-1] is not wide[0] and 2 * sum(bool(_UNIT.fullmatch(c)) for c in rows[-1]) > len(rows[-1]):
+    if (
+        rows
+        and wide[:1]
+        and rows[-1] is not wide[0]
+        and 2 * sum(bool(_UNIT.fullmatch(c)) for c in rows[-1]) > len(rows[-1])
+    ):
         units = [cell.strip("[]() ") for cell in rows[-1]]
         wide = [row for row in wide if row is not rows[-1]]
     columns = []
@@ -85,7 +90,10 @@ class Grid:
         if self.width > 2 and head[start][1] == [str(i) for i in range(self.width)] and start + 1 < len(head):
             start += 1  # the header that pandas gives to columns without names
         self.first_line = head[start][0]
-        above = [trimmed([COMMENT.sub("", row[0], 1) if COMMENT.match(row[0]) else row[0], *row[1:]]) for _, row in head[:start]]
+        above = [
+            trimmed([COMMENT.sub("", row[0], 1) if COMMENT.match(row[0]) else row[0], *row[1:]])
+            for _, row in head[:start]
+        ]
         self._above = [self.resplit(row, self.width) for row in above if any(cell.strip("-=_*+| ") for cell in row)]
         self.columns = _header(self._above, self.width)
 
@@ -95,7 +103,9 @@ class Grid:
     def _is_data(self, row: list[str]) -> bool:
         found = [row[i] for i in self._valued if i < len(row)]
         values = sum(map(_is_value, found))
-        clean = values > 0 and len(found) == len(self._valued) and all(_is_value(c) or cells.is_missing(c) for c in found)
+        clean = (
+            values > 0 and len(found) == len(self._valued) and all(_is_value(c) or cells.is_missing(c) for c in found)
+        )
         return not COMMENT.match(row[0]) and (clean or 2 * values > len(self._valued))
 
     def holds_clock(self, column: int) -> bool:
@@ -114,7 +124,9 @@ class Grid:
     def _refuse(self, number: int, column: int, cell: str) -> InputError:
         where = f"{self.noun} {number}, column {shown(self.columns[column].name)}: {shown(cell)}"
         if cells.is_number(cell) and ("," in cell or "." in cell):
-            return InputError(f"{where} is ambiguous, or has another decimal mark than the rest. Set data.format.decimal.")
+            return InputError(
+                f"{where} is ambiguous, or has another decimal mark than the rest. Set data.format.decimal."
+            )
         return InputError(f"{where} is not a number. Mend it, or empty the cell to mark a missing sample.")
 
     def read(self, indices: Sequence[int]) -> list[Values]:
@@ -126,7 +138,9 @@ class Grid:
             if count >= MAX_SAMPLES:
                 raise InputError(f"has more than {MAX_SAMPLES:,} rows, which is the limit")
             if not any(map(_is_value, row)) and not all(map(cells.is_missing, row)):
-                footer = footer or InputError(f"{self.noun} {number}: {shown(row[0])} stands among the data. Remove it.")
+                footer = footer or InputError(
+                    f"{self.noun} {number}: {shown(row[0])} stands among the data. Remove it."
+                )
                 continue
             if footer:
                 raise footer

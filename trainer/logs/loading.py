@@ -24,15 +24,20 @@ def _pieces(table: Table, reading: Reading, names: Sequence[str], warnings: list
     for name, signal in zip([*names, "time"], [*reading.signals, reading.timed], strict=True):
         bad = np.zeros(0, bool) if signal is None else ~(np.abs(signal) < LARGEST)
         if bad.any():
-            problem = f"{shown(name)} is missing or not finite in {bad.sum()} row(s), first at {table.place(int(bad.argmax()))}"
+            first = table.place(int(bad.argmax()))
+            problem = f"{shown(name)} is missing or not finite in {bad.sum()} row(s), first at {first}"
             if bad.all():
                 raise InputError(problem)
             warnings.append(f"{problem}. The log is split there.")
             good &= ~bad
     cut = np.diff(good, prepend=False, append=False)
-    gaps = [] if reading.timebase is None else [int(row) for row in reading.timebase.gaps if good[row] and good[row - 1]]
+    gaps = (
+        [] if reading.timebase is None else [int(row) for row in reading.timebase.gaps if good[row] and good[row - 1]]
+    )
     if gaps:
-        warnings.append(f"Time has {len(gaps)} gap(s), the first before {table.place(gaps[0])}. The log is split there.")
+        warnings.append(
+            f"Time has {len(gaps)} gap(s), the first before {table.place(gaps[0])}. The log is split there."
+        )
         cut[gaps] = True
     edges = np.flatnonzero(cut).tolist()
     pieces = [slice(a, b) for a, b in pairwise(edges) if good[a]]
@@ -40,7 +45,9 @@ def _pieces(table: Table, reading: Reading, names: Sequence[str], warnings: list
     if not kept:
         longest = max((piece.stop - piece.start for piece in pieces), default=0)
         causes = " ".join(warnings[-2:])
-        raise InputError(f"too few samples: {longest} in a row, where {MIN_SAMPLES} are needed. Log for longer. {causes}".strip())
+        raise InputError(
+            f"too few samples: {longest} in a row, where {MIN_SAMPLES} are needed. Log for longer. {causes}".strip()
+        )
     if len(kept) < len(pieces):
         warnings.append(f"{len(pieces) - len(kept)} piece(s) shorter than {MIN_SAMPLES} samples were left out.")
     return kept
@@ -65,18 +72,24 @@ def load_logs(
             reading = read_signals(table, names, layout.time, sample_time, whose)
             if sample_time is None:
                 if reading.timebase is None:
-                    raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
+                    raise InputError(
+                        "its sample time is unknown. Give data.sample_time, or the time column as data.time."
+                    )
                 sample_time, whose = reading.timebase.sample_time, f"that of {label}"
             require_units(units, names, reading.units)
             notes = [*table.warnings, *(reading.timebase.warnings if reading.timebase else ())]
             pieces = _pieces(table, reading, names, notes)
         short = Path(label).name
         u, y, *rho = reading.signals
-        whole = Experiment(short, u * layout.input.gain, y * layout.output.gain, np.reshape(rho, (len(rho), len(u))).T.copy())
+        whole = Experiment(
+            short, u * layout.input.gain, y * layout.output.gain, np.reshape(rho, (len(rho), len(u))).T.copy()
+        )
         experiments += [whole.part(piece) for piece in pieces]
         warnings += [f"{short}: {note}" for note in notes]
     if len(experiments) > MAX_LOGS:
-        raise InputError(f"the logs fall into {len(experiments)} experiments, and the limit is {MAX_LOGS}. Mend the gaps.")
+        raise InputError(
+            f"the logs fall into {len(experiments)} experiments, and the limit is {MAX_LOGS}. Mend the gaps."
+        )
     assert sample_time is not None
     return Logs(experiments, sample_time, units, warnings)
 

@@ -29,6 +29,13 @@ def _numbers(values: Values, name: str) -> Array:
     return as_floats(values, f"the column {shown(name)}")
 
 
+def _require_same_length(names: Sequence[str], signals: Sequence[Array]) -> None:
+    for name, signal in zip(names, signals, strict=True):
+        if len(signal) != len(signals[0]):
+            first = f"{shown(names[0])} has {len(signals[0])} samples"
+            raise InputError(f"mismatched lengths: {first} and {shown(name)} has {len(signal)}")
+
+
 def _rises(time: Array) -> bool:
     """Tells a time column from a temperature or a torque that is called T."""
     steps = np.diff(time[np.isfinite(time)])
@@ -53,11 +60,7 @@ def read_signals(
     clock = time_column(table, time, indices)
     loaded = table.read(indices if clock is None else [*indices, clock])
     signals = [_numbers(values, name) for values, name in zip(loaded, names, strict=False)]
-    for name, signal in zip(names, signals, strict=True):
-        if len(signal) != len(signals[0]):
-            raise InputError(
-                f"mismatched lengths: {shown(names[0])} has {len(signals[0])} samples and {shown(name)} has {len(signal)}"
-            )
+    _require_same_length(names, signals)
     reading = Reading(signals, [table.columns[i].unit for i in indices], None, None)
     if clock is None:
         return reading
@@ -67,10 +70,7 @@ def read_signals(
     if column.name == "T" and not isinstance(time, Time) and loaded[-1].dtype.kind == "f" and not _rises(loaded[-1]):
         return reading
     times, unit = elapsed(loaded[-1], replace(column, unit=stated or column.unit), table.place)
-    if signals and len(times) != len(signals[0]):
-        raise InputError(
-            f"mismatched lengths: {shown(names[0])} has {len(signals[0])} samples and {shown(column.name)} has {len(times)}"
-        )
+    _require_same_length([*names, column.name], [*signals, times])
     timebase = find_timebase(times, unit, sample_time, column.name, table.place)
     if sample_time is not None and not math.isclose(timebase.sample_time, sample_time, rel_tol=SAME_RATE):
         raise InputError(

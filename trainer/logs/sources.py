@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -27,7 +27,7 @@ def _array(values: Any, name: object) -> Values:
     if hasattr(values, "to_numpy") and hasattr(values, "isna"):  # pandas, with its own missing values and time zones
         return np.asarray(values.to_numpy(float, na_value=np.nan) if kind in tuple("iufb") else values.values)
     try:
-        return np.asanyarray(values)
+        return cast(Values, np.asanyarray(values))
     except ValueError as error:
         raise InputError(f"{shown(name)} is not an array: {error}") from None
 

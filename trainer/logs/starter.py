@@ -87,7 +87,15 @@ def look_at(table: Table, sample_time: float | None = None) -> Draft:
     chosen_input = _only_match(names, _INPUTS)
     outputs = [name for name in names if name != chosen_input and not re.fullmatch(_NOT_OUTPUTS, name, re.IGNORECASE)]
     scheduling = [name for name in names if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)]
-    return Draft(surveys, time, sample_time, "" if sample_time else problem, chosen_input, _only_match(outputs, _OUTPUTS), scheduling)
+    return Draft(
+        surveys,
+        time,
+        sample_time,
+        "" if sample_time else problem,
+        chosen_input,
+        _only_match(outputs, _OUTPUTS),
+        scheduling,
+    )
 
 
 def _quoted(name: str | None) -> str:

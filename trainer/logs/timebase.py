@@ -24,7 +24,9 @@ _UNITS = {
     1e-9: "ns|nanoseconds?",
     60.0: "min|minutes?",
 }
-_TIME_NAME = re.compile(rf"(t|tout|time|time ?stamp|date ?time|channel time|zeit)([ _/]+(in )?({'|'.join(_UNITS.values())}))?")
+_TIME_NAME = re.compile(
+    rf"(t|tout|time|time ?stamp|date ?time|channel time|zeit)([ _/]+(in )?({'|'.join(_UNITS.values())}))?"
+)
 _GAP = 1.5  # steps
 _JITTER = 0.2  # RMS, of a step
 _BLOCK = 200  # samples over which jitter averages out, and a change of rate does not
@@ -58,7 +60,9 @@ def elapsed(values: Values, column: Column, place: Callable[[int], str]) -> tupl
         values = (values.astype(np.uint64) - values[:1].astype(np.uint64)).astype(np.int64)
     unit = _seconds_per(column.unit or re.split("[ _/]", column.name)[-1] * bool(re.search("[ _/]", column.name)))
     if column.unit and unit is None and column.unit.lower() not in ("samples", "ticks"):
-        raise InputError(f"the unit {shown(column.unit)} of {shown(column.name)} is not one of time. Set data.time.unit.")
+        raise InputError(
+            f"the unit {shown(column.unit)} of {shown(column.name)} is not one of time. Set data.time.unit."
+        )
     return as_floats(values, shown(column.name)), unit
 
 

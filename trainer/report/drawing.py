@@ -15,7 +15,15 @@ from lpvff.cdriver.library import Array
 Figure = Any  # plotly.graph_objects.Figure
 
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
-BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9", "#8C8C8C"
+BLUE, ORANGE, GREEN, RED, PURPLE, SKY, GREY = (
+    "#0072B2",
+    "#E69F00",
+    "#009E73",
+    "#D55E00",
+    "#CC79A7",
+    "#56B4E9",
+    "#8C8C8C",
+)
 SERIES = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY)
 MAX_POINTS = 6000  # of one line
 
@@ -50,7 +58,8 @@ def line(x: Array, y: Array, name: str, colour: str, legend: bool = True, **styl
 def panels(axes: Sequence[tuple[str, str]], columns: int, titles: Sequence[str] = (), height: int = 290) -> Figure:
     """One panel for each pair of x and y labels."""
     rows = math.ceil(len(axes) / columns)
-    specs = [[{} if row * columns + i < len(axes) else None for i in range(columns)] for row in range(rows)]
+    cells: list[dict[str, Any] | None] = [{} if i < len(axes) else None for i in range(rows * columns)]
+    specs = [cells[row * columns : (row + 1) * columns] for row in range(rows)]
     total = rows * height + 70
     figure = make_subplots(
         rows, columns, specs=specs, subplot_titles=titles, vertical_spacing=(100 if titles else 85) / total,
@@ -61,7 +70,9 @@ def panels(axes: Sequence[tuple[str, str]], columns: int, titles: Sequence[str] 
         figure.update_yaxes(title_text=y, exponentformat="power", title_standoff=6, **at(index, columns))
     legend = {"orientation": "h", "x": 0, "y": 1, "yref": "container", "yanchor": "top"}
     figure.update_annotations(font_size=13)
-    return figure.update_layout(template="plotly_white", height=total, legend=legend, margin={"t": 55, "b": 45, "l": 70, "r": 20})
+    return figure.update_layout(
+        template="plotly_white", height=total, legend=legend, margin={"t": 55, "b": 45, "l": 70, "r": 20}
+    )
 
 
 def at(index: int, columns: int = 1) -> dict[str, int]:

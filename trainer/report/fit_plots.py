@@ -50,7 +50,10 @@ def residual_figure(study: Study) -> Figure:
         (_TIME, label("residual", unit)),
         ("frequency [Hz]", label("amplitude density", f"{unit or 'u'}/√Hz")),
         ("lag [s]", "autocorrelation [-]"),
-        *((label(s.name, u), label("RMS residual", unit)) for s, u in zip(model.signals, study.units.signals, strict=True)),
+        *(
+            (label(s.name, u), label("RMS residual", unit))
+            for s, u in zip(model.signals, study.units.signals, strict=True)
+        ),
     ]
     figure = panels(axes, 2)
     figure.add_trace(line(*_over_time(residuals, model.sample_time), "residual", BLUE), **at(0, 2))
@@ -63,7 +66,9 @@ def residual_figure(study: Study) -> Figure:
     figure.add_trace(line(lags, autocorrelation(residuals, len(lags)), "residual", BLUE, False), **at(2, 2))
     for sign in (1, -1):
         bound = np.full(2, sign * 1.96 / np.sqrt(fit.dataset.count))
-        figure.add_trace(line(lags[[0, -1]], bound, "95 % bounds of white noise", ORANGE, sign > 0, dash="dash"), **at(2, 2))
+        figure.add_trace(
+            line(lags[[0, -1]], bound, "95 % bounds of white noise", ORANGE, sign > 0, dash="dash"), **at(2, 2)
+        )
 
     squares, places = np.concatenate(residuals) ** 2, fit.dataset.positions(most=fit.dataset.count + 1)[0]
     for index, scheduling in enumerate(model.signals):

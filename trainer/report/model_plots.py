@@ -22,8 +22,16 @@ def _logged_values(study: Study) -> Array:
 
 def _band(x: Array, low: Array, high: Array, legend: bool) -> object:
     name = "95 % confidence"
-    style = {"fill": "toself", "fillcolor": "rgba(0,114,178,0.2)", "line_width": 0, "hoverinfo": "skip", "mode": "lines"}
-    return go.Scatter(x=np.append(x, x[::-1]), y=np.append(low, high[::-1]), name=name, legendgroup=name, showlegend=legend, **style)
+    style = {
+        "fill": "toself",
+        "fillcolor": "rgba(0,114,178,0.2)",
+        "line_width": 0,
+        "hoverinfo": "skip",
+        "mode": "lines",
+    }
+    return go.Scatter(
+        x=np.append(x, x[::-1]), y=np.append(low, high[::-1]), name=name, legendgroup=name, showlegend=legend, **style
+    )
 
 
 def coefficient_figures(study: Study) -> dict[str, Figure]:
@@ -84,11 +92,15 @@ def pole_figure(study: Study) -> Figure:
     values = np.vstack([sample_range(model.signals, 400), list(study.stability.rho.values())])
     z = poles(denominator.at(values))
     first = label(model.signals[0].name, study.units.signals[0]) if model.signals else "operating point [-]"
-    figure = panels([("real part of z [-]", "imaginary part of z [-]"), (first, "largest pole radius [-]")], 2, height=380)
+    figure = panels(
+        [("real part of z [-]", "imaginary part of z [-]"), (first, "largest pole radius [-]")], 2, height=380
+    )
     circle, across = np.exp(np.linspace(0, 2j * np.pi, 721)), values[:, 0] if model.signals else np.zeros(len(values))
     dots = {"mode": "markers", "marker": {"color": BLUE, "size": 4}, "name": "frozen poles", "legendgroup": "poles"}
     figure.add_trace(line(circle.real, circle.imag, "stability limit", GREY), **at(0, 2))
     figure.add_trace(go.Scatter(x=z.real.ravel(), y=z.imag.ravel(), **dots), **at(0, 2))
-    figure.add_trace(line(np.array([across.min(), across.max()]), np.ones(2), "stability limit", GREY, False), **at(1, 2))
+    figure.add_trace(
+        line(np.array([across.min(), across.max()]), np.ones(2), "stability limit", GREY, False), **at(1, 2)
+    )
     figure.add_trace(go.Scatter(x=across, y=np.abs(z).max(axis=1), showlegend=False, **dots), **at(1, 2))
     return figure.update_yaxes(scaleanchor="x", **at(0, 2))

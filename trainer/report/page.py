@@ -56,7 +56,9 @@ def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -
         judged_on=study.judged_on,
         answers=answers(study),
         plots={name: json.loads(figure.to_json()) for name, figure in plots.items()},
-        constants=[] if model.signals else list(zip(model.structure.names, model.outputs(np.empty((1, 0)))[0], strict=True)),
+        constants=[]
+        if model.signals
+        else list(zip(model.structure.names, model.outputs(np.empty((1, 0)))[0], strict=True)),
         settings=yamlfile.dump(study.record.settings),
         labels=LABELS,
         version=VERSION,

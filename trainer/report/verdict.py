@@ -31,7 +31,9 @@ def _better(study: Study) -> Answer:
         words, tone = _compared(fits[LEARNED].rms, fits[name].rms)
         tones.append(tone)
         parts.append(f"{words} that of {name}")
-    detail = f"On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}: {', and '.join(sorted(parts))}."
+    detail = (
+        f"On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}: {', and '.join(sorted(parts))}."
+    )
     if study.runs:
         words, tone = _compared(study.runs[LEARNED].rms, study.runs["mass_feedforward"].rms)
         tones.append(tone)
@@ -46,7 +48,9 @@ def _better(study: Study) -> Answer:
 def _valid(study: Study) -> Answer:
     model = study.model
     ranges = [
-        f"any {signal.name}" if signal.period else f"{signal.name} from {signal.low:.4g} to {signal.high:.4g} {unit}".strip()
+        f"any {signal.name}"
+        if signal.period
+        else f"{signal.name} from {signal.low:.4g} to {signal.high:.4g} {unit}".strip()
         for signal, unit in zip(model.signals, study.units.signals, strict=True)
     ]
     short = f"At {1 / model.sample_time:g} Hz" + (f", for {' and '.join(ranges)}." if ranges else ".")
@@ -68,7 +72,9 @@ def _safe(study: Study) -> Answer:
     }
     short, tone = answers[study.stability.verdict]
     limits = study.model.safety.output_limits
-    bound = f"u is limited to {limits[0]:g} to {limits[1]:g}." if limits else "u has no limits: set safety.output_limits."
+    bound = (
+        f"u is limited to {limits[0]:g} to {limits[1]:g}." if limits else "u has no limits: set safety.output_limits."
+    )
     return Answer("Is it safe?", short, f"The verdict is {study.stability.describe()} {bound}", tone)
 
 

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.families import PolynomialFamily
@@ -22,16 +22,6 @@ _SCREENING_WORK = 4e8
 _FINAL_WORK = 3e8
 
 Jobs = Callable[[Judge, Sequence[tuple[Candidate, Recipe]]], list[Trial]]
-
-
-@dataclass(frozen=True, eq=False)
-class Choice:
-    ranking: Sequence[Trial]  # the finalists, best first, then the best of the others
-    tried: int
-
-    @property
-    def best(self) -> Trial:
-        return self.ranking[0]
 
 
 def _ranked(trials: Iterable[Trial]) -> list[Trial]:
@@ -66,12 +56,15 @@ def _scan_previews(scan: _Stage, shapes: list[Candidate], previews: list[int]) -
         scan.run(tried.values())
         for shape, candidate in tried.items():
             leader = scan.trials[best[shape]].rank
-            misses[shape] = 0 if scan.trials[candidate].rank <= leader < math.inf else misses[shape] + (leader < math.inf)
+            misses[shape] = (
+                0 if scan.trials[candidate].rank <= leader < math.inf else misses[shape] + (leader < math.inf)
+            )
             best[shape] = candidate if scan.trials[candidate].rank < leader else best[shape]
     return list(best.values())
 
 
-def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> Choice:
+def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> list[Trial]:
+    """The finalists, best first, then the best of the others."""
     space = judge.space
 
     def stage(limit: int, **changes: object) -> _Stage:
@@ -105,4 +98,4 @@ def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> Choice:
         final.run(more for trial in final.ranking[:2] for more in trial.candidate.more_cautious())
     finalists = [trial for trial in final.ranking if math.isfinite(trial.rank)]
     others = [trial for trial in usable if trial.candidate not in {finalist.candidate for finalist in finalists}]
-    return Choice((finalists + others)[: _FINALISTS + 1], len({*scan.trials, *screen.trials}))
+    return (finalists + others)[: _FINALISTS + 1]

@@ -30,7 +30,9 @@ class Workers:
         """Whole fits side by side, with the results in order."""
         if not self.on_cluster and min(self.threads, len(items)) <= 1:
             return list(map(function, items))
-        with parallel_config("dask" if self.on_cluster else "threading", n_jobs=-1 if self.on_cluster else self.threads):
+        with parallel_config(
+            "dask" if self.on_cluster else "threading", n_jobs=-1 if self.on_cluster else self.threads
+        ):
             return list(Parallel(batch_size=1, pre_dispatch="all")(delayed(function)(item) for item in items))
 
     @property
@@ -65,5 +67,7 @@ def open_workers(threads: int | None = None, cluster: str | None = None) -> Iter
                 client = stack.enter_context(distributed.Client(cluster, timeout=_CONNECT_TIMEOUT))
                 client.wait_for_workers(1, timeout=6 * _CONNECT_TIMEOUT)
             except (OSError, ValueError) as error:
-                raise InputError(f"training.cluster: no Dask scheduler with workers answers at {cluster}: {error}") from None
+                raise InputError(
+                    f"training.cluster: no Dask scheduler with workers answers at {cluster}: {error}"
+                ) from None
         yield Workers(threads, stack.enter_context(ThreadPoolExecutor(threads)), bool(cluster))

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
 
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import Array
@@ -27,7 +28,7 @@ class Enclosure(NamedTuple):
     def radius(self) -> Array:
         return np.asarray(np.abs(self.slopes).sum(axis=1) + self.error)
 
-    def take(self, columns: slice | Sequence[int] | Array) -> "Enclosure":
+    def take(self, columns: slice | list[int] | NDArray[np.intp]) -> "Enclosure":
         return Enclosure(*(part[..., columns] for part in self))
 
     def through(self, value: Array, slope: Array, curvature: Array | float) -> "Enclosure":

@@ -58,7 +58,7 @@ def _improve(factor: Array, matrices: Array) -> Array:
 def common_factor(matrices: Array) -> Array:
     """The R that makes the largest contraction over (N, n, n) `matrices` about as small as it can be."""
     mean = matrices.mean(axis=0, keepdims=True)
-    factor = own_factors(mean / max(1, 1.01 * np.abs(np.linalg.eigvals(mean)).max()))[0]
+    factor: Array = own_factors(mean / max(1, 1.01 * np.abs(np.linalg.eigvals(mean)).max()))[0]
     if len(factor) == 1:
         return np.ones((1, 1))
     working = np.linspace(0, len(matrices) - 1, _WORKING_SET).astype(int)

@@ -74,7 +74,9 @@ def prove(denominator: Denominator, rate: float, factors: Callable[[Array], Arra
         if missing.any():
             return Proof(False, centres[missing.argmax()])
         with np.errstate(all="ignore"):
-            corners = _corners(enclose(denominator.function, signals, centres, halves).take(denominator.model.structure.b))
+            corners = _corners(
+                enclose(denominator.function, signals, centres, halves).take(denominator.model.structure.b)
+            )
             divisors = 1 + corners.sum(axis=-1) - _ROUNDING * np.abs(corners).sum(axis=-1)
             stretch = _stretch(own[:, None], transitions(corners, rate))
         done = ((divisors > 0) & (stretch < bound)).all(axis=1)

@@ -23,7 +23,7 @@ def _first_layer(features: int, width: int, random: np.random.Generator) -> Arra
     places = 2 * (np.arange(width) + random.uniform(size=width)) / width - 1
     if features:
         directions *= np.sign(directions[0]) / np.linalg.norm(directions, axis=0)
-    return np.vstack([directions, -places]) * steepness * random.choice([-1, 1], width)
+    return np.asarray(np.vstack([directions, -places]) * steepness * random.choice([-1, 1], width))
 
 
 class MlpFamily(Family):

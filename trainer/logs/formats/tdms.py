@@ -16,7 +16,9 @@ def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
     nptdms = optional_module("nptdms", "tdms", "reading TDMS files")
     with nptdms.TdmsFile.open(path) as file:
         channels = [channel for group in file.groups() for channel in group.channels()]
-        columns = [Column.labelled(f"{c.group_name}/{c.name}", str(c.properties.get("unit_string", ""))) for c in channels]
+        columns = [
+            Column.labelled(f"{c.group_name}/{c.name}", str(c.properties.get("unit_string", ""))) for c in channels
+        ]
 
         def values(index: int) -> Values:
             require_size([len(channels[index])], columns[index].name)
@@ -24,7 +26,9 @@ def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
 
         def timed(index: int) -> tuple[Values, Values]:
             properties = channels[index].properties
-            return values(index), properties.get("wf_start_offset", 0) + properties["wf_increment"] * np.arange(len(channels[index]))
+            return values(index), properties.get("wf_start_offset", 0) + properties["wf_increment"] * np.arange(
+                len(channels[index])
+            )
 
         if channels and all("wf_increment" in channel.properties for channel in channels):
             yield timed_table(columns, timed)

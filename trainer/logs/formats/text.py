@@ -52,7 +52,9 @@ def _find_separator(lines: Sequence[str]) -> str:
 
     merits = {separator: merit(separator) for separator in _SEPARATORS if any(separator in line for line in sample)}
     # Decimal commas split into plausible numbers, so a rarer separator that gives any numbers wins.
-    best = next((s for s in _SEPARATORS[:3] if merits.get(s, 0) > 0), None) or max(merits, key=merits.__getitem__, default=";")
+    best = next((s for s in _SEPARATORS[:3] if merits.get(s, 0) > 0), None) or max(
+        merits, key=merits.__getitem__, default=";"
+    )
     alone = share_of_values([[line.strip()] for line in sample]) == 1
     named_alone = bool(filled) and best not in filled[0] and not cells.is_number(filled[0].strip())
     is_one_column = alone and named_alone and best == "," and all(line.count(",") <= 1 for line in filled)
@@ -84,7 +86,9 @@ class _TextLog:
         self.grid = Grid(self._rows, "line", dialect.decimal, _resplit)
         labels = "".join(column.name + column.unit for column in self.grid.columns)
         if not dialect.encoding and self._encoding == "cp1252" and not re.fullmatch(r"[\0-\x7fµ°²³·]*", labels):
-            self.grid.warnings.append("The header was read as Windows-1252. If names look wrong, set data.format.encoding.")
+            self.grid.warnings.append(
+                "The header was read as Windows-1252. If names look wrong, set data.format.encoding."
+            )
 
     def _open(self) -> IO[str]:
         # A byte that does not decode spoils its cell, which is then refused if it is needed.
