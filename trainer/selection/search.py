@@ -16,7 +16,8 @@ _SCAN_ITERATIONS, _SCREENING_ITERATIONS, _FINAL_ITERATIONS = 8, 50, 100
 _SCAN_PATIENCE = 3
 _ROUNDS = 8
 _FINALISTS = 4
-_OVERFIT = 1.1  # the real network's rank over the small one's
+_RIVAL = 4.0  # the ratio of ranks up to which another kind of structure is worth exploring
+_OVERFIT = 1.1  # the ratio of ranks that shows overfitting
 # Limits on work rather than on time, so that every machine gives the same model.
 _SCREENING_WORK = 4e8
 _FINAL_WORK = 3e8
@@ -63,6 +64,14 @@ def _scan_previews(scan: _Stage, shapes: list[Candidate], previews: list[int]) -
     return list(best.values())
 
 
+def _leaders(ranking: Sequence[Trial]) -> list[Trial]:
+    """A fit may land in a poor minimum. So the runner-up gets its turn too, and so does the best controller
+    with poles if the leader has none, or the other way round."""
+    has_poles = ranking[0].candidate.structure.nb > 1
+    rivals = [t for t in ranking if (t.candidate.structure.nb > 1) != has_poles and t.rank < _RIVAL * ranking[0].rank]
+    return [*ranking[:2], *rivals[:1]]
+
+
 def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> list[Trial]:
     """The finalists, best first, then the best of the others."""
     space = judge.space
@@ -76,12 +85,18 @@ def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> list[Trial]:
     method = "arx" if recipe.method == "arx" else "lm"
     scan = stage(_SCAN_ITERATIONS, family=PolynomialFamily(degree=0), method="lm")
     screen = stage(_SCREENING_ITERATIONS, family=recipe.family.screening(), method=method)
-    screen.run(_scan_previews(scan, space.first(), space.previews))
-    screen.run(c for trial in screen.ranking[:2] for c in space.rescheduled(trial.candidate))
+    shapes = _scan_previews(scan, space.first(), space.previews)
+    screen.run(shapes)
+    for moves in (space.rescheduled, Candidate.more_cautious):
+        screen.run(move for trial in screen.ranking[:2] for move in moves(trial.candidate))
+    # Overfitting hides the merit of a shape. Whatever cured it in the leader, the other shapes get too.
+    leader = screen.ranking[0]
+    if min(screen.trials[shape].rank for shape in shapes) > _OVERFIT * leader.rank:
+        cure = leader.candidate
+        screen.run(replace(shape, ignored=cure.ignored, caution=cure.caution) for shape in shapes)
     explored: list[Trial] = []
-    # A fit may land in a poor minimum, so the runner-up's neighbours get their turn too.
     while len(explored) < _ROUNDS and (not explored or screen.work < _SCREENING_WORK):
-        leaders = [trial for trial in screen.ranking[:2] if trial not in explored]
+        leaders = [trial for trial in _leaders(screen.ranking) if trial not in explored]
         if not leaders:
             break
         explored.append(leaders[0])

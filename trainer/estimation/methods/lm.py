@@ -14,6 +14,7 @@ _FIRST_DAMPING = 1e-2  # of the energy of u
 _TRIALS = 14  # the damping grows by 2^105 over these
 _SHAPING_ITERATIONS = 10
 _SHAPED = 0.005  # the relative gain below which the prior starts to learn
+_LATEST_LEARNING = 25  # iterations: a fit that keeps gaining may be learning its log by heart
 _NO_GAIN = 0.3  # in noise variances
 _PATIENCE = 5
 
@@ -48,7 +49,7 @@ class Descent:
         gain /= prior.variance
         self._idle = self._idle + 1 if gain < _NO_GAIN else 0
         shaped = self._linear or self._steps > _SHAPING_ITERATIONS or self._idle > 1
-        self._learning |= shaped and gain < max(_SHAPED * count, _NO_GAIN)
+        self._learning |= self._steps >= _LATEST_LEARNING or (shaped and gain < max(_SHAPED * count, _NO_GAIN))
         return point
 
     def _search(self, objective: OutputError, point: Point, gram: Array, pull: Array) -> tuple[Point, float]:
