@@ -35,6 +35,15 @@ def tracking_error(loop, mass, mass_preview=0):
     return lambda controller: loop.run(controller).rms / baseline
 
 
+PAPER_MODEL = {"na": 5, "nb": 3, "preview": 0, "offset": False, "coefficients": {"kind": "mlp", "hidden": [5, 5]}}
+
+
+def paper_config(log, **sections):
+    """The paper's structure, for a log of `paper_log` or a mapping of its columns."""
+    model, data = PAPER_MODEL | sections.pop("model", {}), {"lowpass": "none"} | sections.pop("data", {})
+    return Machine(getattr(log, "columns", log), 1e-3, ["rho"], None).config(model=model, data=data, **sections)
+
+
 def paper(seed):
     new = paper_log(seed + 1000)
     loop = ClosedLoop(LpvIoPlant(TwoMass().coefficients, 1e-3), Pid.for_mass(21, 3, 1e-3), 1e-3, new.y, new.rho)

@@ -4,10 +4,12 @@
 
 #include "lpvff.h"
 
+#ifndef LPVFF_X86
 #if defined(__GNUC__) && defined(__x86_64__)
 #define LPVFF_X86 1
 #else
 #define LPVFF_X86 0
+#endif
 #endif
 
 extern const lpvff_kernels lpvff_baseline, lpvff_avx2, lpvff_avx512;

@@ -1,0 +1,113 @@
+"""Models that need no training, and the controller's equation written out in plain NumPy."""
+
+from itertools import pairwise
+from math import comb
+
+import numpy as np
+from numpy.polynomial import chebyshev, polynomial
+
+from lpvff.runtime import Model
+from lpvff.runtime.functions import Mlp, Polynomial
+from lpvff.runtime.functions.polynomial import exponents
+from lpvff.runtime.model import Structure
+from lpvff.runtime.safety import Safety
+from lpvff.runtime.signals import Signal
+
+RHO = Signal("rho")
+EVERY_SIGNAL = (
+    RHO,
+    Signal("heat", low=-2.0, high=0.5),
+    Signal("rho", delay=3),
+    Signal("heat", period=0.7),
+    Signal(reference="position", low=0.79, high=0.84),
+    Signal(reference="position", period=0.024, delay=1),
+    Signal(reference="velocity", low=-0.2, high=0.2),
+    Signal(reference="acceleration", low=-2.0, high=2.0, delay=2),
+)
+# Between them, every coefficient function and every way to schedule.
+VARIETY = {
+    "tanh": {},
+    "relu": {"activation": "relu", "hidden": (9,), "nb": 2},
+    "silu": {"activation": "silu", "hidden": (40, 3, 17), "offset": True},
+    "linear": {"hidden": (), "nb": 1, "na": 3},
+    "polynomial": {"degree": 12},
+    "polynomial_2d": {"degree": 3, "signals": EVERY_SIGNAL[2:4], "offset": True},
+    "constant": {"degree": 0, "signals": ()},
+    "constant_with_rho": {"degree": 0},
+    "every_signal": {"signals": EVERY_SIGNAL, "preview": 2, "offset": True, "nb": 4},
+    "few_terms": {"signals": EVERY_SIGNAL[6:], "na": 1, "nb": 1, "preview": 1},
+}
+
+
+def random_model(
+    seed=0, na=5, nb=3, preview=0, offset=False, signals=(RHO,), hidden=(5, 5), activation="tanh", degree=None,
+    sample_time=1e-3, **safety,
+):  # fmt: skip
+    """A machine of 20 kg with well-damped zeros near 100 rad/s. Its coefficients vary by some percent."""
+    random, features = np.random.default_rng(seed), sum(signal.width for signal in signals)
+    a = [0.3, 5.0, 20.0] + [20 * 0.01**i for i in range(1, 10)]
+    nominal = np.array([*a[:na], *polynomial.polypow([1, 0.01], nb - 1)[1:], *[3.0] * offset])
+    widths = [features, *hidden] if degree is None else [len(exponents(features, degree))]
+    layers = [random.standard_normal((inputs + 1, width)) / np.sqrt(inputs + 1) for inputs, width in pairwise(widths)]
+    variation = 0.1 * random.standard_normal((widths[-1], len(nominal))) / np.sqrt(max(widths[-1], 1))
+    layers = (*layers, np.vstack([variation, np.ones(len(nominal))]) * nominal)
+    function = Mlp(layers, activation) if degree is None else Polynomial(layers, features, degree)
+    return Model(sample_time, Structure(na, nb, preview, offset), tuple(signals), function, Safety(**safety))
+
+
+def linear_model(at_centre, slope, na=1, sample_time=1.0):
+    """The coefficients are at_centre + slope · ρ."""
+    function = Polynomial((np.array([slope, at_centre], dtype=float),), 1, 1)
+    return Model(sample_time, Structure(na, len(slope) - na + 1), (RHO,), function)
+
+
+def smooth_inputs(model, seconds=1.0, origin=0.8):
+    """A move of 3 cm far from zero, and columns that vary fast and leave their ranges."""
+    t = np.arange(round(seconds / model.sample_time)) * model.sample_time
+    rho = 1.2 * np.sin(np.outer(t, 40 + 17 * np.arange(len(model.columns))) + 0.5)
+    return origin + 0.03 * np.sin(np.pi * t / seconds) ** 8, rho
+
+
+def _delayed(x, samples):
+    return np.concatenate([np.full(samples, x[0]), x])[: len(x)]
+
+
+def _delta(x, order, sample_time):
+    return np.diff(np.concatenate([np.full(order, x[0]), x]), order) / sample_time**order
+
+
+def plain_coefficients(model, ahead, rho):
+    x = []
+    for signal in model.signals:
+        source = rho[:, model.columns.index(signal.column)] if signal.column else ahead
+        value = _delayed(_delta(source, signal.order, model.sample_time), signal.delay)
+        if signal.period:
+            x += [np.sin(2 * np.pi * value / signal.period), np.cos(2 * np.pi * value / signal.period)]
+        else:
+            x.append(np.interp(value, [signal.low, signal.high], [-1, 1]))
+    x, function = np.reshape(x, (len(x), len(ahead))).T, model.function
+    if isinstance(function, Polynomial):
+        table, powers = chebyshev.chebvander(x, function.degree), exponents(function.features, function.degree)
+        x = table[:, np.arange(function.features), powers].prod(axis=2)
+    activations = {"tanh": np.tanh, "relu": lambda z: np.maximum(z, 0), "silu": lambda z: z / (1 + np.exp(-z))}
+    for layer in function.layers[:-1]:
+        x = activations[function.activation](x @ layer[:-1] + layer[-1])
+    return x @ function.layers[-1][:-1] + function.layers[-1][-1]
+
+
+def plain_run(model, r, rho):
+    """B u = A r + c, with B expanded into powers of the delay."""
+    form, sample_time = model.structure, model.sample_time
+    ahead = r[np.minimum(np.arange(len(r)) + form.preview, len(r) - 1)]
+    outputs = plain_coefficients(model, ahead, rho)
+    drive = sum(outputs[:, i] * _delta(ahead, i, sample_time) for i in range(form.na)) + outputs[:, -1] * form.offset
+    powers = np.array([[comb(i, j) * (-1) ** j / sample_time**i for j in range(form.nb)] for i in range(form.nb)])
+    taps = np.column_stack([np.ones(len(r)), outputs[:, form.b]]) @ powers
+    u = [drive[0]] * form.nb
+    for row, value in zip(taps, drive, strict=True):
+        u.append((value - row[1:] @ u[: -form.nb : -1]) / row[0])
+    return np.array(u[form.nb :])
+
+
+def relative_error(found, expected):
+    return np.linalg.norm(found - expected) / np.linalg.norm(expected)
