@@ -20,6 +20,7 @@ class Machine:
     sample_time: float
     scheduling: list
     error: Callable  # of a Controller on new data, relative to the baseline's
+    loop: ClosedLoop | None = None  # the new task
 
     def config(self, **sections):
         base = {
@@ -27,6 +28,19 @@ class Machine:
             "model": {"scheduling": self.scheduling},
         }
         return base | {name: base.get(name, {}) | values for name, values in sections.items()}
+
+
+class Converted:
+    """Lets a controller that was trained in other units run in a loop."""
+
+    def __init__(self, controller, to_r, to_rho, u_gain):
+        self._controller, self._to_r, self._to_rho, self._u_gain = controller, to_r, to_rho, u_gain
+
+    def __getattr__(self, name):
+        return getattr(self._controller, name)
+
+    def step(self, r, rho):
+        return self._u_gain * self._controller.step(self._to_r(r), [self._to_rho(x) for x in rho])
 
 
 def tracking_error(loop, mass, mass_preview=0):
@@ -60,8 +74,8 @@ def under_feedback(dynamics, mass, seed, sample_time=1e-3, encoder_step=50e-9, a
         return ClosedLoop(plant, Pid.for_mass(mass, 3, sample_time), sample_time, r, rho)
 
     run = loop(seed).run(mass_feedforward(mass * assisted, sample_time))
-    error = tracking_error(loop(seed + 1000), mass, mass_preview=2)
-    return Machine({"u": run.u, "y": run.y, **run.rho}, sample_time, ["rho"], error)
+    task = loop(seed + 1000)
+    return Machine({"u": run.u, "y": run.y, **run.rho}, sample_time, ["rho"], tracking_error(task, mass, 2), task)
 
 
 def two_mass(seed, **settings):
@@ -129,9 +143,9 @@ def pendulum(seed, noise=2e-3):
     return open_loop(dynamics, 1 / 40, 4000, 0.04, 1.3, noise, seed)
 
 
-def cubic_spring(seed, noise=1e-4):
+def cubic_spring(seed, noise=1e-4, count=8000):
     dynamics = Oscillator(5e-6, 2.2e-4, lambda x: x + 4 * x**3, 1200.0)
-    return open_loop(dynamics, 1 / 610, 8000, 0.33, 0.055, noise, seed)
+    return open_loop(dynamics, 1 / 610, count, 0.33, 0.055, noise, seed)
 
 
 def repeating_stage(seed, ripple=0.0):

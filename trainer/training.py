@@ -92,7 +92,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
         on_training = Evaluation(dataset, predict(found.model, dataset))
         on_validation = evaluate_logs(found.model, others, dataset.cutoff) if others else None
 
-    listed = [] if space.is_one_point else [chosen, *(t for t in ranking if t.candidate != chosen.candidate)]
+    listed = [chosen, *(trial for trial in ranking if trial.candidate != chosen.candidate)]
     record = Record(
         version=VERSION,
         data_hash=logs.digest(),
@@ -105,7 +105,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
             "model": settings.model_dump(mode="json", exclude_none=True),
             "training": training.model_dump(mode="json", exclude_none=True, exclude={"workers", "cluster"}),
         },
-        selection=[_entry(trial, space, logs.sample_time) for trial in listed],
+        selection=[_entry(trial, space, logs.sample_time) for trial in listed if math.isfinite(trial.error)],
         noise={"ar": found.noise.ar.tolist(), "ma": found.noise.ma.tolist()} if found.noise else None,
         cost=found.cost,
         stop=str(Stop.INTERRUPTED if watch.interrupted else found.stop),

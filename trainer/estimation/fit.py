@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
@@ -13,7 +12,7 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.families import Family, MlpFamily
 from lpvff.trainer.estimation.gram import Mapper
-from lpvff.trainer.estimation.methods import METHODS, Problem
+from lpvff.trainer.estimation.methods import METHODS, FirstFilter, Problem
 from lpvff.trainer.estimation.monitor import Monitor, Stop, Watch, unwatched
 from lpvff.trainer.estimation.noise import NoiseModel, fit_noise
 from lpvff.trainer.estimation.objective import OutputError
@@ -38,7 +37,7 @@ class Recipe:
     target_cost: float | None = None
     noise: tuple[int, int] | None = None  # the orders of D and C
     weighting: Array | None = None  # second-order sections
-    lowpass_first_filter: bool = True  # SK's B0; else 1
+    first_filter: FirstFilter = "lowpass"
     caution: float = 1.0  # see Prior
     repair: bool = False  # pull unstable frozen poles back
     certify: bool = False  # go on until there is a certificate
@@ -58,16 +57,6 @@ class Fit:
     @property
     def iterations(self) -> int:
         return len(self.history) - 1
-
-
-def _lowpass_filter(b: Array) -> Array:
-    """A Butterworth denominator of B's order and mean natural frequency, in powers of Δ."""
-    order = len(b)
-    if not order or not abs(b[-1]) > 1e-100:
-        return b
-    angles = np.pi * (2 * np.arange(order) + order + 1) / (2 * order)
-    coefficients = polynomial.polyfromroots(np.exp(1j * angles) * abs(b[-1]) ** (-1 / order)).real
-    return np.asarray(coefficients[1:] / coefficients[0])
 
 
 def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapper = map) -> Problem:
@@ -91,7 +80,7 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
         Prior(parameters, dataset.input_rms, recipe.caution),
         parameters.pack(layers, start.states),
         Monitor(method.iterations if recipe.max_iterations is None else recipe.max_iterations, target),
-        _lowpass_filter(start.outputs[form.b]) * recipe.lowpass_first_filter,
+        recipe.first_filter,
     )
 
 
@@ -104,7 +93,7 @@ def _continuing(problem: Problem, model: Model) -> Problem:
         return problem
     point = objective.with_best_states(objective.parameters.scaled(model.function, model.sample_time))
     better = point.cost < objective.at(problem.theta).cost
-    return replace(problem, theta=point.theta, first_filter=None) if better else problem
+    return replace(problem, theta=point.theta, first_filter="current") if better else problem
 
 
 def _next_stage(problem: Problem, recipe: Recipe, solve: Callable[[Problem], Array]) -> Problem:
@@ -114,7 +103,7 @@ def _next_stage(problem: Problem, recipe: Recipe, solve: Callable[[Problem], Arr
     if so_far.stop in (Stop.INTERRUPTED, Stop.DIVERGED) or spent >= so_far.max_iterations:
         return problem
     monitor = Monitor(max(so_far.max_iterations - spent, _INSISTING * recipe.insist), watch=so_far.watch)
-    theta = solve(replace(problem, monitor=monitor, first_filter=None))
+    theta = solve(replace(problem, monitor=monitor, first_filter="current"))
     so_far.history += monitor.history[1:]
     so_far.stop = monitor.stop if monitor.stop is Stop.INTERRUPTED or len(monitor.history) > 1 else so_far.stop
     return replace(problem, theta=theta)

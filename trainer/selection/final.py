@@ -83,6 +83,8 @@ class FinalFit:
         )
 
     def __call__(self, ranking: Sequence[Trial], recipe: Recipe) -> Outcome:
+        if self.progress.interrupted and ranking[0].family:  # keep the search's weights, whatever their size
+            recipe = replace(recipe, family=ranking[0].family)
         outcome = self._stable_enough(ranking, recipe)
         found = outcome.fit
         if found.stop is Stop.DIVERGED or not found.cost < _BLOWN_UP * outcome.dataset.input_rms**2:

@@ -44,7 +44,7 @@ def plan_recipe(config: Config, space: Space, sample_time: float) -> Recipe:
         target_cost=training.target_cost,
         noise=(training.noise.ar, training.noise.ma) if training.noise else None,
         weighting=_weighting(config, sample_time),
-        lowpass_first_filter=training.sk_start == "lowpass",
+        first_filter=training.sk_start,
         repair=training.method == "lm" or searched or guaranteed,
         certify=guaranteed,
         insist=guaranteed or "auto" in (settings.nb, settings.preview),

@@ -11,6 +11,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
+from lpvff.trainer.estimation.families import Family
 from lpvff.trainer.estimation.fit import Recipe, fit
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.monitor import Watch
@@ -32,6 +33,7 @@ class Trial:
     error: float  # held-out RMS, relative to that of u; infinite if the candidate failed
     rank: float  # what is minimised: the squared error, with a charge for complexity
     model: Model | None = None
+    family: Family | None = None  # of `model`
     work: float = 0.0  # samples times iterations times a measure of the parameters
     failure: str = ""
 
@@ -97,4 +99,5 @@ class Judge:
             return Trial(candidate, math.inf, math.inf, failure=str(refusal))
         rank = (error**2 + _EXACT**2) * self._charge(candidate, dataset)
         work = self.logs.count * (found.iterations + 5) * (1 + (found.model.function.size / 50) ** 1.5)
-        return Trial(candidate, error, rank, found.model, work, "" if math.isfinite(error) else "it is not stable")
+        failure = "" if math.isfinite(error) else "it is not stable"
+        return Trial(candidate, error, rank, found.model, recipe.family, work, failure)

@@ -103,6 +103,10 @@ def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> list[Trial]:
         screen.run(space.neighbours(leaders[0].candidate))
 
     usable = [trial for trial in screen.ranking if trial.model and math.isfinite(trial.rank)]
+    if not usable and judge.watch(math.nan):
+        return [trial for trial in scan.ranking if math.isfinite(trial.rank)][:1] or [
+            Trial(shapes[0], math.nan, math.nan)
+        ]
     if not usable:
         raise InputError(f"no model structure could be fitted: {screen.ranking[0].failure}")
     final, waiting = stage(_FINAL_ITERATIONS, method=method), usable[:_FINALISTS]
@@ -113,4 +117,6 @@ def search(judge: Judge, recipe: Recipe, jobs: Jobs) -> list[Trial]:
         final.run(more for trial in final.ranking[:2] for more in trial.candidate.more_cautious())
     finalists = [trial for trial in final.ranking if math.isfinite(trial.rank)]
     others = [trial for trial in usable if trial.candidate not in {finalist.candidate for finalist in finalists}]
+    if judge.watch(math.nan):  # interrupted, so the finalists are not finished
+        return _ranked(finalists + usable)[:1]
     return (finalists + others)[: _FINALISTS + 1]

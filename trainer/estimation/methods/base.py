@@ -2,12 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.monitor import Monitor
 from lpvff.trainer.estimation.objective import OutputError
 from lpvff.trainer.estimation.prior import Prior
+
+FirstFilter = Literal["lowpass", "one", "current"]  # SK's B0. The current one is the B of the start.
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,7 +18,7 @@ class Problem:
     prior: Prior
     theta: Array  # where to start
     monitor: Monitor
-    first_filter: Array | None = None  # b_1 and up of SK's B0; None for the B of `theta`
+    first_filter: FirstFilter = "current"
 
 
 class Method(NamedTuple):
