@@ -25,7 +25,9 @@ def is_file(source: object) -> bool:
 def _array(values: Any, name: object) -> Values:
     kind = getattr(getattr(values, "dtype", None), "kind", "")
     if hasattr(values, "to_numpy") and hasattr(values, "isna"):  # pandas, with its own missing values and time zones
-        return np.asarray(values.to_numpy(float, na_value=np.nan) if kind in tuple("iufb") else values.values)
+        if kind in tuple("iufb"):
+            return np.asarray(values.to_numpy(float, na_value=np.nan))
+        return np.asarray(values.to_numpy("datetime64[ns]" if kind == "M" else None))
     try:
         return cast(Values, np.asanyarray(values))
     except ValueError as error:

@@ -1,0 +1,41 @@
+"""Imports point one way."""
+
+import ast
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+ROOT = Path(__file__).parents[1]
+STAGES = ["stability", "estimation", "selection", "report", "export", "cli"]
+
+
+def imports(folder):
+    for path in (ROOT / folder).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                yield from (alias.name for alias in node.names)
+            elif isinstance(node, ast.ImportFrom):
+                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@pytest.mark.parametrize(
+    ("package", "allowed"),
+    [("cdriver", ("lpvff.cdriver", "numpy", "cffi")), ("runtime", ("lpvff.cdriver", "lpvff.runtime", "numpy", "yaml"))],
+)
+def test_a_package_imports_only_what_lies_below_it(package, allowed):
+    outside = {name for name in imports(package) if name.split(".")[0] not in sys.stdlib_module_names}
+    assert outside and not {name for name in outside if not name.startswith(allowed)}
+
+
+@pytest.mark.parametrize("index", range(len(STAGES) - 1), ids=STAGES.__getitem__)
+def test_a_stage_of_the_trainer_imports_no_later_one(index):
+    later = tuple(f"lpvff.trainer.{stage}." for stage in STAGES[index + 1 :])
+    assert not {name for name in imports(f"trainer/{STAGES[index]}") if name.startswith(later)}
+
+
+@pytest.mark.parametrize("module", ["lpvff.runtime.simulation", "lpvff.trainer.cli"])
+def test_the_runtime_and_the_help_load_nothing_heavy(module):
+    loaded = subprocess.check_output([sys.executable, "-c", f"import sys, {module}; print(*sys.modules)"], text=True)
+    assert not {"scipy", "pydantic", "plotly", "matplotlib", "joblib"} & set(loaded.split())

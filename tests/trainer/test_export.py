@@ -1,0 +1,209 @@
+import subprocess
+import sys
+import zipfile
+from dataclasses import replace
+
+import cortex_m
+import fmpy
+import numpy as np
+import pytest
+from fmpy.fmi1 import FMICallException
+from fmpy.validation import validate_fmu
+from models import VARIETY, random_model, relative_error, smooth_inputs
+
+from lpvff.runtime import Controller, InputError
+from lpvff.runtime.signals import Signal
+from lpvff.trainer import export, export_model
+from lpvff.trainer.stability import Stability, Verdict
+from lpvff.trainer.synthetic import random_moves
+
+WARNINGS = ["-Wall", "-Wextra", "-Werror"]
+TOLERANCES = {"double": 1e-10, "single": 1e-4}
+PIPE = """
+#include <stdio.h>
+#include "axis.h"
+int main(void)
+{
+    double in[2 + AXIS_RHO_COUNT], out[2];
+    axis_state state;
+    axis_reset(&state);
+    while (fread(in, sizeof *in, 1 + AXIS_RHO_COUNT, stdin)) {
+        out[1] = axis_step(&state, in[0], AXIS_RHO_COUNT ? in + 1 : NULL, out);
+        fwrite(out, sizeof *out, 2, stdout);
+    }
+    return 0;
+}
+"""
+
+
+@pytest.fixture(autouse=True)
+def no_proof(monkeypatch):
+    """The verdict takes seconds for many signals, and test_commands.py covers its part in an export."""
+    monkeypatch.setattr(export, "check_stability", lambda model: Stability(Verdict.FROZEN_STABLE, 0.9, {}, 1e-3))
+
+
+def build(folder, *sources, compiler=("cc", "-std=c99", "-pedantic")):
+    subprocess.run([*compiler, *WARNINGS, *sources, "-lm", "-o", "program"], cwd=folder, check=True)
+    return folder / "program"
+
+
+def exported_run(model, precision, folder, r, rho, *options):
+    """u and the flags, by  cc -std=c99 *.c -lm  with a main of our own."""
+    export_model(model, "c", "axis", folder, precision)
+    (folder / "main.c").write_text(PIPE)
+    ahead = r[np.minimum(np.arange(len(r)) + model.structure.preview, len(r) - 1)]
+    program = build(folder, *options, *folder.glob("*.c"))
+    return (
+        np.frombuffer(subprocess.check_output(program, input=np.column_stack([ahead, rho]).tobytes())).reshape(-1, 2).T
+    )
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("name", VARIETY)
+def test_the_export_matches_the_controller_far_from_the_origin(name, precision, tmp_path):
+    controller = Controller(random_model(**VARIETY[name]))
+    r, rho = smooth_inputs(controller.model, origin=0.8)
+    u, _ = exported_run(controller.model, precision, tmp_path, r, rho, "-O3", "-march=native")
+    assert relative_error(u, controller.run(r, rho)) < TOLERANCES[precision]
+    assert subprocess.run(build(tmp_path, "axis.c", "selftest/axis_selftest.c")).returncode == 0
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("sample_time", [1e-3, 5e-5])
+def test_the_papers_controller_stays_accurate_at_20_khz(paper_model, precision, sample_time, tmp_path):
+    model, count = replace(paper_model, sample_time=sample_time), round(3 / sample_time)
+    r, rho = 0.8 + random_moves(0, count, sample_time), np.linspace(-1, 1, count)
+    u, _ = exported_run(model, precision, tmp_path, r, rho)
+    assert relative_error(u, Controller(model).run(r, rho)) < TOLERANCES[precision]
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_faults_are_met_as_in_python(precision, tmp_path):
+    controller = Controller(random_model(output_limits=(-10, 10)))
+    r, rho = smooth_inputs(controller.model)
+    r[[0, 300, 600, 601, 602, 603]], rho[400] = np.nan, np.inf
+    expected = np.array([(controller.step(*x), controller.status) for x in zip(r, rho, strict=True)])
+    u, flags = exported_run(controller.model, precision, tmp_path, r, rho)
+    assert np.array_equal(flags, expected[:, 1]) and np.bitwise_or.reduce(flags.astype(int)) == 31
+    assert relative_error(u, expected[:, 0]) < TOLERANCES[precision]
+
+
+def test_single_precision_is_finite_for_any_double(tmp_path):
+    model, random = random_model(**VARIETY["every_signal"], max_bridged=1000), np.random.default_rng(0)
+    rho = np.frombuffer(random.bytes(16 * 2000)).reshape(-1, 2)
+    r = random.standard_normal(2000) * np.geomspace(1e-320, 1e-1, 2000) ** np.where(np.arange(2000) < 1000, 1, -0.3)
+    assert np.isfinite(exported_run(model, "single", tmp_path, r, rho)[0]).all()
+
+
+def test_two_exports_link_into_one_cpp_program(tmp_path, tool):
+    for name, precision in (("x", "double"), ("y", "single")):
+        export_model(
+            random_model(**VARIETY["every_signal" if name == "x" else "polynomial"]), "c", name, tmp_path, precision
+        )
+    (tmp_path / "main.c").write_text(
+        '#include "x.h"\n#include "y.h"\nint x_self_test(void), y_self_test(void);\n'
+        "int main(void) { return x_self_test() || y_self_test(); }\n"
+    )
+    sources = ["-DX_SELFTEST_NO_MAIN", "-DY_SELFTEST_NO_MAIN", *tmp_path.rglob("*.c")]
+    for compiler in (["cc", "-std=c99"], [tool("g++"), "-xc++", "-std=c++11"], [tool("clang"), "-std=c99"]):
+        assert subprocess.run(build(tmp_path, *sources, compiler=compiler)).returncode == 0
+
+
+def test_the_self_test_notices_a_wrong_weight(tmp_path):
+    export_model(random_model(degree=0), "c", "axis", tmp_path)
+    source = (tmp_path / "axis.c").read_text()
+    (tmp_path / "axis.c").write_text(source.replace("20000000.0", "20000200.0"))
+    assert subprocess.run(build(tmp_path, "axis.c", "selftest/axis_selftest.c")).returncode != 0
+
+
+def test_it_calls_no_library_and_has_no_global_state(tmp_path):
+    export_model(random_model(**VARIETY["every_signal"]), "c", "axis", tmp_path)
+    subprocess.run(["cc", "-O2", "-fno-stack-protector", "-c", "axis.c"], cwd=tmp_path, check=True)
+    symbols = [
+        line.split()[-2:] for line in subprocess.check_output(["nm", tmp_path / "axis.o"], text=True).splitlines()
+    ]
+    assert {name for kind, name in symbols if kind not in "rt"} <= {"axis_reset", "axis_step", "memset", "memcpy"}
+
+
+def test_fast_math_is_refused_at_compile_time(tmp_path):
+    export_model(random_model(), "c", "axis", tmp_path)
+    assert (
+        b"without -ffast-math"
+        in subprocess.run(["cc", "-Ofast", "-c", "axis.c"], cwd=tmp_path, capture_output=True).stderr
+    )
+
+
+def test_the_cmake_snippet_builds(tmp_path, tool):
+    export_model(random_model(), "c", "axis", tmp_path / "axis")
+    (tmp_path / "CMakeLists.txt").write_text(
+        "cmake_minimum_required(VERSION 3.10)\nproject(p C)\ninclude(axis/axis.cmake)\n"
+    )
+    for arguments in (["-B", "build"], ["--build", "build", "--target", "axis_selftest"]):
+        subprocess.run([tool("cmake"), *arguments], cwd=tmp_path, check=True, capture_output=True)
+    assert subprocess.run(tmp_path / "build" / "axis_selftest").returncode == 0
+
+
+@pytest.mark.parametrize(
+    "name", ["", "2axis", "my-axis", "../axis", "axé", "int", "math", "main", "lpvff_step", "axis\n"]
+)
+def test_a_name_must_be_a_free_c_identifier(name, tmp_path):
+    with pytest.raises(InputError, match="the name"):
+        export_model(random_model(), "c", name, tmp_path)
+    assert not list(tmp_path.iterdir())
+
+
+def test_column_names_stay_text_in_c_and_xml(tmp_path):
+    names = ['*/ #error /* "??/\\', "a\n#error", '<x a="&">\x01', "u"]
+    model = random_model(signals=[Signal(name) for name in names])
+    export_model(model, "c", "axis", tmp_path)
+    assert subprocess.run(build(tmp_path, "axis.c", "selftest/axis_selftest.c")).returncode == 0
+    export_model(model, "fmu", "axis", tmp_path)
+    assert validate_fmu(str(tmp_path / "axis.fmu")) == []
+    assert fmpy.read_model_description(str(tmp_path / "axis.fmu")).modelVariables[5].name == names[0]
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_a_cortex_m4f_passes_the_self_test_within_its_budget(paper_model, precision, tmp_path, tool):
+    tool("arm-none-eabi-gcc"), tool("qemu-system-arm")
+    export_model(paper_model, "c", "axis", tmp_path, precision)
+    assert cortex_m.run(cortex_m.link(tmp_path, "axis.c", "selftest/axis_selftest.c")) == 0
+    flash, static_ram, state = cortex_m.sizes(tmp_path, "axis")
+    assert static_ram == 0 and 0 < state < 256
+    assert flash <= (8000 if precision == "single" else 16000)
+
+
+class TestFmu:
+    def simulate(self, path, model, step):
+        r, rho = smooth_inputs(model)
+        columns = [np.arange(len(r)) * model.sample_time, r, *rho.T]
+        inputs = np.rec.fromarrays(columns, names=["time", "r", *model.columns])
+        found = fmpy.simulate_fmu(str(path), stop_time=0.9, output_interval=step, input=inputs, logger=lambda *_: None)
+        controller = Controller(model)
+        return found["u"][1:], [controller.step(*sample) for sample in zip(r[:900], rho, strict=False)]
+
+    @pytest.mark.parametrize(("name", "precision"), [("every_signal", "double"), ("constant", "single")])
+    def test_it_is_valid_and_gives_the_controllers_u(self, name, precision, tmp_path):
+        model = random_model(**VARIETY[name])
+        export_model(model, "fmu", "axis", tmp_path, precision)
+        assert validate_fmu(str(tmp_path / "axis.fmu")) == []
+        assert relative_error(*self.simulate(tmp_path / "axis.fmu", model, 1e-3)) < TOLERANCES[precision]
+
+    def test_another_step_size_is_refused(self, tmp_path):
+        export_model(random_model(), "fmu", "axis", tmp_path)
+        with pytest.raises(FMICallException, match="fmi2DoStep"):
+            self.simulate(tmp_path / "axis.fmu", random_model(), 2e-3)
+
+    def test_without_a_compiler_it_holds_sources_that_build(self, tmp_path, monkeypatch):
+        monkeypatch.setenv("CC", "absent-compiler")
+        with pytest.warns(UserWarning, match="sources only"):
+            export_model(random_model(), "fmu", "axis", tmp_path)
+        zipfile.ZipFile(tmp_path / "axis.fmu").extractall(tmp_path)
+        sources = (
+            fmpy.read_model_description(str(tmp_path / "axis.fmu")).buildConfigurations[0].sourceFileSets[0].sourceFiles
+        )
+        assert build(tmp_path / "sources", f"-I{fmpy.__path__[0]}/c-code", "-shared", "-fPIC", *sources).exists()
+
+    def test_the_missing_extra_is_named(self, tmp_path, monkeypatch):
+        monkeypatch.setitem(sys.modules, "fmpy", None)
+        with pytest.raises(InputError, match=r"lpvff\[fmu\]"):
+            export_model(random_model(), "fmu", "axis", tmp_path)
