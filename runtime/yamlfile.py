@@ -85,7 +85,8 @@ def parse(text: str, max_values: int) -> object:
         raise
     except yaml.MarkedYAMLError as error:
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        raise InputError(f"{line}not valid YAML, damaged or cut short: {error.problem}") from None
+        hint = ". It holds tabs or no-break spaces: use plain spaces." if re.search("[\t\u00a0]", text) else ""
+        raise InputError(f"{line}not valid YAML, damaged or cut short: {error.problem}{hint}") from None
     except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(f"not valid YAML: {error}") from None
 

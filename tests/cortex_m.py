@@ -16,7 +16,8 @@ void reset(void)
     unsigned outcome[2] = {0x20026, (unsigned)main()};
     __asm__ volatile("mov r1, %0; mov r0, #0x20; bkpt 0xab" : : "r"(outcome) : "r0", "r1", "memory");
 }
-__attribute__((section(".vectors"))) const struct { unsigned stack; void (*reset)(void); } vectors = {0x20010000, reset};
+__attribute__((section(".vectors")))
+const struct { unsigned stack; void (*reset)(void); } vectors = {0x20010000, reset};
 """
 _LAYOUT = "ENTRY(reset) SECTIONS { .text 0 : { KEEP(*(.vectors)) *(.text*) *(.rodata*) } }"
 

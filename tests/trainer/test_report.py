@@ -13,7 +13,8 @@ LOG = zoo.paper_log(0)
 DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => ({
     name: plot.id,
     lines: plot.querySelectorAll(".js-line, .point").length,
-    axes: Object.keys(plot._fullLayout).filter(key => /^[xy]axis\\d*$/.test(key)).map(key => plot._fullLayout[key].title.text),
+    axes: Object.keys(plot._fullLayout).filter(key => /^[xy]axis\\d*$/.test(key))
+        .map(key => plot._fullLayout[key].title.text),
 }))"""
 
 

@@ -1,0 +1,53 @@
+"""Long logs: time against length, the second core, and memory."""
+
+import multiprocessing
+import re
+import resource
+import sys
+from concurrent.futures import ProcessPoolExecutor
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks.cases import LARGE, PAPER, Case
+from benchmarks.harness import duration, heading, row, timed
+from lpvff.cdriver.library import Array
+from lpvff.trainer import train
+from lpvff.trainer.estimation.methods import lm
+from lpvff.trainer.selection.workers import open_workers
+
+# One iteration of the large controller on 6.4 million samples takes minutes.
+LENGTHS = {PAPER: (64_000, 640_000, 6_400_000), LARGE: (64_000, 640_000)}
+
+
+def _long_log(case: Case, count: int) -> dict[str, Array]:
+    """One log played forwards and backwards. Only the time is of interest, so the seams do not matter."""
+    return {name: np.resize(np.append(x, x[::-1]), count) for name, x in case.log(0, 32_000)[0].items()}
+
+
+def _iteration(case: Case, count: int, threads: int) -> float:
+    dataset = case.dataset(_long_log(case, count))
+    with open_workers(threads) as workers:
+        problem = case.problem(dataset, 0, workers.chunks)
+        step = partial(lm.descent_for(problem, False).step, problem.objective, problem.objective.at(problem.theta))
+        return min(timed(step) for _ in range(5 if case is PAPER else 2))
+
+
+def _peak_bytes(count: int) -> int:
+    train(PAPER.config(_long_log(PAPER, count), max_iterations=15))
+    if sys.platform == "linux":  # where ru_maxrss is inherited from the parent
+        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
+def main() -> None:
+    heading("One LM iteration on long logs")
+    row("", "one core", "per sample", "two cores' speed")
+    for case, lengths in LENGTHS.items():
+        for count in lengths:
+            one, two = (_iteration(case, count, threads) for threads in (1, 2))
+            row(f"{case.name}, {count:,} samples", duration(one), duration(one / count), f"{one / two:.2f}")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as fresh:
+        peak = fresh.submit(_peak_bytes, LENGTHS[PAPER][-1]).result()
+    row("peak memory of train() at 6.4 million (target: 2)", f"{peak / 1e9:.2f} GB")
