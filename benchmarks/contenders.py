@@ -72,7 +72,9 @@ def onnx_network(model: Model) -> Callable[[Array], Array]:
         nodes.append(helper.make_node("Gemm", [f"x{i}", f"w{i}", f"b{i}"], [f"z{i}"]))
         nodes += [helper.make_node("Tanh", [f"z{i}"], [f"x{i + 1}"])] * (i < last)
     rho, out = np.zeros((1, len(model.columns))), np.zeros((1, 7))
-    ends = [[helper.make_tensor_value_info(n, TensorProto.DOUBLE, x.shape)] for n, x in (("x0", rho), (f"z{last}", out))]
+    ends = [
+        [helper.make_tensor_value_info(n, TensorProto.DOUBLE, x.shape)] for n, x in (("x0", rho), (f"z{last}", out))
+    ]
     graph = helper.make_graph(nodes, "network", *ends, constants)
     options = onnxruntime.SessionOptions()
     options.intra_op_num_threads = 1

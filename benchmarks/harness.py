@@ -39,7 +39,9 @@ def row(name: str, *cells: object) -> None:
 
 
 def duration(seconds: float) -> str:
-    unit, size = next((u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= s or s == 1e-9)
+    unit, size = next(
+        (u, s) for u, s in (("s", 1), ("ms", 1e-3), ("µs", 1e-6), ("ns", 1e-9)) if seconds >= s or s == 1e-9
+    )
     return f"{float(f'{seconds / size:.3g}'):g} {unit}"
 
 

@@ -198,6 +198,8 @@ def main() -> None:
         row("lpvff", *map(duration, own))
         caps = [max(CAP, 4 * seconds) for seconds in own]
         for name, peer in peers.items():
-            ratios = [(_median_time(peer, case, cap) / s, cap / s) for case, cap, s in zip(CASES, caps, own, strict=True)]
+            ratios = [
+                (_median_time(peer, case, cap) / s, cap / s) for case, cap, s in zip(CASES, caps, own, strict=True)
+            ]
             cells = [f"{ratio:.1f}" if ratio < math.inf else f"over {limit:.1f}" for ratio, limit in ratios]
             row(f"{name} / lpvff (target: at least 3)", *cells)

@@ -76,12 +76,16 @@ def _percentiles(steps: Contenders, r: Array, rho: Array) -> None:
         signals = np.resize(r, count), np.resize(rho, (count, rho.shape[1]))
         for name in ("empty", "plain", "export", "installed"):
             seconds = np.percentile(steps.each(name, *signals, clutter), [50, 99, 99.9])
-            row(f"  {cache}, {'the timer alone' if name == 'empty' else name}", *map(duration, seconds))
+            row(f"  {cache}, {'an empty step: the timer' if name == 'empty' else name}", *map(duration, seconds))
 
 
 def _from_python(model: Model, rho: Array, with_onnx: bool) -> None:
     controller, one_column = Controller(model), rho.shape[1] == 1
-    names = {"step": controller.step, "handle": controller._handle, "rho": float(rho[0, 0]) if one_column else rho[0].tolist()}
+    names = {
+        "step": controller.step,
+        "handle": controller._handle,
+        "rho": float(rho[0, 0]) if one_column else rho[0].tolist(),
+    }
     names["empty"] = lib.lpvff_empty_call if one_column else lib.lpvff_empty_call_array
     calls = {"empty cffi call": "empty(handle, 0.01, rho)", "Controller.step (target: 2)": "step(0.01, rho)"}
     if with_onnx:

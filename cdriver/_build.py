@@ -28,7 +28,7 @@ builder.cdef(
 )
 builder.set_source(
     "lpvff.cdriver._native",
-    '#include "lpvff.h"',
+    '#include "binding.h"',
     sources=sorted(path.as_posix() for path in ROOT.glob("host/*.c")),
     depends=sorted(path.as_posix() for path in ROOT.glob("*/*.h")),
     include_dirs=[str(ROOT / "host")],

@@ -1,6 +1,6 @@
 """A model and a running controller, laid out for the C step function."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -66,13 +66,20 @@ class _Instance:
         self.state = [ffi.from_buffer(kind, array) for kind, array in zip(kinds, self.arrays, strict=True)]
 
 
-class Stepper:
-    """An lpvff_controller. `handle` goes to `step_array` or `step_scalar`."""
+def _step_function(columns: int) -> Callable[..., float]:
+    def through_array(handle: Any, r: float, *rho: float) -> Any:
+        if len(rho) != columns:
+            raise TypeError(f"the step takes {columns} columns")
+        return lib.lpvff_controller_step(handle, r, rho)
 
-    step_array = lib.lpvff_controller_step
-    step_scalar = lib.lpvff_controller_step_scalar
+    return getattr(lib, f"lpvff_controller_step_{columns}", through_array)
+
+
+class Stepper:
+    """An lpvff_controller. `step(handle, r, *columns)` takes one sample; a wrong count is a TypeError."""
 
     def __init__(self, model: PackedModel) -> None:
+        self.step = _step_function(model.columns)
         self._current = self._outgoing = _Instance(model)
         self.handle: Any = ffi.new(
             "lpvff_controller *", {"step": BUILD.step, "model": self._current.struct, "state": self._current.state}

@@ -17,9 +17,6 @@ from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 
-_step_scalar = Stepper.step_scalar
-_step_array = Stepper.step_array
-
 
 class Status(IntFlag):
     """Flags of a step. They have the same values in exported C."""
@@ -37,9 +34,7 @@ class Controller:
     def __init__(self, model: Model) -> None:
         self._model = model
         self._stepper = Stepper(model.pack())
-        self._handle = self._stepper.handle
-        self._columns = len(model.columns)
-        self._one_column = self._columns == 1
+        self._step, self._handle = self._stepper.step, self._stepper.handle
         self._run_status = 0
 
     @classmethod
@@ -88,21 +83,19 @@ class Controller:
 
         A bad sample does not raise: it is bridged, and sets `status`. A wrong count of columns does.
         """
-        if self._one_column and isinstance(rho, float):
-            return _step_scalar(self._handle, r, rho)  # type: ignore[no-any-return]
-        if rho is None and not self._columns:
-            return _step_scalar(self._handle, r, 0.0)  # type: ignore[no-any-return]
-        if not isinstance(rho, (list, tuple)):
-            rho = rho.tolist() if isinstance(rho, np.ndarray) and rho.ndim == 1 else self._listed(rho)
-        if len(rho) != self._columns:
-            raise InputError(f"rho must hold the columns {list(self._model.columns)}, but is {shown(rho)}")
-        return _step_array(self._handle, r, rho)  # type: ignore[no-any-return]
-
-    @staticmethod
-    def _listed(rho: Any) -> list[float]:
-        if rho is None:
-            return []
-        return list(rho) if hasattr(rho, "__len__") and getattr(rho, "ndim", None) != 0 else [float(rho)]
+        step, handle = self._step, self._handle
+        try:
+            if isinstance(rho, float):
+                return step(handle, r, rho)
+            if type(rho) is list:
+                return step(handle, r, *rho)
+            if rho is None:
+                return step(handle, r)
+            values: Any = rho.tolist() if isinstance(rho, np.ndarray) else rho
+            return step(handle, r, *values) if hasattr(values, "__len__") else step(handle, r, values)
+        except TypeError:
+            wanted = f"r must be a number, and rho must hold the columns {list(self._model.columns)}"
+            raise InputError(f"{wanted}. They are {shown(r)} and {shown(rho)}.") from None
 
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
         """u for a whole trajectory, aligned with `r`. `rho` is (N,) or (N, columns).

@@ -48,7 +48,7 @@ def io_system(model: Model, name: str | None = None) -> Any:
         if len(inputs) != 1 + len(model.columns):
             raise InputError(f"the controller takes r and the columns {list(model.columns)}")
         stepper.state = np.asarray(state)
-        return float(Stepper.step_array(stepper.handle, float(inputs[0]), list(map(float, inputs[1:]))))
+        return stepper.step(stepper.handle, *map(float, inputs))
 
     def update(time: float, state: Array, inputs: Array, parameters: Any) -> Array:
         output(time, state, inputs, parameters)

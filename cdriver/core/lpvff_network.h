@@ -7,6 +7,13 @@
 
 #define LPVFF_LINEAR (-1)
 
+/* In an export, unrolling the layers turns each one's widths into constants. */
+#if defined(LPVFF_CONSTANT_SIZES) && !defined(__OPTIMIZE_SIZE__) && defined(__GNUC__) && __GNUC__ >= 8
+#define LPVFF_UNROLL_LAYERS _Pragma("GCC unroll 8")
+#else
+#define LPVFF_UNROLL_LAYERS
+#endif
+
 LPVFF_INLINE lpvff_vector lpvff_activate(int activation, lpvff_vector x)
 {
     const lpvff_vector zero = lpvff_splat(0), half = x * (lpvff_real)0.5;
@@ -66,6 +73,7 @@ LPVFF_INLINE const lpvff_real *lpvff_coefficients(const lpvff_function *f, lpvff
         lpvff_chebyshev(f, x, spare);
         swap = x, x = spare, spare = swap;
     }
+    LPVFF_UNROLL_LAYERS
     for (int layer = 0; layer < last; layer++) {
         lpvff_dense(weights, f->widths[layer], f->widths[layer + 1], f->activation, x, spare);
         weights += lpvff_layer_size(f, layer);

@@ -18,7 +18,24 @@ static inline double step(lpvff_controller *c, double r, const double *rho)
 
 double lpvff_controller_step(lpvff_controller *c, double r, const double *rho) { return step(c, r, rho); }
 
-double lpvff_controller_step_scalar(lpvff_controller *c, double r, double rho) { return step(c, r, &rho); }
+double lpvff_controller_step_0(lpvff_controller *c, double r) { return step(c, r, NULL); }
+
+double lpvff_controller_step_1(lpvff_controller *c, double r, double rho) { return step(c, r, &rho); }
+
+double lpvff_controller_step_2(lpvff_controller *c, double r, double rho1, double rho2)
+{
+    return step(c, r, (const double[]){rho1, rho2});
+}
+
+double lpvff_controller_step_3(lpvff_controller *c, double r, double rho1, double rho2, double rho3)
+{
+    return step(c, r, (const double[]){rho1, rho2, rho3});
+}
+
+double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, double rho2, double rho3, double rho4)
+{
+    return step(c, r, (const double[]){rho1, rho2, rho3, rho4});
+}
 
 int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, size_t preview,
                          double *u)

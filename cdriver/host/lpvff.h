@@ -76,8 +76,12 @@ typedef struct {
 
 double lpvff_controller_step(lpvff_controller *c, double r, const double *rho);
 
-/* For a model with one column or none. Passing numbers saves Python an array. */
-double lpvff_controller_step_scalar(lpvff_controller *c, double r, double rho);
+/* For models of that many columns: cffi passes numbers faster than it fills an array. */
+double lpvff_controller_step_0(lpvff_controller *c, double r);
+double lpvff_controller_step_1(lpvff_controller *c, double r, double rho);
+double lpvff_controller_step_2(lpvff_controller *c, double r, double rho1, double rho2);
+double lpvff_controller_step_3(lpvff_controller *c, double r, double rho1, double rho2, double rho3);
+double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, double rho2, double rho3, double rho4);
 
 /* Steps through `count` samples with the reference read `preview` ahead. Returns all flags seen. */
 int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, size_t preview,

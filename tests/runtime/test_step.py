@@ -1,5 +1,7 @@
 import pickle
 import resource
+import sys
+import threading
 import tracemalloc
 from dataclasses import replace
 
@@ -10,6 +12,7 @@ from numpy.polynomial import Polynomial
 from scipy.signal import lfilter
 
 from lpvff.runtime import Controller, InputError, Status
+from lpvff.runtime.signals import Signal
 
 
 @pytest.mark.parametrize("name", VARIETY)
@@ -53,6 +56,15 @@ def test_the_first_step_starts_at_the_steady_value(name):
 def test_one_column_may_come_in_any_form(rho):
     model = random_model()
     assert Controller(model).step(2, rho) == Controller(model).run([2.0], [1.0])[0]
+
+
+@pytest.mark.parametrize("columns", range(7))
+def test_any_count_of_columns_reaches_the_step_in_order(columns):
+    controller = Controller(random_model(signals=[Signal(f"x{i}") for i in range(columns)]))
+    rho = np.linspace(-0.9, 0.8, columns)
+    assert controller.step(0.5, tuple(rho)) == controller.run([0.5], rho[None])[0]
+    with pytest.raises(InputError, match="must hold the columns"):
+        controller.step(0.5, [*rho, 0.0])
 
 
 @pytest.mark.parametrize("rho", [None, 0.5, [0.5], [0.5] * 3])
@@ -171,3 +183,28 @@ class TestSwap:
         controller.swap(model)
         controller.step(0.0, 0.0)
         assert controller.status & Status.FAULT
+
+
+def test_run_releases_the_gil_and_step_keeps_it():
+    """With forced switches out of the way, another thread runs only while the GIL is released."""
+    controller, ticks, done = Controller(random_model()), [], threading.Event()
+    r = np.zeros(3_000_000)
+
+    def tick():
+        while not done.wait(1e-4):
+            ticks.append(1)
+
+    other, interval = threading.Thread(target=tick), sys.getswitchinterval()
+    sys.setswitchinterval(100)
+    try:
+        other.start()
+        before = len(ticks)
+        for _ in range(200_000):
+            controller.step(0.0, 0.0)
+        after_steps = len(ticks)
+        controller.run(r, r)
+        assert before == after_steps < len(ticks)
+    finally:
+        done.set()
+        sys.setswitchinterval(interval)
+        other.join()
