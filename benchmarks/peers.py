@@ -23,8 +23,8 @@ from lpvff.cdriver.library import Array, padded
 from lpvff.trainer.estimation.methods import Problem, lm
 from lpvff.trainer.estimation.monitor import Monitor
 
-SEEDS = {PAPER: range(7), LARGE: range(3)}
-CAP = 8.0  # s for one run; at least four times lpvff's own time
+SEEDS = {PAPER: range(7), LARGE: range(5)}
+CAP = 2.0  # s for one run, or six times lpvff's own time if that is more
 
 Report = Callable[[float], None]  # is told each cost, and ends the run by raising
 Solver = Callable[[Report], object]
@@ -50,11 +50,10 @@ def race(solver: Solver, target: float, cap: float) -> float:
     return finish
 
 
-def from_rest(case: Case, seed: int, count: int = 6400) -> tuple[Problem, float]:
-    log, variance = case.log(seed, count)
+def from_rest(case: Case, log: dict[str, Array], seed: int) -> Problem:
     problem = case.problem(case.dataset(log), seed)
     problem.theta[problem.objective.parameters.weights :] = 0
-    return problem, TARGET * variance
+    return problem
 
 
 def with_lpvff(problem: Problem) -> Iterator[Solver]:
@@ -178,9 +177,9 @@ def _median_time(peer: Callable[[Problem], Iterator[Solver]], case: Case, cap: f
     """Over the seeds, of the best setting for each. A setting is cut off once another has beaten it."""
     times: list[float] = []
     for seed in SEEDS[case]:
-        (problem, target), best = from_rest(case, seed), math.inf
-        for solver in peer(problem):
-            best = min(best, race(solver, target, min(cap, best)))
+        (log, variance), best = case.log(seed), math.inf
+        for solver in peer(from_rest(case, log, seed)):
+            best = min(best, race(solver, TARGET * variance, min(cap, best)))
         times.append(best)
         if 2 * times.count(math.inf) > len(SEEDS[case]):
             return math.inf
@@ -196,7 +195,7 @@ def main() -> None:
     with one_core():
         own = [_median_time(with_lpvff, case, math.inf) for case in CASES]
         row("lpvff", *map(duration, own))
-        caps = [max(CAP, 4 * seconds) for seconds in own]
+        caps = [max(CAP, 6 * seconds) for seconds in own]
         for name, peer in peers.items():
             ratios = [
                 (_median_time(peer, case, cap) / s, cap / s) for case, cap, s in zip(CASES, caps, own, strict=True)

@@ -1,7 +1,7 @@
 """Training against its floor: one JᵀJ in BLAS."""
 
 import tempfile
-from functools import partial
+import time
 from pathlib import Path
 
 import numpy as np
@@ -13,14 +13,19 @@ from lpvff.trainer import train
 from lpvff.trainer.estimation.methods import lm
 
 SEEDS = range(7)
+_ITERATIONS = 30
 
 
 def _iteration(case: Case) -> tuple[float, float]:
-    """Seconds for one product, and for an iteration as the mean over a fit, rejected steps and the prior included."""
+    """Seconds for one product, and for an iteration on all rows: the mean, with rejected steps and the prior."""
     dataset, pairs = case.dataset(case.log(0)[0]), []
     for seed in range(7 if case.name == "paper" else 1):
-        problem = case.problem(dataset, seed, max_iterations=30)
-        each = timed(partial(lm.solve, problem)) / (len(problem.monitor.history) - 1)
+        problem = case.problem(dataset, seed)
+        descent, point = lm.descent_for(problem, linear=False), problem.objective.at(problem.theta)
+        start = time.perf_counter()
+        for _ in range(_ITERATIONS):
+            point = descent.step(problem.objective, point)
+        each = (time.perf_counter() - start) / _ITERATIONS
         pairs.append((product_time(dataset.count, problem.objective.parameters.weights), each))
     product, each = np.median(pairs, axis=0)
     return product, each

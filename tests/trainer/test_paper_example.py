@@ -62,3 +62,8 @@ def test_the_controller_gives_what_training_predicted(paper_result):
     u = Controller(paper_result.model).run(log.y, log.rho)[stretch.rows]
     assert relative_error(u[3000:], paper_result.training.predictions[0][3000:]) < 1e-8
     assert paper_result.cost == pytest.approx(np.mean((u - stretch.u) ** 2), rel=0.01)
+
+
+def test_a_large_network_that_starts_at_a_lower_rate_ends_at_the_noise_floor():
+    result = train(zoo.paper_config(zoo.paper_log(0), model={"coefficients": {"hidden": [16, 16]}}))
+    assert validation_ratio(result.model, 0) <= 1.05

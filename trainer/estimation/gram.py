@@ -6,6 +6,8 @@ filters are linear, so the true state at each cut can be put in afterwards, exac
 """
 
 from collections.abc import Callable, Iterable, Iterator
+from functools import reduce
+from operator import iadd
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -36,16 +38,12 @@ def chunks(count: int) -> list[slice]:
     return [slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
 
 
-def _chunk(function: PackedFunction, trace: Trace, sos: Array, chunk: slice) -> tuple[Array, Array]:
-    """The Gram matrix of the columns [weights, residual, free responses], and the filters' last state."""
-    order, head = trace.gains.shape[1] - 1, function.size + 1
-    depth = order + 2 * len(sos)
-    used, width = head + depth, padded(head + depth)
-    length = min(_BLOCK_BYTES // (8 * width) if width < 256 else _MIN_BLOCK, chunk.stop - chunk.start)
-    buffer = kernels.row_buffer(length, width)
-    state = aligned_zeros(depth * width).reshape(depth, width)
-    state[:, head:used] = np.eye(depth)
-    gram = np.zeros((used, used))
+def _blocks(
+    function: PackedFunction, trace: Trace, sos: Array, chunk: slice, state: Array, length: int
+) -> Iterator[Array]:
+    """Rows of [∂û/∂weights, residual, free responses], all in one buffer. It advances the filters' `state`."""
+    order, width = trace.gains.shape[1] - 1, state.shape[1]
+    buffer = kernels.row_buffer(min(length, chunk.stop - chunk.start), width)
     for start in range(chunk.start, chunk.stop, length):
         rows = slice(start, min(start + length, chunk.stop))
         block = kernels.rows(function, trace.samples.part(rows), buffer, width)
@@ -53,19 +51,39 @@ def _chunk(function: PackedFunction, trace: Trace, sos: Array, chunk: slice) -> 
             kernels.filter_columns(trace.gains[rows], block, state[:order])
         if len(sos):
             kernels.biquad_columns(sos, block, state[order:])
-        block[:, head - 1] = trace.residual[rows]
-        if trace.held_out is not None:
-            block = block[~trace.held_out[rows]]
-        block = block[:, :used]
-        gram += block.T @ block
-    return gram, state[:, :used]
+        block[:, function.size] = trace.residual[rows]
+        yield block if trace.held_out is None else block[~trace.held_out[rows]]
 
 
-def stretch_gram(function: PackedFunction, trace: Trace, sos: Array, mapper: Mapper) -> Array:
-    """The Gram matrix of the columns [∂û/∂weights, residual, ∂û/∂initial state]."""
+def _merged(block: Array, stride: int) -> Array:
+    """Each `stride` rows as one. That keeps JᵀJ as it is, as far as the rows are alike."""
+    groups = block[: len(block) // stride * stride].reshape(-1, stride, block.shape[1])
+    return np.full(stride, stride**-0.5) @ groups
+
+
+def _chunk(function: PackedFunction, trace: Trace, sos: Array, stride: int, chunk: slice) -> tuple[Array, Array]:
+    """The Gram matrix of the columns of `_blocks`, and the filters' last state."""
+    head, depth = function.size + 1, trace.gains.shape[1] - 1 + 2 * len(sos)
+    used, width = head + depth, padded(head + depth)
+    state = aligned_zeros(depth * width).reshape(depth, width)
+    state[:, head:used] = np.eye(depth)
+    cached = _BLOCK_BYTES // (8 * width)
+    if stride > 1:
+        blocks = _blocks(function, trace, sos, chunk, state, stride * max(4, cached // stride))
+        blocks = iter([np.concatenate([_merged(block, stride) for block in blocks])])
+    else:
+        blocks = _blocks(function, trace, sos, chunk, state, cached if width < 256 else _MIN_BLOCK)
+    return reduce(iadd, (block[:, :used].T @ block[:, :used] for block in blocks)), state[:, :used]
+
+
+def stretch_gram(function: PackedFunction, trace: Trace, sos: Array, mapper: Mapper, stride: int = 1) -> Array:
+    """The Gram matrix of the columns [∂û/∂weights, residual, ∂û/∂initial state].
+
+    A `stride` above 1 gives a cheap approximation: that of the signals at a lower sample rate.
+    """
     head = function.size + 1
     size = head + trace.gains.shape[1] - 1
-    parts = mapper(lambda chunk: _chunk(function, trace, sos, chunk), chunks(len(trace.residual)))
+    parts = mapper(lambda chunk: _chunk(function, trace, sos, stride, chunk), chunks(len(trace.residual)))
     gram, state = next(parts)
     total, carried = gram[:size, :size], state[:, :size]
     for gram, state in parts:

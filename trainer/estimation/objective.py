@@ -96,7 +96,7 @@ class OutputError:
             theta[weights:] = np.concatenate(states) / self.parameters.scale[weights:]
         return self.at(theta)
 
-    def normal_equations(self, point: Point) -> tuple[Array, Array]:
+    def normal_equations(self, point: Point, stride: int = 1) -> tuple[Array, Array]:
         """JᵀJ and Jᵀε over the free entries of θ, where J is the derivative of the prediction."""
         weights, size = self.parameters.weights, len(point.theta)
         order = self.dataset.structure.nb - 1
@@ -104,7 +104,7 @@ class OutputError:
         own, later = slice(0, weights), slice(weights + 1, None)
         with np.errstate(all="ignore"):
             for index, trace in enumerate(point.traces):
-                part = stretch_gram(point.function, trace, self.weighting, self.mapper)
+                part = stretch_gram(point.function, trace, self.weighting, self.mapper, stride)
                 states = slice(weights + index * order, weights + (index + 1) * order)
                 gram[own, own] += part[own, own]
                 gram[own, states], gram[states, own] = part[own, later], part[later, own]

@@ -73,8 +73,8 @@ class Penalised(OutputError):
             return point
         return point._replace(penalty=self.weight * float((self._violations(point)[1] ** 2).sum()))
 
-    def normal_equations(self, point: Point) -> tuple[Array, Array]:
-        gram, pull = super().normal_equations(point)
+    def normal_equations(self, point: Point, stride: int = 1) -> tuple[Array, Array]:
+        gram, pull = super().normal_equations(point, stride)
         rows, excess, by_b = self._violations(point)
         if not len(rows):
             return gram, pull

@@ -12,6 +12,10 @@ from lpvff.trainer.estimation.prior import Prior
 
 _FIRST_DAMPING = 1e-2  # of the energy of u
 _TRIALS = 14  # the damping grows by 2^105 over these
+_COARSE_TRIALS = 4
+_COARSE_GAIN = 0.02  # relative
+_COARSE_FROM = 300  # parameters: with fewer, JᵀJ costs little more than J
+_LARGEST_STRIDE = 16
 _SHAPING_ITERATIONS = 10
 _SHAPED = 0.005  # the relative gain below which the prior starts to learn
 _LATEST_LEARNING = 25  # iterations: a fit that keeps gaining may be learning its log by heart
@@ -23,10 +27,11 @@ class Descent:
     """Takes damped Gauss-Newton steps, and tells when they no longer gain anything.
 
     A problem that is `linear` in θ needs no damping: each step is one least-squares solve.
+    The first steps merge each `stride` rows of J into one. The stride halves whenever a step gains little.
     """
 
-    def __init__(self, prior: Prior, energy: float, linear: bool) -> None:
-        self._prior, self._linear = prior, linear
+    def __init__(self, prior: Prior, energy: float, linear: bool, stride: int = 1) -> None:
+        self._prior, self._linear, self._stride = prior, linear, stride
         self._least_damping = 1e-17 * energy
         self._damping = self._least_damping if linear else _FIRST_DAMPING * energy
         self._steps = self._idle = 0
@@ -39,7 +44,7 @@ class Descent:
     def step(self, objective: OutputError, point: Point) -> Point:
         """A better point, or the same one if there is none."""
         prior, count = self._prior, objective.dataset.count
-        gram, pull = objective.normal_equations(point)
+        gram, pull = objective.normal_equations(point, self._stride)
         self._steps += 1
         if self._learning and (self._linear or self._steps % 2):
             prior.learn(point, point.theta[objective.parameters.free], gram)
@@ -47,6 +52,10 @@ class Descent:
             prior.follow(point)
         point, gain = self._search(objective, point, gram, pull)
         gain /= prior.variance
+        if self._stride > 1:
+            self._stride //= 2 if gain < _COARSE_GAIN * count else 1
+            self._steps -= 1
+            return point
         self._idle = self._idle + 1 if gain < _NO_GAIN else 0
         shaped = self._linear or self._steps > _SHAPING_ITERATIONS or self._idle > 1
         self._learning |= self._steps >= _LATEST_LEARNING or (shaped and gain < max(_SHAPED * count, _NO_GAIN))
@@ -59,7 +68,7 @@ class Descent:
         downhill = pull - ridge * weights
         before = count * point.cost + point.penalty + ridge @ weights**2
         damping, growth = self._damping, 2.0
-        for _ in range(_TRIALS):
+        for _ in range(_TRIALS if self._stride == 1 else _COARSE_TRIALS):
             matrix = gram.copy()
             matrix.flat[:: len(free) + 1] += ridge + damping
             _, step, failed = lapack.dposv(matrix.T, downhill, overwrite_a=True)
@@ -79,14 +88,25 @@ class Descent:
         return point, 0.0
 
 
-def descent_for(problem: Problem, linear: bool) -> Descent:
+def descent_for(problem: Problem, linear: bool, stride: int = 1) -> Descent:
     dataset = problem.objective.dataset
-    return Descent(problem.prior, dataset.count * dataset.input_rms**2, linear and problem.objective.parameters.linear)
+    return Descent(
+        problem.prior, dataset.count * dataset.input_rms**2, linear and problem.objective.parameters.linear, stride
+    )
+
+
+def _first_stride(objective: OutputError) -> int:
+    """Leaves at least a quarter as many rows as there are parameters."""
+    size = len(objective.parameters.free)
+    if size < _COARSE_FROM or objective.parameters.linear:
+        return 1
+    return min(_LARGEST_STRIDE, 1 << max(0, (4 * objective.dataset.count // size).bit_length() - 1))
 
 
 def solve(problem: Problem) -> Array:
     objective = problem.objective
-    descent, point = descent_for(problem, objective.dataset.structure.nb == 1), objective.at(problem.theta)
+    descent = descent_for(problem, objective.dataset.structure.nb == 1, _first_stride(objective))
+    point = objective.at(problem.theta)
     while not problem.monitor.done(point.cost) and math.isfinite(point.cost) and not descent.converged:
         point = descent.step(objective, point)
     return np.asarray(point.theta)
