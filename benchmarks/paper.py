@@ -19,7 +19,7 @@ from lpvff.trainer.report.drawing import BLUE, GREY, ORANGE
 
 OUT = Path("build/paper")
 SEEDS = range(7)
-LENGTHS = (400, 800, 1600, 3200, 6400)
+LENGTHS = (1600, 2400, 3200, 4800, 6400)
 THRESHOLD = 0.09 / 0.026  # the paper's cost for its timing, over its noise variance
 CAP = 5.0  # s for one run of Adam
 

@@ -18,7 +18,7 @@ from lpvff.trainer.estimation.methods import lm
 from lpvff.trainer.selection.workers import open_workers
 
 # One iteration of the large controller on 6.4 million samples takes minutes.
-LENGTHS = {PAPER: (64_000, 640_000, 6_400_000), LARGE: (64_000, 640_000)}
+LENGTHS = {PAPER: (64_000, 640_000, 6_400_000), LARGE: (64_000, 256_000)}
 
 
 def _long_log(case: Case, count: int) -> dict[str, Array]:
@@ -31,7 +31,7 @@ def _iteration(case: Case, count: int, threads: int) -> float:
     with open_workers(threads) as workers:
         problem = case.problem(dataset, 0, workers.chunks)
         step = partial(lm.descent_for(problem, False).step, problem.objective, problem.objective.at(problem.theta))
-        return min(timed(step) for _ in range(5 if case is PAPER else 2))
+        return min(timed(step) for _ in range(max(2, 2_000_000 // count) if case is PAPER else 1))
 
 
 def _peak_bytes(count: int) -> int:

@@ -5,22 +5,25 @@ other: each starts its filters from zero and carries their free responses as ext
 filters are linear, so the true state at each cut can be put in afterwards, exactly.
 """
 
+import threading
 from collections.abc import Callable, Iterable, Iterator
 from functools import reduce
 from operator import iadd
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
-from lpvff.cdriver.library import Array, aligned_zeros, padded
+from lpvff.cdriver.library import PAD, Array, aligned_zeros, padded
 
 # Fixed sizes, so that the sums come out the same for any number of threads.
 CHUNK = 16384
-_BLOCK_BYTES = 2**19  # stays in the second-level cache
+_BLOCK_BYTES = 2**21  # stays in the cache. With smaller blocks, threads queue for the GIL between kernels.
 _MIN_BLOCK = 1024  # below this, mirroring and adding a large JᵀJ would cost more than computing it
+
+_scratch = threading.local()
 
 Mapper = Callable[[Callable[[Any], Any], Iterable[Any]], Iterator[Any]]
 
@@ -38,12 +41,19 @@ def chunks(count: int) -> list[slice]:
     return [slice(start, min(start + CHUNK, count)) for start in range(0, count, CHUNK)]
 
 
+def _buffer(count: int, width: int) -> Array:
+    """Each thread keeps its own, since touching fresh memory costs as much as filling it."""
+    if len(getattr(_scratch, "buffer", ())) < count * width + PAD:
+        _scratch.buffer = kernels.row_buffer(count, width)
+    return cast(Array, _scratch.buffer)
+
+
 def _blocks(
     function: PackedFunction, trace: Trace, sos: Array, chunk: slice, state: Array, length: int
 ) -> Iterator[Array]:
     """Rows of [∂û/∂weights, residual, free responses], all in one buffer. It advances the filters' `state`."""
     order, width = trace.gains.shape[1] - 1, state.shape[1]
-    buffer = kernels.row_buffer(min(length, chunk.stop - chunk.start), width)
+    buffer = _buffer(2 * min(length, chunk.stop - chunk.start), width)  # the second half is for the rows that are kept
     for start in range(chunk.start, chunk.stop, length):
         rows = slice(start, min(start + length, chunk.stop))
         block = kernels.rows(function, trace.samples.part(rows), buffer, width)
@@ -52,13 +62,16 @@ def _blocks(
         if len(sos):
             kernels.biquad_columns(sos, block, state[order:])
         block[:, function.size] = trace.residual[rows]
-        yield block if trace.held_out is None else block[~trace.held_out[rows]]
+        if trace.held_out is not None:
+            kept = np.flatnonzero(~trace.held_out[rows])
+            block = block.take(kept, 0, buffer[block.size :][: len(kept) * width].reshape(-1, width), "clip")
+        yield block
 
 
 def _merged(block: Array, stride: int) -> Array:
     """Each `stride` rows as one. That keeps JᵀJ as it is, as far as the rows are alike."""
     groups = block[: len(block) // stride * stride].reshape(-1, stride, block.shape[1])
-    return np.full(stride, stride**-0.5) @ groups
+    return np.asarray(np.full(stride, stride**-0.5) @ groups)
 
 
 def _chunk(function: PackedFunction, trace: Trace, sos: Array, stride: int, chunk: slice) -> tuple[Array, Array]:

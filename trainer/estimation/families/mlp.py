@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field
 
+from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_LAYERS, Array
 from lpvff.runtime.functions import Mlp
 from lpvff.trainer.estimation.families.base import Family
@@ -26,6 +27,14 @@ def _first_layer(features: int, width: int, random: np.random.Generator) -> Arra
     return np.asarray(np.vstack([directions, -places]) * steepness * random.choice([-1, 1], width))
 
 
+def _centred(layers: list[Array], activation: str, random: np.random.Generator) -> Array:
+    """The last layer, moved so that each neuron is active over most of the range. A dead one never recovers."""
+    sums = PackedFunction(layers, activation)(random.uniform(-1, 1, (200, len(layers[0]) - 1)))
+    layer = layers[-1].copy()
+    layer[-1] -= np.percentile(sums, 30, axis=0)
+    return np.asarray(layer / np.maximum(sums.std(axis=0), 0.1))
+
+
 class MlpFamily(Family):
     """A multilayer perceptron."""
 
@@ -41,6 +50,8 @@ class MlpFamily(Family):
         for inputs, width in pairwise(hidden):
             weights = random.standard_normal((inputs, width)) * 1.5 / np.sqrt(inputs)
             layers.append(np.vstack([weights, 0.2 * random.standard_normal(width)]))
+            if self.activation != "tanh":
+                layers[-1] = _centred(layers, self.activation, random)
         return Mlp((*layers, np.zeros(([features, *hidden][-1] + 1, outputs))), self.activation)
 
     def screening(self) -> "MlpFamily":
