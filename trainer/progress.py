@@ -14,8 +14,8 @@ from lpvff.trainer.estimation.monitor import unwatched
 class Progress:
     """A `Watch` for any number of fits at once. On a cluster it watches nothing."""
 
-    def __init__(self, bar: Any = None) -> None:
-        self._bar, self._lock, self._lowest = bar, threading.Lock(), math.inf
+    def __init__(self, bar: Any = None, announce: bool = False) -> None:
+        self._bar, self._announce, self._lock, self._lowest = bar, announce, threading.Lock(), math.inf
         self.interrupted = False
 
     def __reduce__(self) -> Any:
@@ -25,6 +25,8 @@ class Progress:
         self._lowest = math.inf
         if self._bar is not None:
             self._bar.set_description_str(name)
+        elif self._announce:
+            print(f"{name} ...", file=sys.stderr)
 
     def __call__(self, cost: float) -> bool:
         if self._bar is not None and math.isfinite(cost):
@@ -44,13 +46,12 @@ def watching(display: bool) -> Iterator[Progress]:
     """A first Ctrl-C asks the fits to return what they have. A second one raises as usual."""
     with ExitStack() as stack:
         bar = None
-        if display:
+        if display and (sys.stderr.isatty() or "ipykernel" in sys.modules):  # a file gets only the stages
             from tqdm import tqdm
 
             layout = "{desc}: {n_fmt} iterations, {elapsed}{postfix}"
-            pause = 0.1 if sys.stderr.isatty() else 5.0
-            bar = stack.enter_context(tqdm(desc="Starting", bar_format=layout, mininterval=pause, leave=False))
-        progress = Progress(bar)
+            bar = stack.enter_context(tqdm(desc="Starting", bar_format=layout, leave=False))
+        progress = Progress(bar, display)
 
         def interrupt(*_: object) -> None:
             progress.interrupted = True

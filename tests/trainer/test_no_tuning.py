@@ -18,6 +18,7 @@ def two_mass():
     return machine, train(machine.config())
 
 
+@pytest.mark.xdist_group("two_mass")
 def test_hold_delay_and_encoder_are_found_and_the_choice_is_stored(two_mass):
     machine, result = two_mass
     assert machine.error(Controller(result.model)) < 1 / 8
@@ -26,6 +27,7 @@ def test_hold_delay_and_encoder_are_found_and_the_choice_is_stored(two_mass):
     assert "Runner-up" in result.summary()
 
 
+@pytest.mark.xdist_group("two_mass")
 def test_units_and_a_shifted_rho_do_not_matter(two_mass):
     machine, plain = two_mass
     log = machine.log
@@ -35,6 +37,7 @@ def test_units_and_a_shifted_rho_do_not_matter(two_mass):
     assert machine.error(converted) < 3 * machine.error(Controller(plain.model))
 
 
+@pytest.mark.xdist_group("two_mass")
 def test_a_log_cut_in_mid_motion_holds_over_the_range_that_it_covers(two_mass):
     machine, whole = two_mass
     speed = np.abs(np.diff(machine.log["y"]))
@@ -82,5 +85,6 @@ def test_emps_with_the_shipped_config(data, seed):
     assert emps_score(Controller(train(shipped_config("emps.yaml", train=[EMPS_LOG]), seed=seed).model)) <= 2.0
 
 
+@pytest.mark.slow
 def test_emps_on_position_and_velocity_does_not_overfit(data):
     assert emps_score(Controller(train(emps_untuned("position", "velocity")).model)) <= 2.5

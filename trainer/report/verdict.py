@@ -66,7 +66,7 @@ def _valid(study: Study) -> Answer:
 
 def _safe(study: Study) -> Answer:
     answers: dict[Verdict, tuple[str, Tone]] = {
-        Verdict.CERTIFIED: ("It cannot diverge.", "good"),
+        Verdict.CERTIFIED: ("It is proved stable.", "good"),
         Verdict.FROZEN_STABLE: ("Only while ρ moves slowly.", "caution"),
         Verdict.UNSTABLE: ("No. Do not deploy it.", "bad"),
     }

@@ -1,0 +1,88 @@
+"""Runs the code in the docs and the examples."""
+
+import os
+import re
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from shared_data import EMPS_LOG, emps_score
+
+from lpvff.runtime import Controller, yamlfile
+from lpvff.trainer.config import Config, load_config
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:`(?P<file>[\w.]+)`:\n\n)?```(?P<language>\w+)\n(?P<code>.*?)```", re.DOTALL)
+SET_UP = ("make ", "pip ")  # .ci/run and test_install.py run these
+
+
+def run(command, folder):
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(command, cwd=folder, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    assert done.returncode == 0, f"{command}\n{done.stdout}{done.stderr}"
+    return done.stdout
+
+
+def follow(page, folder):
+    """A block after "`name`:" is saved under that name. Shell and Python blocks are run. Returns their output."""
+    output = ""
+    for block in BLOCK.finditer((ROOT / page).read_text(encoding="utf-8")):
+        if block["file"]:
+            (folder / block["file"]).write_text(block["code"], encoding="utf-8")
+        elif block["language"] == "python":
+            output += run([sys.executable, "-c", block["code"]], folder)
+        elif block["language"] == "sh":
+            lines = [line for line in block["code"].splitlines() if not line.startswith(SET_UP)]
+            output += run(["bash", "-ec", "\n".join(lines)], folder)
+    return output
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_a_page_that_starts_from_the_demos_log(page, tmp_path):
+    run(["lpvff", "demo"], tmp_path)
+    shutil.copy(tmp_path / "lpvff-demo" / "two_mass_train.csv", tmp_path / "log.csv")
+    assert "certified" in follow(page, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_tutorial(data, tmp_path):
+    shutil.copy(EMPS_LOG, tmp_path)
+    assert "peak force" in follow("docs/tutorial.md", tmp_path)
+    assert emps_score(Controller.load(tmp_path / "model.yaml")) <= 2.2
+
+
+@pytest.mark.slow
+def test_the_examples(tmp_path):
+    names = ["train", "step", "closed_loop", "paced_loop"]
+    assert sorted(names) == sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
+    _, stepped, loop, paced = (run([sys.executable, ROOT / "examples" / f"{name}.py"], tmp_path) for name in names)
+    _, mass, learned = map(float, re.findall(r"RMS +([\d.]+)", loop))
+    assert "BAD_REFERENCE" in stepped and learned < mass / 10 and "of 20000 deadlines" in paced
+
+
+@pytest.mark.slow
+def test_the_benchmarks_that_need_no_peer_and_little_time():
+    output = run([sys.executable, "-m", "benchmarks", "training", "stepping", "embedded"], ROOT)
+    assert all(label in output for label in ("one LM iteration", "p99.9", "instructions"))
+
+
+def test_the_config_page_names_every_key_and_its_examples_load():
+    text = (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
+    keys = {key for part in Config.model_json_schema()["$defs"].values() for key in part["properties"]}
+    assert not {key for key in keys if not re.search(rf"[`.{{ ]{key}[`:]", text)}
+    for block in BLOCK.finditer(text):
+        load_config(yamlfile.parse(block["code"], 1000))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(encoding="utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
