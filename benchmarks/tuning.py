@@ -31,7 +31,8 @@ def _show(name: str, runs: list[tuple[dict[str, Any], int, Callable[[Controller]
         times.append(time.perf_counter() - start)
         scores.append(score(Controller(result.model)))
         verdicts.add(str(result.stability.verdict))
-    row(name, len(runs), f"{min(scores):.3g} to {max(scores):.3g}", f"{max(times):.0f} s", " ".join(sorted(verdicts)))
+    extent = " to ".join(dict.fromkeys(f"{x:.2f}" if x < 10 else f"{x:.0f}" for x in (min(scores), max(scores))))
+    row(name, len(runs), extent, f"{max(times):.0f} s", " ".join(sorted(verdicts)))
 
 
 def main() -> None:
@@ -53,4 +54,4 @@ def main() -> None:
         "untuned, on position and velocity": emps_untuned("position", "velocity"),
     }
     for name, config in configs.items():
-        _show(name, [(config, seed, emps_score) for seed in range(5)])
+        _show(name, [(config, seed, emps_score) for seed in range(10 if "position" in name else 5)])

@@ -12,6 +12,7 @@ from lpvff.runtime.signals import features
 from lpvff.trainer.estimation import gram, stabilise
 from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.families import MlpFamily, PolynomialFamily
+from lpvff.trainer.estimation.methods import lm
 from lpvff.trainer.estimation.objective import OutputError, equation_error
 from lpvff.trainer.estimation.parameters import Knowledge, Parameters
 from lpvff.trainer.estimation.start import constant_gains
@@ -104,6 +105,16 @@ def test_cutting_a_log_into_chunks_changes_nothing(seed, monkeypatch):
     monkeypatch.setattr(gram, "CHUNK", 7)
     for found, expected in zip(objective.normal_equations(objective.at(theta)), whole, strict=True):
         assert relative_error(found, expected) < 1e-12
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_both_ways_to_a_coarse_step_agree(seed):
+    objective, theta = random_problem(seed)
+    point = objective.at(theta)
+    (squared, pull), (rows, coarse) = objective.normal_equations(point, 4), objective.coarse_jacobian(point, 4)
+    assert len(rows) <= objective.dataset.count / 4 and relative_error(coarse @ rows, pull) < 1e-12
+    diagonal = np.linspace(1, 2, len(pull))
+    assert relative_error(lm._solve_rows(rows, diagonal, pull), lm._solve_gram(squared, diagonal, pull)) < 1e-8
 
 
 def test_the_weighting_filters_the_residual():

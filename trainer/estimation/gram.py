@@ -68,24 +68,35 @@ def _blocks(
         yield block
 
 
-def _merged(block: Array, stride: int) -> Array:
-    """Each `stride` rows as one. That keeps JᵀJ as it is, as far as the rows are alike."""
-    groups = block[: len(block) // stride * stride].reshape(-1, stride, block.shape[1])
-    return np.asarray(np.full(stride, stride**-0.5) @ groups)
+def _unit_state(function: PackedFunction, trace: Trace, sos: Array) -> tuple[Array, int]:
+    """The filters' first state, which starts each free response, and the number of columns in use."""
+    head, depth = function.size + 1, trace.gains.shape[1] - 1 + 2 * len(sos)
+    state = aligned_zeros(depth * padded(head + depth)).reshape(depth, padded(head + depth))
+    state[:, head : head + depth] = np.eye(depth)
+    return state, head + depth
+
+
+def _merged(function: PackedFunction, trace: Trace, sos: Array, chunk: slice, state: Array, stride: int) -> Array:
+    """Each `stride` rows of `_blocks` as one. That keeps JᵀJ as it is, as far as the rows are alike."""
+    width = state.shape[1]
+    blocks = _blocks(function, trace, sos, chunk, state, stride * max(4, _BLOCK_BYTES // (8 * width * stride)))
+    mix = np.full(stride, stride**-0.5)
+    return np.concatenate([mix @ b[: len(b) // stride * stride].reshape(-1, stride, width) for b in blocks])
+
+
+def merged_rows(function: PackedFunction, trace: Trace, sos: Array, stride: int) -> Array:
+    """The columns of `stretch_gram` themselves, for a stretch that has few rows left at this stride."""
+    rows = _merged(function, trace, sos, slice(0, len(trace.residual)), _unit_state(function, trace, sos)[0], stride)
+    return rows[:, : function.size + trace.gains.shape[1]]
 
 
 def _chunk(function: PackedFunction, trace: Trace, sos: Array, stride: int, chunk: slice) -> tuple[Array, Array]:
     """The Gram matrix of the columns of `_blocks`, and the filters' last state."""
-    head, depth = function.size + 1, trace.gains.shape[1] - 1 + 2 * len(sos)
-    used, width = head + depth, padded(head + depth)
-    state = aligned_zeros(depth * width).reshape(depth, width)
-    state[:, head:used] = np.eye(depth)
-    cached = _BLOCK_BYTES // (8 * width)
+    state, used = _unit_state(function, trace, sos)
     if stride > 1:
-        blocks = _blocks(function, trace, sos, chunk, state, stride * max(4, cached // stride))
-        blocks = iter([np.concatenate([_merged(block, stride) for block in blocks])])
+        blocks = iter([_merged(function, trace, sos, chunk, state, stride)])
     else:
-        blocks = _blocks(function, trace, sos, chunk, state, cached if width < 256 else _MIN_BLOCK)
+        blocks = _blocks(function, trace, sos, chunk, state, max(_BLOCK_BYTES // (8 * state.shape[1]), _MIN_BLOCK))
     return reduce(iadd, (block[:, :used].T @ block[:, :used] for block in blocks)), state[:, :used]
 
 

@@ -6,13 +6,14 @@ from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.signal import sosfilt
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.dataset import Dataset, Stretch, differences
-from lpvff.trainer.estimation.gram import Mapper, Trace, chunks, stretch_gram
+from lpvff.trainer.estimation.gram import Mapper, Trace, chunks, merged_rows, stretch_gram
 from lpvff.trainer.estimation.parameters import Parameters
 
 NO_WEIGHTING = np.empty((0, 6))
@@ -118,6 +119,17 @@ class OutputError:
             gram *= scale
             gram *= scale[:, None]
         return gram, pull * scale
+
+    def coarse_jacobian(self, point: Point, stride: int) -> tuple[Array, Array]:
+        """The J and ε behind `normal_equations` at this stride."""
+        weights, order = self.parameters.weights, self.dataset.structure.nb - 1
+        parts = [merged_rows(point.function, trace, self.weighting, stride) for trace in point.traces]
+        states = block_diag(*(part[:, weights + 1 :] for part in parts)).reshape(
+            sum(map(len, parts)), len(parts) * order
+        )
+        rows, free = np.concatenate(parts), self.parameters.free
+        jacobian = np.column_stack([rows[:, :weights], states]).take(free, axis=1)
+        return jacobian * self.parameters.scale[free], rows[:, weights]
 
     def pull_back(self, point: Point, signals: Sequence[Array]) -> Array:
         """Jᵀ times one signal per stretch, by running the filters backwards. It needs no Jacobian."""

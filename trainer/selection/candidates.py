@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import product
 
 from lpvff.runtime.model import Structure
 from lpvff.runtime.signals import MAX_DELAY, Signal
@@ -92,6 +93,9 @@ class Space:
         if len(used) > 1:
             yield from (replace(candidate, ignored=candidate.ignored | {signal}) for signal in sorted(used))
         yield from (replace(candidate, ignored=candidate.ignored - {signal}) for signal in sorted(candidate.ignored))
+        # An early, poor fit may have dropped the wrong one.
+        for dropped, kept in product(sorted(candidate.ignored), sorted(used)):
+            yield replace(candidate, ignored=candidate.ignored ^ {dropped, kept})
         if any(self._may_lag):
             preview = candidate.structure.preview
             lags = dict.fromkeys((candidate.lag + 1, candidate.lag - 1, preview // 2, preview))

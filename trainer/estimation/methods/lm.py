@@ -1,6 +1,8 @@
 """Levenberg-Marquardt on the analytic Jacobian."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from scipy.linalg import lapack
@@ -21,6 +23,24 @@ _SHAPED = 0.005  # the relative gain below which the prior starts to learn
 _LATEST_LEARNING = 25  # iterations: a fit that keeps gaining may be learning its log by heart
 _NO_GAIN = 0.3  # in noise variances
 _PATIENCE = 5
+
+# Solves (JᵀJ + diag(d)) x = b for d and b. None if that is not positive definite in floating point.
+Solver = Callable[[Array, Array], Array | None]
+
+
+def _solve_gram(gram: Array, diagonal: Array, right: Array) -> Array | None:
+    matrix = gram.copy()
+    matrix.flat[:: len(right) + 1] += diagonal
+    _, solution, failed = lapack.dposv(matrix.T, right, overwrite_a=True)
+    return None if failed else solution
+
+
+def _solve_rows(jacobian: Array, diagonal: Array, right: Array) -> Array | None:
+    """By Woodbury's identity, which is cheaper when J has fewer rows than columns."""
+    root = np.sqrt(diagonal)
+    scaled = jacobian / root
+    inner = _solve_gram(scaled @ scaled.T, np.ones(len(scaled)), scaled @ (right / root))
+    return None if inner is None else (right / root - inner @ scaled) / root
 
 
 class Descent:
@@ -44,35 +64,47 @@ class Descent:
     def step(self, objective: OutputError, point: Point) -> Point:
         """A better point, or the same one if there is none."""
         prior, count = self._prior, objective.dataset.count
-        gram, pull = objective.normal_equations(point, self._stride)
+        if self._stride > 1:
+            return self._coarse_step(objective, point)
+        gram, pull = objective.normal_equations(point)
         self._steps += 1
         if self._learning and (self._linear or self._steps % 2):
             prior.learn(point, point.theta[objective.parameters.free], gram)
         else:
             prior.follow(point)
-        point, gain = self._search(objective, point, gram, pull)
+        point, gain = self._search(objective, point, partial(_solve_gram, gram), pull, _TRIALS)
         gain /= prior.variance
-        if self._stride > 1:
-            self._stride //= 2 if gain < _COARSE_GAIN * count else 1
-            self._steps -= 1
-            return point
         self._idle = self._idle + 1 if gain < _NO_GAIN else 0
         shaped = self._linear or self._steps > _SHAPING_ITERATIONS or self._idle > 1
         self._learning |= self._steps >= _LATEST_LEARNING or (shaped and gain < max(_SHAPED * count, _NO_GAIN))
         return point
 
-    def _search(self, objective: OutputError, point: Point, gram: Array, pull: Array) -> tuple[Point, float]:
+    def _coarse_step(self, objective: OutputError, point: Point) -> Point:
+        count = objective.dataset.count
+        pull: Array
+        if count < self._stride * len(objective.parameters.free):
+            jacobian, residual = objective.coarse_jacobian(point, self._stride)
+            solver, pull = partial(_solve_rows, jacobian), residual @ jacobian
+        else:
+            gram, pull = objective.normal_equations(point, self._stride)
+            solver = partial(_solve_gram, gram)
+        self._prior.follow(point)
+        point, gain = self._search(objective, point, solver, pull, _COARSE_TRIALS)
+        if gain < _COARSE_GAIN * count * self._prior.variance:
+            self._stride //= 2
+        return point
+
+    def _search(
+        self, objective: OutputError, point: Point, solver: Solver, pull: Array, trials: int
+    ) -> tuple[Point, float]:
         """Raises the damping until the penalised cost falls, then lowers it by Nielsen's rule."""
         free, count, ridge = objective.parameters.free, objective.dataset.count, self._prior.ridge
         weights = point.theta[free]
         downhill = pull - ridge * weights
         before = count * point.cost + point.penalty + ridge @ weights**2
         damping, growth = self._damping, 2.0
-        for _ in range(_TRIALS if self._stride == 1 else _COARSE_TRIALS):
-            matrix = gram.copy()
-            matrix.flat[:: len(free) + 1] += ridge + damping
-            _, step, failed = lapack.dposv(matrix.T, downhill, overwrite_a=True)
-            if not failed:
+        for _ in range(trials):
+            if (step := solver(ridge + damping, downhill)) is not None:
                 promised = float(step @ (downhill + damping * step))
                 if not promised > 1e-6 * self._prior.variance:
                     break
