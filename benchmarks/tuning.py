@@ -33,6 +33,7 @@ def _show(name: str, runs: list[tuple[dict[str, Any], int, Callable[[Controller]
         verdicts.add(str(result.stability.verdict))
     extent = " to ".join(dict.fromkeys(f"{x:.2f}" if x < 10 else f"{x:.0f}" for x in (min(scores), max(scores))))
     row(name, len(runs), extent, f"{max(times):.0f} s", " ".join(sorted(verdicts)))
+    print("    each seed:", *(f"{score:.4g}" for score in scores), flush=True)
 
 
 def main() -> None:

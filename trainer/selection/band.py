@@ -12,6 +12,7 @@ from lpvff.trainer.logs.experiment import Logs
 
 HIGHEST_CUTOFF = 0.25  # cycles per sample; a low-pass above this is no better than none
 _ABOVE_FLOOR = 4.0
+_CLEAN_SHARE = 0.5  # of the frequency at which y meets its noise
 _INPUT_LEFT_OUT = 1e-7  # of the energy of u
 _BANDS_PER_OCTAVE = 8
 
@@ -21,7 +22,8 @@ class Band:
     """In cycles per sample. None stands for all frequencies."""
 
     output: float | None  # above this, y is sensor noise
-    scored: float | None  # above this, either that holds or u is silent
+    # Above this u is silent, or y so near its noise that a model would gain by filtering it, which no machine does.
+    scored: float | None
 
 
 def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
@@ -55,4 +57,5 @@ def find_band(logs: Logs) -> Band:
     output = _meets_floor(*spectrum([experiment.y for experiment in logs.experiments]))
     frequency, power = spectrum([experiment.u for experiment in logs.experiments])
     silent = frequency[np.cumsum(power[::-1])[::-1] < _INPUT_LEFT_OUT * power.sum()]
-    return Band(usable(output), usable(float(silent.min(initial=output))))
+    clean = output * _CLEAN_SHARE if usable(output) else output
+    return Band(usable(output), usable(float(silent.min(initial=clean))))
