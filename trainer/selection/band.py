@@ -12,7 +12,6 @@ from lpvff.trainer.logs.experiment import Logs
 
 HIGHEST_CUTOFF = 0.25  # cycles per sample; a low-pass above this is no better than none
 _ABOVE_FLOOR = 4.0
-_CLEAN_SHARE = 0.5  # of the frequency at which y meets its noise
 _INPUT_LEFT_OUT = 1e-7  # of the energy of u
 _BANDS_PER_OCTAVE = 8
 
@@ -22,8 +21,7 @@ class Band:
     """In cycles per sample. None stands for all frequencies."""
 
     output: float | None  # above this, y is sensor noise
-    # Above this u is silent, or y so near its noise that a model would gain by filtering it, which no machine does.
-    scored: float | None
+    scored: float | None  # above this, either that holds or u is silent
 
 
 def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
@@ -57,5 +55,4 @@ def find_band(logs: Logs) -> Band:
     output = _meets_floor(*spectrum([experiment.y for experiment in logs.experiments]))
     frequency, power = spectrum([experiment.u for experiment in logs.experiments])
     silent = frequency[np.cumsum(power[::-1])[::-1] < _INPUT_LEFT_OUT * power.sum()]
-    clean = output * _CLEAN_SHARE if usable(output) else output
-    return Band(usable(output), usable(float(silent.min(initial=clean))))
+    return Band(usable(output), usable(float(silent.min(initial=output))))
