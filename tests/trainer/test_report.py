@@ -1,12 +1,13 @@
 import numpy as np
 import pytest
 import zoo
-from models import linear_model
+from models import linear_model, random_model
 from playwright.sync_api import sync_playwright
 from shared_data import EMPS_LOG, shipped_config
 
 from lpvff.runtime.plants import TwoMass
-from lpvff.trainer import figures, train, write_report
+from lpvff.runtime.signals import Signal
+from lpvff.trainer import check_stability, figures, train, write_report
 from lpvff.trainer.analysis.uncertainty import standard_errors
 
 LOG = zoo.paper_log(0)
@@ -104,3 +105,9 @@ def test_the_confidence_band_is_about_as_wide_as_the_true_error():
         errors = standard_errors(result.model, result.training.dataset)(rho)
         scores.append(((result.model.outputs(rho) - true) / errors)[:, 2:])
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 2
+
+
+def test_two_signals_of_one_name_each_keep_their_place():
+    model = random_model(signals=[Signal("rho"), Signal("rho", period=0.7)])
+    assert len(check_stability(model).rho) == 2
+    assert "poles" in figures(model, zoo.paper_config(LOG))

@@ -102,9 +102,7 @@ def stabilise(problem: Problem, model_of: Callable[[Array], Model], certify: boo
             stability = check_stability(denominator.model)
             if stability.verdict is Verdict.CERTIFIED:
                 break
-            values = (
-                np.vstack([values, list(stability.rho.values())]) if len(stability.rho) == values.shape[1] else values
-            )
+            values = np.vstack([values, list(stability.rho.values())])
             rate = natural_rate(denominator.at(values))
             violations = _expanding(common_factor(transitions(denominator.at(values), rate)), rate)
         # At weight 1, a violation of one part in a hundred everywhere counts as much as the whole residual.

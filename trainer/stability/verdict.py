@@ -29,7 +29,7 @@ class Verdict(StrEnum):
 class Stability:
     verdict: Verdict
     pole_radius: float  # of the largest frozen pole that was found
-    rho: dict[str, float]  # where that is
+    rho: dict[str, float]  # where that is: one entry for each signal, though two may share a name
     sample_time: float
     decay_rate: float | None = None  # if certified: the free response shrinks by at least this factor a sample
     least_divisor: float | None = None  # a proved lower bound on the step's divisor
@@ -86,7 +86,9 @@ def check_stability(model: Model) -> Stability:
 
     def conclude(verdict: Verdict, **evidence: Any) -> Stability:
         radii = denominator.radius(points)
-        rho = {signal.name: float(x) for signal, x in zip(model.signals, points[radii.argmax()], strict=True)}
+        rho: dict[str, float] = {}
+        for number, (signal, x) in enumerate(zip(model.signals, points[radii.argmax()], strict=True), 1):
+            rho[f"{signal.name} (signal {number})" if signal.name in rho else signal.name] = float(x)
         verdict = verdict if radii.max() < 1 - 1e-12 else Verdict.UNSTABLE
         return Stability(verdict, float(radii.max()), rho, model.sample_time, **evidence)
 
