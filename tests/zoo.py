@@ -8,8 +8,7 @@ import numpy as np
 from scipy import signal
 
 from lpvff.runtime.feedback import Pid
-from lpvff.runtime.plants import LpvIoPlant, SampledPlant, Stage, TwoMass
-from lpvff.runtime.reference import Limits, move
+from lpvff.runtime.plants import LpvIoPlant, SampledPlant, TwoMass
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
 from lpvff.trainer.synthetic import paper_log, random_moves
 
@@ -146,39 +145,3 @@ def pendulum(seed, noise=2e-3):
 def cubic_spring(seed, noise=1e-4, count=8000):
     dynamics = Oscillator(5e-6, 2.2e-4, lambda x: x + 4 * x**3, 1200.0)
     return open_loop(dynamics, 1 / 610, count, 0.33, 0.055, noise, seed)
-
-
-def repeating_stage(seed, ripple=0.0):
-    """A friction stage that repeats one trajectory, with a hidden state that no scheduling signal explains.
-
-    It is judged on other moves. `ripple` adds a force that does depend on position.
-    """
-
-    @dataclass
-    class Sticky:
-        stage = Stage(smoothing=4e-3)
-        fastest_rate = 100.0
-
-        def at_rest(self, position):
-            return [position, 0.0, 0.0]
-
-        def derivative(self, x, u, rho):
-            force = u - 3 * x[2] - ripple * math.sin(40 * x[0])
-            return [*self.stage.derivative(x, force, rho), 4 * (math.tanh(x[1] / 0.02) - x[2])]
-
-    def path(legs, acceleration):
-        parts = [np.zeros(50)]
-        for distance, speed in legs:
-            parts.append(parts[-1][-1] + move(distance, Limits(speed, acceleration, 60, 6000), 1e-3))
-        return np.concatenate(parts)
-
-    def loop(r):
-        return ClosedLoop(SampledPlant(Sticky(), 1e-3, 0, 50e-9), Pid.for_mass(95, 12, 1e-3), 1e-3, r)
-
-    random = np.random.default_rng(seed)
-    legs = list(zip(random.uniform(0.03, 0.09, 3), (0.045, 0.085, 0.125), strict=True))
-    run = loop(path((legs + [(-d, v) for d, v in legs]) * 3, 0.85)).run()
-    points = np.diff(random.uniform(0, sum(d for d, _ in legs), 10), prepend=0)
-    other = loop(path(zip(points, random.uniform(0.04, 0.12, 10), strict=True), 0.85))
-    scheduling = [{"reference": "position"}, {"reference": "velocity"}]
-    return Machine({"u": run.u, "y": run.y}, 1e-3, scheduling, tracking_error(other, 95, 1))

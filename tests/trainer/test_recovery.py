@@ -90,7 +90,7 @@ def test_a_polynomial_in_two_signals_finds_their_product():
 
 
 @pytest.mark.parametrize(("activation", "kind"), [("relu", np.abs), ("silu", np.square), ("tanh", np.tanh)])
-def test_each_activation_is_best_at_its_own_kind_of_curve(activation, kind):
+def test_each_activation_fits_its_own_kind_of_curve(activation, kind):
     y, rho = coloured(0), np.sin(np.arange(3000) / 37)
     log = {"u": (1 + kind(8 * rho)) * y, "y": y, "rho": rho}
     result = fitted(log, na=1, nb=1, coefficients={"hidden": [3], "activation": activation}, training={"starts": 4})

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from enum import StrEnum
 
+BLOWN_UP = 1e4  # the cost, over the mean square of u, from which a fit has diverged
+
 # Is told the cost after each iteration. Returns True to interrupt.
 Watch = Callable[[float], bool]
 

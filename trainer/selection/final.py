@@ -12,15 +12,13 @@ from lpvff.trainer.config.fitting import Training
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.fit import Fit, Recipe, fit
 from lpvff.trainer.estimation.gram import Mapper
-from lpvff.trainer.estimation.monitor import Stop, Watch
+from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop, Watch
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Space
 from lpvff.trainer.selection.scoring import Trial, recipe_for
 from lpvff.trainer.selection.workers import Workers
 from lpvff.trainer.stability import Verdict, check_stability
-
-_BLOWN_UP = 1e4  # times the mean square of u
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +85,7 @@ class FinalFit:
             recipe = replace(recipe, family=ranking[0].family)
         outcome = self._stable_enough(ranking, recipe)
         found = outcome.fit
-        if found.stop is Stop.DIVERGED or not found.cost < _BLOWN_UP * outcome.dataset.input_rms**2:
+        if found.stop is Stop.DIVERGED or not found.cost < BLOWN_UP * outcome.dataset.input_rms**2:
             remedy = "Use sk_start: lowpass, or method: lm." if recipe.method == "sk" else "Use lm, or a lowpass."
             raise InputError(f"training by {recipe.method} diverged after {found.iterations} iteration(s). {remedy}")
         return outcome

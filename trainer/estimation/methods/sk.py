@@ -13,12 +13,11 @@ from numpy.polynomial import polynomial
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.methods.base import Problem
 from lpvff.trainer.estimation.methods.lm import Descent, descent_for
-from lpvff.trainer.estimation.monitor import Stop
+from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop
 from lpvff.trainer.estimation.objective import OutputError, Point, equation_error
 from lpvff.trainer.estimation.start import constant_gains
 
 _STEPS_PER_ROUND = 3  # for a network; a linear function needs one
-_BLOWN_UP = 1e4  # times the mean square of u
 _PATIENCE = 20
 _FIRST_RATES = (0.5, 0.15, 0.05, 0.015, 0.005)  # rad per sample
 
@@ -65,7 +64,7 @@ def solve(problem: Problem) -> Array:
     filters = _first_filters(problem, descent, first)
     while not monitor.done(latest.cost) and not descent.converged and stalled < _PATIENCE:
         latest = _round(output_error, descent, filters, latest.theta)
-        if not latest.cost < _BLOWN_UP * dataset.input_rms**2:
+        if not latest.cost < BLOWN_UP * dataset.input_rms**2:
             monitor.done(math.inf)
             monitor.stop = Stop.DIVERGED
             return best.theta
