@@ -8,7 +8,7 @@ from cffi import FFI
 
 # setuptools runs this file from the project's root, and wants relative paths.
 ROOT = Path("cdriver")
-CONSTANTS = ("PAD", "MAX_WIDTH", "MAX_TABLE", "MAX_ORDER", "MAX_LAYERS")
+CONSTANTS = ("PAD", "MAX_WIDTH", "MAX_TABLE", "MAX_VALUES", "MAX_ORDER", "MAX_LAYERS")
 # No -march: the files in host/ choose their own instruction sets. Most loops here are a few
 # iterations long or vectorised by hand, and the compiler's vectoriser only slows them down.
 FLAGS = ["-std=c99", "-O3", "-ffp-contract=fast", "-fno-tree-vectorize"]

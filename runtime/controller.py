@@ -1,7 +1,6 @@
 """Steps a model through the C step function."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from enum import IntFlag
 from typing import Any
 
@@ -133,7 +132,8 @@ class Controller:
         """Takes retrained weights while running. u fades to the new model over its `ramp_time`."""
         if _layout(model) != _layout(self._model):
             raise InputError(
-                "swap needs the same sample time, na, nb, preview, offset, scheduling signals and safety settings"
+                "swap needs the same sample time, na, nb, preview, offset, measured columns and safety settings. "
+                "To retrain for a swap, give the running model's na, nb, preview and offset in the config."
             )
         if self._handle.fade_left and not self.status & Status.FAULT:
             raise InputError(f"the last swap has {self._handle.fade_left} more steps to fade in")
@@ -143,5 +143,4 @@ class Controller:
 
 
 def _layout(model: Model) -> object:
-    signals = [replace(signal, low=0, high=1) for signal in model.signals]
-    return model.sample_time, model.structure, signals, model.safety
+    return model.sample_time, model.structure, model.columns, model.safety

@@ -1,7 +1,11 @@
-"""The controller as a value:  u + Σ b_i(ρ) δ^i u = Σ a_i(ρ) δ^i r + c(ρ)."""
+"""The controller as a value:  u + Σ b_i(ρ) δ^i u = Σ a_i(ρ) δ^i r + c(ρ).
+
+The terms of physics add to each a_i, and to c a part B f. The step adds f to u itself, which is the same.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +18,9 @@ from lpvff.runtime.errors import InputError, located
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.functions import KINDS, CoefficientFunction
 from lpvff.runtime.safety import Safety
+from lpvff.runtime.section import Section
 from lpvff.runtime.signals import MAX_SIGNALS, Signal, features, measured_columns
+from lpvff.runtime.terms import Term, pack_terms
 
 MAX_PREVIEW = 10_000
 MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
@@ -61,19 +67,25 @@ class Model:
     function: CoefficientFunction
     safety: Safety = field(default_factory=Safety)
     record: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    terms: tuple[Term, ...] = ()
 
     def __post_init__(self) -> None:
         if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
             raise InputError(f"sample_time must be from {MIN_SAMPLE_TIME:g} to {MAX_SAMPLE_TIME:g} s")
         if len(self.signals) > MAX_SIGNALS:
             raise InputError(f"the limit is {MAX_SIGNALS} scheduling signals")
+        for term in self.terms:
+            if len(term.a) > self.structure.na or (term.force and not self.structure.offset):
+                raise InputError("a term's a must have at most na weights, and its force needs offset: true")
+            if any(factor.signal not in self.signals for factor in term.factors):
+                raise InputError("a term reads a signal that the model is not scheduled on")
         try:
             with np.errstate(over="ignore"):
                 packed = self.pack()
             packed.check()
         except ValueError as error:
             raise InputError(f"the layers do not fit the orders and the scheduling signals ({error})") from None
-        if not np.isfinite(packed.function.weights).all():
+        if not np.isfinite([*packed.function.weights, *(entry.weight for entry in packed.terms.entries)]).all():
             raise InputError("a weight is not finite, or too large for this sample time")
 
     @property
@@ -81,13 +93,33 @@ class Model:
         """The measured scheduling columns, in the order in which `rho` holds them."""
         return measured_columns(self.signals)
 
+    @cached_property
+    def inputs(self) -> tuple[Signal, ...]:
+        """The signals that `function` reads, which come first. The others are for the terms alone."""
+        ends = np.cumsum([signal.width for signal in self.signals])
+        return self.signals[: np.searchsorted(ends, self.function.pack().features, "right")]
+
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return self.function.size + len(self.terms)
+
     def outputs(self, values: Array) -> Array:
-        """(N, signals) values of the scheduling signals to (N, coefficients), in physical units."""
-        return self.function.pack()(features(self.signals, values))
+        """(N, signals) values of the scheduling signals to (N, coefficients), in physical units.
+
+        Each row is a frozen operating point, at which no friction state changes, and c includes the terms' force.
+        """
+        outputs = self.function.pack()(features(self.inputs, values[:, : len(self.inputs)]))
+        for term in self.terms:
+            if all(factor.shape != "change" for factor in term.factors):
+                product = term.product(self.signals, values)
+                outputs[:, : len(term.a)] += np.outer(product, term.a)
+                outputs[:, -1] += product * term.force
+        return outputs
 
     def pack(self) -> PackedModel:
         form = self.structure
-        differences = max([form.na, *(signal.order + 1 for signal in self.signals)])
+        differences = max([form.na, *(signal.differences for signal in self.signals)])
         sources = [s.order if s.column is None else differences + self.columns.index(s.column) for s in self.signals]
         u_min, u_max = self.safety.output_limits or (-HUGE, HUGE)
         return PackedModel(
@@ -102,32 +134,41 @@ class Model:
             ramp_samples=max(1, round(self.safety.ramp_time / self.sample_time)),
             u_min=max(u_min, -HUGE),
             u_max=min(u_max, HUGE),
+            terms=pack_terms(self.terms, self.signals, self.sample_time),
         )
 
-    def save(self, path: PathLike) -> None:
-        """Writes the model file. An existing file is replaced whole or not at all."""
-        content = {
+    def to_dict(self) -> dict[str, Any]:
+        """The content of the model file."""
+        return {
             "sample_time": float(self.sample_time),
             **vars(self.structure),
             "scheduling": [signal.to_dict() for signal in self.signals],
             "safety": self.safety.to_dict(),
             "coefficients": self.function.to_dict(),
+            "terms": [term.to_dict(self.signals) for term in self.terms],
             "record": dict(self.record),
         }
-        modelfile.write(path, content)
+
+    @classmethod
+    def from_section(cls, top: Section) -> "Model":
+        top.only("sample_time", "na", "nb", "preview", "offset", "scheduling", "safety", "coefficients", "terms", "record")
+        function, signals = top.section("coefficients"), tuple(map(Signal.from_section, top.sections("scheduling")))
+        return cls(
+            top.number("sample_time"),
+            Structure(top.integer("na"), top.integer("nb"), top.integer("preview"), top.flag("offset")),
+            signals,
+            KINDS[function.choice("kind", KINDS)].from_section(function),
+            Safety.from_section(top.section("safety")),
+            top.section("record").content,
+            tuple(Term.from_section(term, signals) for term in top.sections("terms")),
+        )
+
+    def save(self, path: PathLike) -> None:
+        """Writes the model file. An existing file is replaced whole or not at all."""
+        modelfile.write(path, self.to_dict())
 
     @classmethod
     def load(cls, path: PathLike, *, verify: bool = True) -> "Model":
         """Reads a model file. `verify=False` skips the checksum, to accept a deliberate edit."""
         with located(path):
-            top = modelfile.read(Path(path), verify)
-            top.only("sample_time", "na", "nb", "preview", "offset", "scheduling", "safety", "coefficients", "record")
-            function = top.section("coefficients")
-            return cls(
-                top.number("sample_time"),
-                Structure(top.integer("na"), top.integer("nb"), top.integer("preview"), top.flag("offset")),
-                tuple(map(Signal.from_section, top.sections("scheduling"))),
-                KINDS[function.choice("kind", KINDS)].from_section(function),
-                Safety.from_section(top.section("safety")),
-                top.section("record").content,
-            )
+            return cls.from_section(modelfile.read(Path(path), verify))

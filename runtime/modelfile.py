@@ -10,7 +10,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike, read_text, write_text
 from lpvff.runtime.section import Section
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 MAX_BYTES = 16 * 2**20
 MAX_VALUES = 500_000
 
@@ -48,4 +48,4 @@ def read(path: Path, verify: bool) -> Section:
             "does not match its checksum: it is damaged, cut short or edited. "
             "Restore it, or accept a deliberate edit with `lpvff seal`."
         )
-    return Section(content)
+    return Section({"terms": []} | content if version == 1 else content)  # format 1 had no terms

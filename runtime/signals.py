@@ -8,13 +8,15 @@ from typing import Any
 import numpy as np
 
 from lpvff.cdriver.library import Array
-from lpvff.cdriver.stepper import PackedSignal
+from lpvff.cdriver.stepper import MEMORY, PERIODIC, RANGED, Friction, PackedSignal
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 
 REFERENCE_SIGNALS = ("position", "velocity", "acceleration")  # the index is the order of the derivative
 MAX_SIGNALS = 16
 MAX_DELAY = 1000
+MAX_STICTION = 100.0
+_NUMBERS = ("delay", "period", "lead", "hysteresis", "rounding", "stiction", "stribeck")
 
 
 def difference(x: Array, order: int) -> Array:
@@ -29,14 +31,20 @@ class Signal:
     """A measured `column`, or a derivative of the `reference` at the previewed sample.
 
     `low` and `high` are the range seen in training. A signal with a `period` is not clamped to them.
+    With `hysteresis`, the signal is a friction state in [−1, 1] that the reference's travel drives.
     """
 
     column: str | None = None
     reference: str | None = None
-    delay: int = 0
+    delay: float = 0  # samples; a fraction interpolates between two
     period: float | None = None
     low: float = -1.0
     high: float = 1.0
+    lead: float = 0.0  # s²: the signal is of r + lead · δ²r, which is where a motor behind a spring has to be
+    hysteresis: float | None = None  # the travel that takes the state from 0 to 1
+    rounding: float = 0.0  # 0 keeps the state linear until it saturates, and 1 makes its whole way exponential
+    stiction: float = 0.0  # how far the state's level at rest is above that at speed, as a share of the latter
+    stribeck: float | None = None  # the velocity at which the stiction fades
 
     def __post_init__(self) -> None:
         if (self.column is None) == (self.reference is None) or self.reference not in (None, *REFERENCE_SIGNALS):
@@ -47,15 +55,38 @@ class Signal:
             raise InputError(f"the period of {self.name} must be positive")
         if not 1e-100 < self.high - self.low < 1e100:
             raise InputError(f"the range of {self.name} must run from a lower to a higher number")
+        if self.lead and not (self.reference and abs(self.lead) < 1e6):
+            raise InputError(f"{self.name} cannot have this lead: it is in s², and for signals of the reference")
+        if self.hysteresis is None:
+            if self.rounding or self.stiction or self.stribeck:
+                raise InputError(f"{self.name} has no hysteresis, so it takes no rounding, stiction or stribeck")
+        elif self.reference != "position" or self.period is not None or (self.low, self.high) != (-1, 1):
+            raise InputError("hysteresis goes with reference: position, without a period, and its range is −1 to 1")
+        elif not (1e-100 < self.hysteresis < 1e100 and 0 <= self.rounding <= 1 and 0 <= self.stiction <= MAX_STICTION):
+            raise InputError(f"hysteresis must be positive, rounding from 0 to 1, and stiction up to {MAX_STICTION:g}")
+        elif (self.stiction or self.stribeck is not None) and not 1e-100 < (self.stribeck or 0) < 1e100:
+            raise InputError("stiction needs a positive stribeck velocity")
 
     @property
     def name(self) -> str:
         base = str(self.reference if self.column is None else self.column)
-        return base + (f"(k-{self.delay})" if self.delay else "")
+        base = base if self.hysteresis is None else f"friction state {self.hysteresis:.3g}"
+        return base + (f"(k-{self.delay:.4g})" if self.delay else "")
+
+    @property
+    def label(self) -> str:
+        """The name, and what sets it apart from others of that name."""
+        return self.name + (f" with period {self.period:.6g}" if self.period else "")
 
     @property
     def order(self) -> int:
-        return REFERENCE_SIGNALS.index(self.reference) if self.reference else 0
+        """Of the derivative of the reference that the signal reads."""
+        return REFERENCE_SIGNALS.index(self.reference) + (self.hysteresis is not None) if self.reference else 0
+
+    @property
+    def differences(self) -> int:
+        """How many differences of the reference, from the 0th, the signal needs."""
+        return self.order + 1 + 2 * bool(self.lead)
 
     @property
     def width(self) -> int:
@@ -75,23 +106,50 @@ class Signal:
 
     def pack(self, source: int, sample_time: float) -> PackedSignal:
         unit = sample_time**self.order  # the step holds differences, not derivatives
-        gain = 2 / (self.high - self.low) if self.period is None else 1 / self.period
-        return PackedSignal(source, self.delay, self.width - 1, self.low * unit, self.high * unit, gain / unit)
+        kind, gain, friction = RANGED, 2 / (self.high - self.low) / unit, Friction()
+        if self.period is not None:
+            kind, gain = PERIODIC, 1 / self.period / unit
+        elif self.hysteresis is not None:
+            per_speed = min(self.hysteresis / (self.stribeck * sample_time), 1e20) if self.stribeck else 0.0
+            kind, gain = MEMORY, 1 / self.hysteresis
+            friction = Friction(float(self.rounding), 1 / (1 + self.stiction), per_speed)
+        whole, lead = math.ceil(self.delay), self.lead / sample_time**2
+        return PackedSignal(
+            source, whole, kind, self.low * unit, self.high * unit, gain, float(whole - self.delay), lead, friction
+        )
+
+    def values(self, source: Array, sample_time: float, state: float = 0.0) -> Array:
+        """As the step works them out from its column, or from the previewed reference. `state` is the first one."""
+        packed, x = self.pack(0, sample_time), difference(source, self.order)
+        if packed.lead:
+            x = x + packed.lead * difference(x, 2)
+        if packed.delay:
+            line = np.concatenate([np.repeat(x[:1], packed.delay), x])
+            x = (1 - packed.early) * line[: len(x)] + packed.early * line[1 : len(x) + 1]
+        if packed.kind == MEMORY:
+            return packed.friction.states(x * packed.gain, state)
+        return x / sample_time**self.order
 
     def to_dict(self) -> dict[str, Any]:
-        fields = {"column": self.column, "reference": self.reference, "delay": self.delay, "period": self.period}
+        names = {"column": self.column, "reference": self.reference}
+        numbers = {key: float(value) for key in _NUMBERS if (value := getattr(self, key))}
+        whole = {"delay": int(self.delay)} if self.delay and self.delay % 1 == 0 else {}
         limits = {"range": [float(self.low), float(self.high)]}
-        return {key: value for key, value in fields.items() if value not in (None, 0)} | limits
+        return {key: name for key, name in names.items() if name is not None} | numbers | whole | limits
 
     @classmethod
     def from_section(cls, section: Section) -> "Signal":
-        section.only("column", "reference", "delay", "period", "range")
+        section.only("column", "reference", *_NUMBERS, "range")
+        numbers: dict[str, Any] = {key: section.number(key) for key in _NUMBERS if section.has(key)}
+        if "delay" in numbers and numbers["delay"] % 1 == 0:
+            numbers["delay"] = int(numbers["delay"])
+        low, high = section.pair("range")
         return cls(
             section.text("column") if section.has("column") else None,
             section.choice("reference", REFERENCE_SIGNALS) if section.has("reference") else None,
-            section.integer("delay") if section.has("delay") else 0,
-            section.number("period") if section.has("period") else None,
-            *section.pair("range"),
+            low=low,
+            high=high,
+            **numbers,
         )
 
 
@@ -102,15 +160,10 @@ def measured_columns(signals: Sequence[Signal]) -> tuple[str, ...]:
 
 def signal_values(signals: Sequence[Signal], ahead: Array, rho: Array, sample_time: float) -> Array:
     """(N, signals) as the step works them out, from the previewed reference and the (N, columns) `rho`."""
-    columns, count = measured_columns(signals), len(rho)
-    values = np.empty((count, len(signals)))
+    columns, values = measured_columns(signals), np.empty((len(rho), len(signals)))
     for i, signal in enumerate(signals):
-        if signal.column is None:
-            source = difference(ahead, signal.order) / sample_time**signal.order
-        else:
-            source = rho[:, columns.index(signal.column)]
-        delay = min(signal.delay, count)
-        values[:delay, i], values[delay:, i] = source[:1], source[: count - delay]
+        source = ahead if signal.column is None else rho[:, columns.index(signal.column)]
+        values[:, i] = signal.values(source, sample_time)
     return values
 
 

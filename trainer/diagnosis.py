@@ -4,58 +4,98 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
+from lpvff.cdriver.stepper import Friction
+from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import Evaluation
+from lpvff.trainer.analysis.standing import on_held_out
+from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import coverage_warnings, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.record import Record
 from lpvff.trainer.selection.final import Outcome
 
 _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
 _SAMPLES_PER_WEIGHT = 5
+_FEWEST_MOVES = 4  # to tell inertia, viscous friction, Coulomb friction and an offset apart
+_MOVE = 0.02  # of the stroke: the least travel between two reversals
 
 
-def log_warnings(logs: Logs, dataset: Dataset, ignored: frozenset[int]) -> Iterator[str]:
-    yield from logs.warnings
-    yield from signal_warnings(logs)
-    if left_out := len(logs.experiments) - len(dataset.stretches):
-        yield f"{left_out} experiment(s) were too short for the preview and the low-pass, and were left out."
-    used = [index for index in range(len(dataset.signals)) if index not in ignored]
-    unit, y = dataset.positions()
-    reach = max(1, len(y) // 500)
-    speed = np.abs(np.roll(y, -reach) - y)
-    moving = speed > 0.01 * np.median(speed[speed >= speed.mean()])
-    yield from coverage_warnings([dataset.signals[index] for index in used], unit[:, used], moving)
-    for index in sorted(ignored):
+def _moves(y: Array, least: float) -> int:
+    """Runs of at least that much travel in one direction."""
+    state = Friction().states(np.diff(y) / least)
+    directions = state[np.abs(state) == 1]
+    return int(np.count_nonzero(np.diff(directions)) + bool(len(directions)))
+
+
+def doubts_about(model: Model, training: Evaluation) -> Iterator[str]:
+    """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
+    dataset = training.dataset
+    paths = [stretch.y[:, 0] for stretch in dataset.stretches]
+    moves = sum(_moves(y, _MOVE * np.ptp(np.concatenate(paths)) or 1.0) for y in paths)
+    samples = round(dataset.count * min(2 * (dataset.cutoff or 1), 1))
+    if moves < _FEWEST_MOVES:
+        extent = "moves in one direction only" if moves <= 1 else f"has only {moves} moves"
         yield (
-            f"The coefficients ignore {dataset.signals[index].name!r}: on held-out data it gained too little for "
-            "how thinly the log covers it. If it should matter, log moves that vary it on its own."
+            f"It rests on too little data: the log {extent}. It holds for that motion alone. Record a dozen moves "
+            "or more, of several lengths and speeds, in both directions."
         )
-
-
-def fit_warnings(outcome: Outcome, training: Evaluation, validation: Evaluation | None) -> Iterator[str]:
-    found = outcome.fit
-    if outcome.constant_b:
-        yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."
-    if not found.stable:
-        yield "The controller is unstable for some ρ. Do not deploy it. Train with stability: guaranteed."
-    if found.stop is Stop.INTERRUPTED:
-        yield "Training was interrupted, and this is the best model so far. Train again to finish it."
-    history = found.history
-    if found.stop is Stop.LIMIT and history[-1] < 0.95 * history[len(history) * 3 // 4 - 1]:
-        yield "The cost was still falling at the last iteration. Raise training.max_iterations."
-    if training.dataset.count < _SAMPLES_PER_WEIGHT * found.model.function.size:
+    elif samples < _SAMPLES_PER_WEIGHT * model.size:
         yield (
-            f"There are only {training.dataset.count} samples for {found.model.function.size} parameters. "
+            f"It rests on too little data: there are only {samples} independent samples for {model.size} parameters. "
             "Log for longer, or use a smaller network."
         )
     if training.relative > _POOR_FIT:
         yield (
             f"The fit is poor: the residual is {training.relative:.0%} of u. Check that the input is the whole "
             "command, feedback included, and that no scheduling signal is missing. Leave orders, preview and lowpass "
-            "at auto."
+            "at auto, and record moves that need far more of u than noise and disturbances do."
         )
+
+
+def gain_warnings(record: Record, settings: ModelSettings) -> Iterator[str]:
+    comparison = on_held_out(record)
+    if comparison and comparison[1] == "caution":
+        yield f"{comparison[0]} A drive's own gains will do as well, unless a longer or quieter log shows more."
+    if comparison and comparison[1] == "bad":
+        remedy = "Leave the model section out" if "auto" in settings.scheduling else "Add auto to model.scheduling"
+        yield f"{comparison[0]} {remedy}, and train again."
+
+
+def log_warnings(logs: Logs, dataset: Dataset, model: Model, settings: ModelSettings) -> Iterator[str]:
+    yield from logs.warnings
+    yield from signal_warnings(logs)
+    if left_out := len(logs.experiments) - len(dataset.stretches):
+        yield f"{left_out} experiment(s) were too short for the preview and the low-pass, and were left out."
+    # Of the signals that training added, only a network's inputs need their whole range covered.
+    count = max(len(settings.named), len(model.inputs))
+    used = [index for index, signal in enumerate(model.signals[:count]) if signal.hysteresis is None]
+    unit, y = dataset.positions()
+    reach = max(1, len(y) // 500)
+    speed = np.abs(np.roll(y, -reach) - y)
+    moving = speed > 0.01 * np.median(speed[speed >= speed.mean()])
+    yield from coverage_warnings([model.signals[index] for index in used], unit[:, used], moving)
+    if sum(bool(signal.period) for signal in model.signals[len(settings.named) :]) < settings.periods:
+        yield (
+            "period: auto found no period that gains anything, and the model has no such signal. If there is cogging, "
+            "record slow passes over at least three of its periods, or give the period."
+        )
+
+
+def fit_warnings(outcome: Outcome, record: Record, training: Evaluation, validation: Evaluation | None) -> Iterator[str]:
+    if outcome.constant_b:
+        yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."
+    if record.stop == Stop.INTERRUPTED:
+        yield "Training was interrupted, and this is the best model so far. Train again to finish it."
+    if found := outcome.fit:
+        if not found.stable:
+            yield "The controller is unstable for some ρ. Do not deploy it. Train with stability: guaranteed."
+        history = found.history
+        if found.stop is Stop.LIMIT and history[-1] < 0.95 * history[len(history) * 3 // 4 - 1]:
+            yield "The cost was still falling at the last iteration. Raise training.max_iterations."
     if validation:
         yield from validation.warnings
         if validation.rms > _OVERFIT * training.rms and validation.relative > max(0.02, _OVERFIT * training.relative):

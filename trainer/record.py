@@ -7,23 +7,57 @@ from pydantic import Field
 
 from lpvff.runtime.errors import located
 from lpvff.runtime.model import Model
+from lpvff.runtime.section import Section
 from lpvff.trainer.config import validated
 from lpvff.trainer.config.data import Channel, Layout
+from lpvff.trainer.physics.gains import LINEAR, gains_of
+from lpvff.trainer.physics.growth import compacted
+from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.settings import Number, Positive, Settings
 
 
 class Entry(Settings):
-    """A candidate of the search."""
+    """A model that was judged. The keys `ignored` and `lag` are from format 1."""
 
     na: int
     nb: int
     preview: int
     offset: bool
     lowpass: Positive | None
-    ignored: list[str]
+    ignored: list[str] = Field(default=[])
     lag: int = 0
     caution: int = 1
     error: Number
+    rung: str = ""
+
+
+class Step(Settings):
+    """A rung of the ladder."""
+
+    name: str
+    error: Number | None  # on the held-out stretches; None if no stable model was found
+    parameters: int
+    kept: bool
+
+
+class Physical(Settings):
+    """The physical model, which every other is measured against."""
+
+    gains: dict[str, tuple[Number, Number]]  # in the log's units, each with its standard error
+    delay: Number  # s
+    model: dict[str, Any]  # as in a model file
+    error: Number | None = None  # on the held-out stretches
+
+    @classmethod
+    def of(cls, solution: Solution, error: float | None = None) -> "Physical":
+        solution = compacted(solution)
+        delay = solution.sketch.delay * solution.scope.sample_time
+        return cls(gains=gains_of(solution), delay=delay, model=solution.model.to_dict(), error=error)
+
+    @property
+    def controller(self) -> Model:
+        with located("the model's record"):
+            return Model.from_section(Section(self.model, "physical.model."))
 
 
 class Record(Settings):
@@ -38,10 +72,14 @@ class Record(Settings):
     lowpass: Positive | None = None  # Hz
     settings: dict[str, Any] = Field(default={})  # the model and training sections
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up
+    ladder: list[Step] = Field(default=[])  # from the bottom
+    physical: Physical | None = None
+    loop_known: bool = False  # whether held-out errors are weighted as tracking error
     noise: dict[str, list[Number]] | None = None
     cost: Number | None = None
     stop: str = ""
     history: list[tuple[int, Number]] = Field(default=[])  # iteration and cost
+    doubts: list[str] = Field(default=[])  # those of the warnings that a verdict must start with
     warnings: list[str] = Field(default=[])
 
     @classmethod
@@ -70,8 +108,14 @@ class Units:
         record = Record.of(model)
         output = record.unit(record.layout.output)
         derived = [output and output + per for per in ("", "/s", "/s²")]
-        signals = [derived[s.order] if s.column is None else record.units.get(s.column, "") for s in model.signals]
+        signals = [
+            record.units.get(s.column, "") if s.column else "" if s.hysteresis else derived[s.order]
+            for s in model.signals
+        ]
         return cls(record.unit(record.layout.input), output, signals)
+
+    def gain(self, name: str) -> str:
+        return self.coefficient(f"a{LINEAR.index(name)}" if name in LINEAR else "c")
 
     def coefficient(self, name: str) -> str:
         power = int(name[1:] or 0)

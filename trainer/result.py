@@ -1,30 +1,25 @@
 """What training returns."""
 
 import html
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import Evaluation
+from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.record import Entry, Record, Units
+from lpvff.trainer.record import Record, Units
 from lpvff.trainer.stability import Stability, check_stability
 
 
-def describe_entry(entry: Entry) -> str:
-    lowpass = "none" if entry.lowpass is None else f"{entry.lowpass:.3g} Hz"
-    return (
-        f"na {entry.na}, nb {entry.nb}, preview {entry.preview}, offset {str(entry.offset).lower()}, lowpass {lowpass}"
-        + (f", reference signals delayed by {entry.lag}" if entry.lag else "")
-        + (f", prior {entry.caution} times stronger" if entry.caution > 1 else "")
-        + (f", without {', '.join(entry.ignored)}" if entry.ignored else "")
-    )
+def labelled(lines: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<12}{text}" for label, text in lines)
 
 
-def describe_fit(name: str, fit: Evaluation, unit: str) -> str:
-    return f"{name:<12}cost {fit.cost:.4g}, RMS residual {f'{fit.rms:.4g} {unit}'.strip()} ({fit.relative:.2%} of u)"
+def describe_fit(fit: Evaluation, unit: str) -> str:
+    return f"cost {fit.cost:.4g}, RMS residual {f'{fit.rms:.4g} {unit}'.strip()} ({fit.relative:.2%} of u)"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,6 +31,7 @@ class Result:
     history: Sequence[float]  # the cost at the start, then after each iteration
     training: Evaluation
     validation: Evaluation | None
+    _checked: Stability | None = None
 
     @property
     def iterations(self) -> int:
@@ -51,16 +47,26 @@ class Result:
 
     @cached_property
     def stability(self) -> Stability:
-        """The verdict, which is worked out when it is first asked for."""
-        return check_stability(self.model)
+        """Worked out when it is first asked for, unless training had to."""
+        return self._checked or check_stability(self.model)
+
+    @property
+    def _standing(self) -> Standing:
+        return Standing(self.model, self.validation or self.training, "validation" if self.validation else "training")
+
+    @property
+    def verdict(self) -> str:
+        """What speaks against the model, and how it compares with the physical model."""
+        return self._standing.verdict
 
     def to_dict(self) -> dict[str, Any]:
         record = self.model.record
         return {
+            **self._standing.to_dict(),
             **vars(self.model.structure),
             "lowpass": record["lowpass"],
             "sample_time": self.model.sample_time,
-            "parameters": self.model.function.size,
+            "parameters": self.model.size,
             "cost": self.cost,
             "iterations": self.iterations,
             "stop": record["stop"],
@@ -71,23 +77,29 @@ class Result:
             "warnings": self.warnings,
         }
 
+    def _lines(self, warnings: bool) -> list[tuple[str, str]]:
+        model, record, unit = self.model, Record.of(self.model), Units.of(self.model).input
+        form, lowpass = model.structure, "none" if record.lowpass is None else f"{record.lowpass:.3g} Hz"
+        structure = f"na {form.na}, nb {form.nb}, preview {form.preview}, offset {str(form.offset).lower()}"
+        iterations = f", {self.iterations} iterations" * bool(record.history)
+        fits = {"Training": self.training, "Validation": self.validation}
+        return [
+            *self._standing.lines(),
+            ("Chosen" if record.selection else "Model", f"{structure}, lowpass {lowpass}"),
+            ("Signals", ", ".join(signal.label for signal in model.signals) or "none"),
+            ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
+            *((name, describe_fit(fit, unit)) for name, fit in fits.items() if fit),
+            ("Stability", self.stability.describe()),
+            *(("Warning", warning) for warning in self.warnings if warnings),
+        ]
+
     def summary(self, warnings: bool = True) -> str:
-        record, unit = Record.of(self.model), Units.of(self.model).input
-        plain = Entry(**vars(self.model.structure), lowpass=record.lowpass, ignored=[], error=0)
-        chosen, *others = record.selection or [plain]
-        lines = [f"{'Chosen' if record.selection else 'Model':<12}{describe_entry(chosen)}"]
-        lines[0] += f"; held-out error {chosen.error:.3%}" if record.selection else ""
-        lines += [f"{'Runner-up':<12}{describe_entry(entry)}; held-out error {entry.error:.3%}" for entry in others]
-        lines.append(f"{'Fit':<12}{self.model.function.size} parameters, {self.iterations} iterations, {record.stop}")
-        lines.append(describe_fit("Training", self.training, unit))
-        lines += [describe_fit("Validation", self.validation, unit)] if self.validation else []
-        lines.append(f"{'Stability':<12}{self.stability.describe()}")
-        return "\n".join(lines + [f"{'Warning':<12}{warning}" for warning in self.warnings if warnings])
+        return labelled(self._lines(warnings))
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        cells = [(html.escape(line[:12].strip()), html.escape(line[12:])) for line in self.summary().splitlines()]
+        cells = [map(html.escape, line) for line in self._lines(warnings=True)]
         rows = "".join(f'<tr><th>{name}</th><td style="text-align:left">{text}</td></tr>' for name, text in cells)
         return f"<table>{rows}</table>"

@@ -3,47 +3,87 @@
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from lpvff.runtime.signals import measured_columns
-from lpvff.trainer.analysis.evaluation import Evaluation, evaluate_logs
-from lpvff.trainer.config import ConfigSource, load_config
-from lpvff.trainer.diagnosis import fit_warnings, log_warnings
+from lpvff.trainer.analysis.evaluation import evaluate_logs
+from lpvff.trainer.config import Config, ConfigSource, load_config
+from lpvff.trainer.config.data import Data
+from lpvff.trainer.config.fitting import ModelSettings, Scheduling
+from lpvff.trainer.diagnosis import doubts_about, fit_warnings, gain_warnings, log_warnings
+from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.estimation.prediction import predict
 from lpvff.trainer.logs.checks import require_variation
-from lpvff.trainer.logs.loading import load_logs
-from lpvff.trainer.progress import watching
-from lpvff.trainer.record import Entry, Record
+from lpvff.trainer.logs.loading import has_column, load_logs
+from lpvff.trainer.physics.growth import PHYSICAL, grow
+from lpvff.trainer.progress import Progress, watching
+from lpvff.trainer.record import Entry, Physical, Record, Step
 from lpvff.trainer.result import Result
-from lpvff.trainer.selection.band import find_band
-from lpvff.trainer.selection.candidates import Candidate, Space
-from lpvff.trainer.selection.final import FinalFit
-from lpvff.trainer.selection.holdout import held_out_rows
-from lpvff.trainer.selection.plan import plan_recipe, plan_space
-from lpvff.trainer.selection.scoring import Judge, Trial
-from lpvff.trainer.selection.search import MAX_SAMPLES, search
-from lpvff.trainer.selection.workers import open_workers
+from lpvff.trainer.selection.candidates import Candidate
+from lpvff.trainer.selection.final import FinalFit, Outcome, on_all_rows
+from lpvff.trainer.selection.ladder import Ladder, Rung
+from lpvff.trainer.selection.plan import Plan
+from lpvff.trainer.selection.workers import Workers, open_workers
 from lpvff.trainer.version import VERSION
 
 _HISTORY_KEPT = 200
 
 
-def _hertz(candidate: Candidate, sample_time: float) -> float | None:
-    return candidate.cutoff and float(f"{candidate.cutoff / sample_time:.12g}")
+def _hertz(cutoff: float | None, sample_time: float) -> float | None:
+    return cutoff and float(f"{cutoff / sample_time:.12g}")
 
 
-def _entry(trial: Trial, space: Space, sample_time: float) -> Entry:
-    candidate = trial.candidate
-    return Entry(
-        **vars(candidate.structure),
-        lowpass=_hertz(candidate, sample_time),
-        ignored=[space.settings.scheduling[index].signal.name for index in sorted(candidate.ignored)],
-        lag=candidate.lag,
-        caution=candidate.caution,
-        error=trial.error,
-    )
+def _finite(error: float) -> float | None:
+    return error if math.isfinite(error) else None
+
+
+def _selection(outcome: Outcome, rungs: Sequence[Rung], plan: Plan) -> list[Entry]:
+    """The model that ships, then the other rungs, best first."""
+    entries = []
+    for rung in sorted(rungs, key=lambda rung: (rung is not outcome.rung, rung.trial.error)):
+        source, model = rung.trial.source, outcome.model if rung is outcome.rung else rung.trial.model
+        cutoff, caution = (source.cutoff, source.caution) if isinstance(source, Candidate) else (plan.band.output, 1)
+        if model and _finite(rung.trial.error) is not None:
+            lowpass, error = _hertz(cutoff, model.sample_time), rung.trial.error
+            entries.append(Entry(**vars(model.structure), lowpass=lowpass, caution=caution, error=error, rung=rung.name))
+    return entries
+
+
+def _climb(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, dict[str, Any]]:
+    """The model that ships, and what the record says of its choice."""
+    ladder = Ladder(plan, workers, watch)
+    rungs = ladder.climb()
+    watch.stage("Training")
+    outcome = FinalFit(plan, workers, watch).best_of(rungs, ladder.judge)
+    shipped = next(number for number, rung in enumerate(rungs) if rung is outcome.rung)
+    steps = [
+        Step(
+            name=rung.name,
+            error=_finite(rung.trial.error),
+            parameters=rung.trial.model.size if rung.trial.model else 0,
+            kept=rung.kept and number <= shipped,
+        )
+        for number, rung in enumerate(rungs)
+    ]
+    physical = grow(on_all_rows(ladder.physical, plan.excerpt), PHYSICAL)
+    return outcome, {
+        "selection": _selection(outcome, rungs, plan),
+        "ladder": steps,
+        "physical": Physical.of(physical, _finite(ladder.judged(ladder.physical).error)),
+        "loop_known": ladder.judge.loop is not None,
+    }
+
+
+def _settings(config: Config, data: Data) -> ModelSettings:
+    """If a log has a column called auto, that word in the config's list means the column."""
+    settings = config.model
+    is_written = "scheduling" in settings.model_fields_set and "auto" in settings.scheduling
+    if is_written and has_column(data.train[0], "auto", data.layout, config.folder):
+        listed = [Scheduling(column=entry) if entry == "auto" else entry for entry in settings.scheduling]
+        return settings.model_copy(update={"scheduling": listed})
+    return settings
 
 
 def _thinned(history: Sequence[float]) -> list[tuple[int, float]]:
@@ -67,9 +107,10 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     """
     config = load_config(config)
     config = config if seed is None else config.updated("training", seed=seed)
-    data, settings = config.require(config.data, "data", "training"), config.require(config.model, "model", "training")
-    training, columns = config.training, measured_columns([entry.signal for entry in settings.scheduling])
-    logs = load_logs(data.train, data.layout, columns, config.folder)
+    data, training = config.require(config.data, "data", "training"), config.training
+    settings = _settings(config, data)
+    columns = measured_columns([entry.signal for entry in settings.named])
+    logs = load_logs(data.train, data.layout, columns, config.folder, reference=data.reference or True)
     require_variation(logs, data.input.column, data.output.column)
     # Read now, so that a mistake in them does not cost a training run.
     timed = data.layout.model_copy(update={"sample_time": logs.sample_time})
@@ -77,43 +118,43 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     if data.validation:
         others = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs.units))
 
-    excerpt = logs.excerpt(MAX_SAMPLES)
-    space = plan_space(data, settings, excerpt, training.method)
-    recipe = plan_recipe(config, space, logs.sample_time)
+    plan, choice = Plan(config, data, settings, logs), dict[str, Any]()
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
-        ranking: Sequence[Trial] = [Trial(space.first()[0], math.nan, math.nan)]
-        if not space.is_one_point:
-            watch.stage("Choosing the structure")
-            judge = Judge(excerpt, held_out_rows(excerpt), find_band(excerpt), space, training.seed, watch)
-            ranking = search(judge, recipe, workers.jobs)
-        watch.stage("Training")
-        outcome = FinalFit(logs, space, training, workers, watch)(ranking, recipe)
-        chosen, dataset, found = outcome.trial, outcome.dataset, outcome.fit
-        on_training = Evaluation(dataset, predict(found.model, dataset))
-        on_validation = evaluate_logs(found.model, others, dataset.cutoff) if others else None
+        if plan.structure:
+            watch.stage("Training")
+            final = FinalFit(plan, workers, watch)
+            outcome = final.given(build_dataset(logs, plan.structure, plan.named, plan.cutoffs[0], find_ranges=True))
+        else:
+            outcome, choice = _climb(plan, workers, watch)
+        found = outcome.fit
+        record = Record(
+            version=VERSION,
+            data_hash=logs.digest(),
+            samples=logs.count,
+            layout=data.layout.model_copy(update={"sample_time": None}),
+            units=dict(logs.units),
+            output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
+            lowpass=_hertz(outcome.cutoff, logs.sample_time),
+            settings={
+                "model": settings.model_dump(mode="json", exclude_none=True),
+                "training": training.model_dump(mode="json", exclude_none=True, exclude={"workers", "cluster"}),
+            },
+            noise={"ar": found.noise.ar.tolist(), "ma": found.noise.ma.tolist()} if found and found.noise else None,
+            stop=str(Stop.INTERRUPTED if watch.interrupted else found.stop if found else Stop.CONVERGED),
+            history=_thinned(found.history) if found else [],
+            **choice,
+        )
+        model = replace(outcome.model, safety=config.safety.safety, record=record.model_dump(mode="json"))
+        on_training = evaluate_logs(model, logs, outcome.cutoff)
+        on_validation = evaluate_logs(model, others, outcome.cutoff, lambda: on_training.physical_model) if others else None
 
-    listed = [chosen, *(trial for trial in ranking if trial.candidate != chosen.candidate)]
-    record = Record(
-        version=VERSION,
-        data_hash=logs.digest(),
-        samples=logs.count,
-        layout=data.layout.model_copy(update={"sample_time": None}),
-        units=dict(logs.units),
-        output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
-        lowpass=_hertz(chosen.candidate, logs.sample_time),
-        settings={
-            "model": settings.model_dump(mode="json", exclude_none=True),
-            "training": training.model_dump(mode="json", exclude_none=True, exclude={"workers", "cluster"}),
-        },
-        selection=[_entry(trial, space, logs.sample_time) for trial in listed if math.isfinite(trial.error)],
-        noise={"ar": found.noise.ar.tolist(), "ma": found.noise.ma.tolist()} if found.noise else None,
-        cost=found.cost,
-        stop=str(Stop.INTERRUPTED if watch.interrupted else found.stop),
-        history=_thinned(found.history),
-        warnings=[
-            *log_warnings(logs, dataset, chosen.candidate.ignored),
-            *fit_warnings(outcome, on_training, on_validation),
-        ],
-    )
-    model = replace(found.model, safety=config.safety.safety, record=record.model_dump(mode="json"))
-    return Result(model, found.cost, found.history, on_training, on_validation)
+    cost = found.cost if found else on_training.cost
+    doubts = list(doubts_about(model, on_training))
+    warnings = [
+        *doubts,
+        *gain_warnings(record, settings),
+        *log_warnings(logs, on_training.dataset, model, settings),
+        *fit_warnings(outcome, record, on_training, on_validation),
+    ]
+    model = replace(model, record={**model.record, "cost": cost, "doubts": doubts, "warnings": warnings})
+    return Result(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)

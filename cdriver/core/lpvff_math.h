@@ -4,6 +4,14 @@
 
 #include "lpvff_vector.h"
 
+/* Tests the exponent's bits: on a target without a double-precision unit, that avoids a library call. */
+LPVFF_INLINE int lpvff_below_power_of_two(double x, int power)
+{
+    uint64_t bits;
+    memcpy(&bits, &x, sizeof bits);
+    return (int)(bits >> 52 & 0x7ff) < 1023 + power;
+}
+
 /* With x = h + k ln(2)/2 and s = 2^k, the addition theorem gives
  *
  *     tanh x = ((s - 1) E + (s + 1) O) / ((s + 1) E + (s - 1) O),

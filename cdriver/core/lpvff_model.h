@@ -12,12 +12,15 @@ typedef double lpvff_real;
 #define LPVFF_PAD 8
 #define LPVFF_PADDED(n) (((n) + LPVFF_PAD - 1) / LPVFF_PAD * LPVFF_PAD)
 
-/* Room on the stack. An export sets both to what its one model needs. */
+/* Room on the stack. An export sets each to what its one model needs. */
 #ifndef LPVFF_MAX_WIDTH
 #define LPVFF_MAX_WIDTH 512 /* the widest layer, padded */
 #endif
 #ifndef LPVFF_MAX_TABLE
 #define LPVFF_MAX_TABLE 512 /* features * (degree + 1) of a polynomial */
+#endif
+#ifndef LPVFF_MAX_VALUES
+#define LPVFF_MAX_VALUES 2048 /* in the table of the terms */
 #endif
 
 /* BEGIN CFFI */
@@ -51,14 +54,57 @@ typedef struct {
     const lpvff_real *weights;      /* per layer: a padded row for each input, then one of biases */
 } lpvff_function;
 
+enum lpvff_kind {
+    LPVFF_RANGED,   /* clamped to its range */
+    LPVFF_PERIODIC, /* enters as sine and cosine */
+    LPVFF_MEMORY    /* its source is the travel, and drives a friction state */
+};
+
+/* The law of a friction state: see lpvff_memory.h. */
+typedef struct {
+    lpvff_real rounding;  /* from 0 to 1 */
+    lpvff_real sliding;   /* the level at speed, over that at rest */
+    lpvff_real per_speed; /* 1 / the Stribeck velocity, in widths a sample */
+} lpvff_friction;
+
 typedef struct {
     int source;    /* index into the history: a difference of r, or a held column */
-    int delay;     /* samples */
-    int periodic;  /* enters as sine and cosine, and has no range */
+    int delay;     /* samples, rounded up */
+    int kind;
     double low;    /* range, in the source's own units */
     double high;
-    double gain;   /* 2 / (high - low), or 1 / period */
+    double gain;   /* 2 / (high - low), 1 / period, or 1 / the width of a friction state */
+    double early;  /* by how much the delay was rounded up */
+    double lead;   /* times the source's second difference, added to it */
+    lpvff_friction friction;
 } lpvff_signal;
+
+/* Gives first * x[a] * x[b] + second * x[c] * x[d], through tanh if it saturates. */
+typedef struct {
+    lpvff_real first;
+    int a;
+    int b;
+    lpvff_real second;
+    int c;
+    int d;
+    int saturates;
+} lpvff_operation;
+
+/* Adds weight * x[value] to the coefficient of that difference of r, or for a negative order to u. */
+typedef struct {
+    lpvff_real weight;
+    int value;
+    int order;
+} lpvff_entry;
+
+/* The table x holds 1, the features, each friction state of the sample before, and then one value
+ * for each operation. */
+typedef struct {
+    int operation_count;
+    const lpvff_operation *operations;
+    int entry_count;
+    const lpvff_entry *entries;
+} lpvff_terms;
 
 /* The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
 typedef struct {
@@ -74,13 +120,16 @@ typedef struct {
     int ramp_samples;
     lpvff_real u_min;
     lpvff_real u_max;
+    int features; /* of all signals. The function reads the first ones. */
+    int memories; /* signals that are friction states */
+    lpvff_terms terms;
 } lpvff_model;
 
 /* All zeros is the state after a reset. */
 typedef struct {
     int *counters;      /* LPVFF_COUNTERS */
     double *history;    /* differences of r, held columns, then each signal's delay line */
-    lpvff_real *filter; /* nb: the last output, then differences 0 to nb - 2 of the unlimited u */
+    lpvff_real *filter; /* the last output, differences 0 to nb - 2 of the output of 1/B, the friction states */
 } lpvff_state;
 /* END CFFI */
 

@@ -1,11 +1,13 @@
-/* The step function: one sample of  u + sum b_i d^i u = sum a_i d^i r + c.
+/* The step function: one sample of  v + sum b_i d^i v = sum a_i d^i r + c,  u = v + f.
  * It allocates nothing, keeps no global state, and its loops depend on the model's sizes alone. */
 #ifndef LPVFF_STEP_H
 #define LPVFF_STEP_H
 
 #include <math.h>
 
+#include "lpvff_memory.h"
 #include "lpvff_network.h"
+#include "lpvff_terms.h"
 
 /* Past LPVFF_HUGE a number counts as infinite. Below LPVFF_TINY it counts as zero, which keeps a
  * state at rest out of the denormals, where many processors are slow. */
@@ -17,14 +19,6 @@
 #define LPVFF_TINY 1e-150
 #define LPVFF_ABS fabs
 #endif
-
-/* Tests the exponent's bits: on a target without a double-precision unit, that avoids a library call. */
-LPVFF_INLINE int lpvff_below_power_of_two(double x, int power)
-{
-    uint64_t bits;
-    memcpy(&bits, &x, sizeof bits);
-    return (int)(bits >> 52 & 0x7ff) < 1023 + power;
-}
 
 /* Flags bad inputs, and holds the good columns. */
 LPVFF_INLINE int lpvff_admit(const lpvff_model *m, double *history, double r, const double *rho)
@@ -73,18 +67,26 @@ LPVFF_INLINE void lpvff_bridge_reference(int count, double *differences)
 }
 
 /* Turns the scheduling signals into features in [-1, 1]. */
-LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, double *history, int started, lpvff_real *features)
+LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, double *history, lpvff_real *memory, int started,
+                                lpvff_real *features)
 {
     int status = 0, line = m->differences + m->columns;
     for (int i = 0; i < m->signal_count; i++) {
         const lpvff_signal *signal = &m->signals[i];
-        double value = history[signal->source];
+        double value = history[signal->source], newer = 0;
+        if (signal->lead != 0)
+            value += signal->lead * history[signal->source + 2];
         for (int k = 0; k < signal->delay; k++, line++) {
-            const double older = started ? history[line] : value;
-            history[line] = value;
-            value = older;
+            newer = value;
+            value = started ? history[line] : newer;
+            history[line] = newer;
         }
-        if (signal->periodic) {
+        if (signal->early != 0) /* a weighted mean, since a difference of two finite columns may overflow */
+            value = (1 - signal->early) * value + signal->early * newer;
+        if (signal->kind == LPVFF_MEMORY) {
+            *features++ = *memory = lpvff_remember(&signal->friction, *memory, value * signal->gain);
+            memory++;
+        } else if (signal->kind == LPVFF_PERIODIC) {
             double turns = value * signal->gain;
             if (LPVFF_RARELY(!lpvff_below_power_of_two(turns, 50)))
                 turns = 0, status = LPVFF_OUT_OF_RANGE;
@@ -137,7 +139,8 @@ LPVFF_INLINE int lpvff_ramp_down(const lpvff_model *m, lpvff_state s, int status
 /* Writes a finite u, and returns a sum of lpvff_status flags. */
 LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, double r, const double *rho, double *u)
 {
-    lpvff_real x[LPVFF_MAX_WIDTH], spare[LPVFF_MAX_WIDTH], drive, output;
+    lpvff_real x[LPVFF_MAX_WIDTH], spare[LPVFF_MAX_WIDTH], values[LPVFF_MAX_VALUES];
+    lpvff_real *const memory = s.filter + m->nb, drive = 0, force = 0, output;
     const lpvff_real *coefficients;
     const int started = s.counters[LPVFF_STARTED];
     int status = lpvff_admit(m, s.history, r, rho);
@@ -159,15 +162,25 @@ LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, double r, const
         lpvff_advance_reference(m->differences, s.history, r);
 
     x[0] = 0; /* a model without scheduling reads no feature, but compilers cannot tell */
-    status |= lpvff_schedule(m, s.history, started, x);
+    for (int i = 0; i < m->memories; i++)
+        values[1 + m->features + i] = memory[i];
+    status |= lpvff_schedule(m, s.history, memory, started, x);
+    if (m->terms.entry_count) {
+        values[0] = 1;
+        for (int i = 0; i < m->features; i++)
+            values[1 + i] = x[i];
+        lpvff_expand(&m->terms, values, 1 + m->features + m->memories);
+        force = lpvff_sum_terms(&m->terms, values, s.history, &drive);
+    }
     coefficients = lpvff_coefficients(&m->function, x, spare);
 
-    drive = m->offset ? coefficients[m->na + m->nb - 1] : 0;
+    if (m->offset)
+        drive += coefficients[m->na + m->nb - 1];
     for (int i = 0; i < m->na; i++)
         drive += coefficients[i] * (lpvff_real)s.history[i];
     if (LPVFF_RARELY(!started) && m->nb > 1)
-        s.filter[1] = drive; /* at rest, u equals the drive */
-    output = lpvff_solve(m->nb - 1, coefficients + m->na, drive, s.filter + 1);
+        s.filter[1] = drive; /* at rest, v equals the drive */
+    output = force + lpvff_solve(m->nb - 1, coefficients + m->na, drive, s.filter + 1);
 
     if (LPVFF_RARELY(!(output > m->u_min && output < m->u_max))) {
         if (!(LPVFF_ABS(output) < (lpvff_real)LPVFF_HUGE))

@@ -61,6 +61,9 @@ const lpvff_kernels *lpvff_available(int index);
 /* Numbers that a kernel's `work` must hold. */
 size_t lpvff_work_size(const lpvff_function *f);
 
+/* Replaces each sample's travel, in widths, by the friction state after it. */
+void lpvff_remember_all(const lpvff_friction *law, double state, double *travel, size_t count);
+
 /* A running controller. While `fade_left` counts down, the output moves from the outgoing model's to
  * the current one's. */
 typedef struct {

@@ -1,7 +1,7 @@
 """The fit of a model on logs."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -15,21 +15,41 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 from lpvff.trainer.config.data import Layout
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
-from lpvff.trainer.estimation.prediction import predict
+from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.loading import load_logs
-from lpvff.trainer.record import Record
+from lpvff.trainer.record import Physical, Record
+from lpvff.trainer.physics.growth import PHYSICAL, grow
+from lpvff.trainer.physics.origin import rigid_body, survey
+from lpvff.trainer.selection.band import find_band
+from lpvff.trainer.selection.plan import MAX_SAMPLES
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
 
 
 @dataclass(frozen=True, eq=False)
 class Evaluation:
-    """Input and output have passed the low-pass that the model was trained with."""
+    """The step's output for the logged y, beside the logged input. Both have passed the low-pass of training."""
 
     dataset: Dataset
     predictions: Sequence[Array]
     warnings: Sequence[str] = ()
+    _yardstick: Callable[[], tuple[Physical, "Evaluation"]] | None = None
+
+    @cached_property
+    def _physical(self) -> tuple[Physical, "Evaluation"]:
+        assert self._yardstick
+        return self._yardstick()
+
+    @property
+    def physical_model(self) -> Physical:
+        return self._physical[0]
+
+    @property
+    def physical(self) -> "Evaluation":
+        """The physical model's fit on the same logs."""
+        return self._physical[1]
 
     @property
     def residuals(self) -> list[Array]:
@@ -70,9 +90,29 @@ def _range_warnings(model: Model, logs: Logs) -> list[str]:
     return warnings
 
 
-def evaluate_logs(model: Model, logs: Logs, cutoff: float | None) -> Evaluation:
+def evaluate_logs(model: Model, logs: Logs, cutoff: float | None, physical: Callable[[], Physical] | None = None) -> Evaluation:
+    """`physical` gives the physical model. Left out, it is the record's, or else it is fitted to these very logs."""
     dataset = build_dataset(logs, model.structure, model.signals, cutoff)
-    return Evaluation(dataset, predict(model, dataset), [*logs.warnings, *_range_warnings(model, logs)])
+    predictions = []
+    for stretch in dataset.stretches:
+        experiment = logs.experiments[stretch.experiment]
+        rows, residual = deployed_residual(model, experiment, experiment.rho, cutoff)
+        with np.errstate(invalid="ignore"):
+            filtered = lowpass(residual, cutoff, "even")
+        predictions.append(stretch.u - filtered[stretch.rows.start - rows.start :][: len(stretch)])
+
+    def yardstick() -> tuple[Physical, Evaluation]:
+        known = physical() if physical else Record.of(model).physical or fit_physical(logs, cutoff)
+        return known, evaluate_logs(known.controller, logs.without_columns(), cutoff, lambda: known)
+
+    return Evaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], yardstick)
+
+
+def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
+    """For a model that has none in its record. It needs a low-pass wherever the sensor is noisy."""
+    excerpt = logs.without_columns().excerpt(MAX_SAMPLES)
+    cutoff = cutoff or find_band(excerpt).output
+    return Physical.of(grow(rigid_body(excerpt, survey(excerpt, (), cutoff), cutoff), PHYSICAL))
 
 
 def load_for(model: Model, sources: Sequence[Any], layout: Layout, folder: Path = Path()) -> Logs:

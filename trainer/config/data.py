@@ -110,6 +110,8 @@ class Data(Layout):
     """One or more logs, relative to the config."""
     validation: Sources = Field(default=[])
     """Logs to report the fit on. They play no part in any choice."""
+    reference: Name | None = None
+    """r, in the units of the output's column. Left out, a column named r is used if it follows the output."""
     lowpass: Positive | Literal["auto", "none"] | None = "auto"
     """The cut-off in Hz of a zero-phase filter on input and output alike."""
 

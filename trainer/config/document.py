@@ -31,10 +31,10 @@ T = TypeVar("T")
 
 
 class Config(Settings):
-    """A config for lpvff. Training needs data and model. Simulation needs plant, feedback and reference."""
+    """A config for lpvff. Training needs data. Simulation needs plant, feedback and reference."""
 
     data: Data | None = None
-    model: ModelSettings | None = None
+    model: ModelSettings = ModelSettings()
     training: Training = Training()
     safety: SafetySettings = SafetySettings()
     plant: AnyPlant | None = None

@@ -35,16 +35,21 @@ class Scheduling(Settings):
     """Worked out from the reference inside the step, and from the output in training."""
     delay: Annotated[Whole, Field(ge=0, le=MAX_DELAY)] = 0
     """In samples."""
-    period: Positive | None = None
-    """The signal then enters as the sine and cosine of this period."""
+    period: Positive | Auto | None = None
+    """The signal then enters as the sine and cosine of this period. For position, auto finds it from the data."""
+    hysteresis: Positive | None = None
+    """With position: a friction state in place of the signal, which saturates after this much travel."""
 
     @property
     def signal(self) -> Signal:
-        return Signal(self.column, self.reference, self.delay, self.period)
+        """Without a period that is still to be found."""
+        period = None if self.period == "auto" else self.period
+        return Signal(self.column, self.reference, self.delay, period, hysteresis=self.hysteresis)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        _ = self.signal
+        if self.signal != Signal(reference="position") and self.period == "auto":
+            raise ValueError("period: auto goes with reference: position, and with no delay or hysteresis")
         return self
 
 
@@ -52,18 +57,18 @@ def _signals(value: Any) -> Any:
     listed = [value] if isinstance(value, (str, dict)) else value
     if not isinstance(listed, list):
         return listed
-    return [{"column": item} if type(item) in (str, int) else item for item in listed]
+    return [{"column": item} if type(item) in (str, int) and item != "auto" else item for item in listed]
 
 
 class ModelSettings(Settings):
     """The form of the controller."""
 
     scheduling: Annotated[
-        list[Scheduling],
+        list[Scheduling | Auto],
         Field(max_length=MAX_SIGNALS),
         BeforeValidator(_signals, json_schema_input_type=list[Scheduling | str] | Scheduling | str),
-    ]
-    """What the coefficients depend on. An empty list gives constant coefficients."""
+    ] = ["auto"]  # noqa: RUF012 (pydantic copies it)
+    """What the coefficients depend on. auto stands for whichever signals of the reference help."""
     na: Order | Auto = "auto"
     """Terms in the reference: 3 reaches acceleration, 5 snap."""
     nb: Order | Auto = "auto"
@@ -79,6 +84,16 @@ class ModelSettings(Settings):
     fixed: dict[str, Number] = Field(default={})
     """Coefficients with known values in physical units, such as {a0: 0}."""
 
+    @property
+    def named(self) -> list[Scheduling]:
+        """The signals that are given in full."""
+        return [entry for entry in self.scheduling if entry != "auto" and entry.period != "auto"]
+
+    @property
+    def periods(self) -> int:
+        """How many are to be found."""
+        return sum(entry != "auto" and entry.period == "auto" for entry in self.scheduling)
+
     def least_order(self, letter: str) -> int:
         """The least na or nb that has all coefficients named under `constant` and `fixed`."""
         return 1 + max((int(name[1:]) for name in (*self.constant, *self.fixed) if name[0] == letter), default=0)
@@ -89,7 +104,7 @@ class ModelSettings(Settings):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if len(set(self.scheduling)) < len(self.scheduling):
+        if len(set(self.named)) < len(self.named):
             raise ValueError("a scheduling signal is listed twice")
         for name in (*self.constant, *self.fixed):
             if not re.fullmatch(r"a0|[ab][1-9][0-9]?|c", name):

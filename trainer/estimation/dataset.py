@@ -1,5 +1,6 @@
 """Lines up the signals of each experiment for one model structure."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -78,7 +79,7 @@ class Dataset:
 def usable_rows(length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None) -> slice:
     """Rows whose differences, delays and preview all lie inside the log, since it may start in motion."""
     preview, edge = structure.preview, settling(cutoff)
-    past = [structure.na - 1 - preview, *(s.delay + (s.order - preview if s.reference else 0) for s in signals)]
+    past = [structure.na - 1 - preview, *(math.ceil(s.delay) + (s.differences - 1 - preview) * bool(s.reference) for s in signals)]
     first = max(0, *past) + edge
     return slice(first, max(first, length - preview - edge))
 
@@ -89,6 +90,9 @@ def _with_ranges(signals: Sequence[Signal], experiments: Sequence[Experiment], v
     whole = [signal_values(frozen, e.y, e.rho, 1.0) for e in experiments]
     ranged = []
     for i, signal in enumerate(signals):
+        if signal.hysteresis is not None:
+            ranged.append(signal)
+            continue
         parts = [table[:, i] for table in (values if signal.order else whole)]
         low, high = float(min(p.min() for p in parts)), float(max(p.max() for p in parts))
         if not high - low > 1e-12 * max(abs(low), abs(high)):

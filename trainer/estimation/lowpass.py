@@ -2,9 +2,10 @@
 
 import math
 from functools import lru_cache
+from typing import Literal
 
 import numpy as np
-from scipy import signal
+from scipy import fft, signal
 
 from lpvff.cdriver.library import Array
 
@@ -19,10 +20,26 @@ def settling(cutoff: float | None) -> int:
     return 0 if cutoff is None else math.ceil(2 / cutoff)
 
 
-def lowpass(x: Array, cutoff: float | None) -> Array:
-    """A fourth-order Butterworth along the last axis, forwards and backwards. `cutoff` is in cycles per sample."""
+def wider(cutoff: float | None) -> float | None:
+    """A cut-off an octave up: it leaves the band below `cutoff` as it is, and still takes out most sensor noise."""
+    return 2 * cutoff if cutoff is not None and cutoff < 0.225 else None
+
+
+def lowpass_gain(frequency: Array, cutoff: float | None) -> Array:
+    """The gain of `lowpass`, at frequencies in cycles per sample."""
+    return np.asarray(1 / (1 + (np.tan(np.pi * frequency) / np.tan(np.pi * cutoff) if cutoff else 0 * frequency) ** 8))
+
+
+def lowpass(x: Array, cutoff: float | None, ends: Literal["odd", "even"] = "odd") -> Array:
+    """A fourth-order Butterworth along the last axis, forwards and backwards. `cutoff` is in cycles per sample.
+
+    Beyond its `ends`, an odd signal keeps its slope, as a motion does. An even one is mirrored, which suits noise.
+    """
     if cutoff is None:
         return x
+    if ends == "even":
+        spectrum = fft.dct(x) * lowpass_gain(np.arange(x.shape[-1]) / (2 * x.shape[-1]), cutoff)
+        return np.asarray(fft.idct(spectrum))
     # Each pass starts from zero, so take out the line through the end points and put it back after.
     line = x[..., :1] + (x[..., -1:] - x[..., :1]) * np.linspace(0, 1, x.shape[-1])
     pad = min(2 * settling(cutoff), x.shape[-1] - 1)

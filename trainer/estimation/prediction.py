@@ -1,20 +1,48 @@
-"""What a finished model predicts for a log."""
+"""What a finished model gives on a log, through the real step function."""
+
+from dataclasses import replace
 
 import numpy as np
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
+from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.model import Model
-from lpvff.trainer.estimation.dataset import Dataset
+from lpvff.runtime.safety import Safety
+from lpvff.runtime.signals import features, signal_values
+from lpvff.trainer.estimation.dataset import Stretch, usable_rows
+from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.objective import best_state, drive_and_gains
+from lpvff.trainer.logs.experiment import Experiment
+
+_DRIFT = 0.25  # the mean of a free response over its peak, from which it is a drift and no transient
 
 
-def predict(model: Model, dataset: Dataset) -> list[Array]:
-    """û for each stretch, from the initial state that fits best, since a log may start in motion."""
-    function, nb, predictions = model.pack().function, model.structure.nb, []
+def _transient(model: Model, y: Array, rho: Array, rows: slice, residual: Array) -> Array:
+    """The free response of 1/B that explains most of `residual`, since a log may start in motion.
+
+    One that neither swings nor dies out is refused. It would lend the model an offset that it lacks on the machine.
+    """
+    form, count = model.structure, len(residual)
+    ahead = y[np.minimum(np.arange(len(y)) + form.preview, len(y) - 1)]
+    values = signal_values(model.signals, ahead, rho, model.sample_time)[rows, : len(model.inputs)]
+    stretch = Stretch(0, rows, features(model.inputs, values), np.zeros((count, form.na)), residual)
+    gains = drive_and_gains(model.pack().function, stretch, np.empty((count, form.nb)))[2]
+    response = kernels.simulate(gains, np.zeros(count), best_state(stretch, gains, residual))[:, 0]
+    return response if abs(response.mean()) < _DRIFT * np.abs(response).max() else np.zeros(count)
+
+
+def deployed_residual(model: Model, experiment: Experiment, rho: Array, cutoff: float | None) -> tuple[slice, Array]:
+    """Runs the controller with y for its reference. Returns the rows that this leaves, and u − û in them, unfiltered.
+
+    y is cleaned of sensor noise an octave above `cutoff`, and the output limits are off, since the rest of that noise
+    would meet them. `rho` has the model's own columns. The residual is infinite if the controller diverged.
+    """
+    controller, y = Controller(replace(model, safety=Safety())), lowpass(experiment.y, wider(cutoff))
+    rows = usable_rows(len(y), model.structure, model.signals, wider(cutoff))
+    residual = (experiment.u - controller.run(y, rho))[rows]
+    if controller.run_status & Status.FAULT:
+        return rows, np.full(len(residual), np.inf)
     with np.errstate(all="ignore"):
-        for stretch in dataset.stretches:
-            _, drive, gains = drive_and_gains(function, stretch, np.empty((len(stretch), nb)))
-            unforced = stretch.u - kernels.simulate(gains, drive, np.zeros(nb - 1))[:, 0]
-            predictions.append(kernels.simulate(gains, drive, best_state(stretch, gains, unforced))[:, 0].copy())
-    return predictions
+        has_state = model.structure.nb > 1 and len(residual)
+        return rows, residual - _transient(model, y, rho, rows, residual) if has_state else residual

@@ -1,6 +1,8 @@
 """The C export: a folder that builds with `cc -std=c99 *.c -lm`."""
 
 import math
+from collections.abc import Iterable
+from functools import partial
 from importlib import resources
 
 import numpy as np
@@ -28,6 +30,11 @@ def _rows(values: Array, precision: str) -> list[str]:
     return [", ".join(_literal(value, precision) for value in row) for row in values.reshape(-1, PAD // 2)]
 
 
+def _fields(struct: Iterable[float], precision: str) -> str:
+    """A struct of ints and lpvff_reals."""
+    return ", ".join(str(value) if isinstance(value, int) else _literal(value, precision) for value in struct)
+
+
 def _recorded(request: Request) -> dict[str, object]:
     """A sweep through the installed step function, with one bad sample and then a run of them."""
     model = request.model
@@ -46,17 +53,19 @@ def sources(request: Request) -> dict[str, bytes]:
     """The header, the model, and the core that it includes."""
     packed, name = request.model.pack(), request.name
     function = packed.function
-    largest = np.abs(function.layers[-1]).max(axis=0)
+    largest = np.abs([*np.abs(function.layers[-1]).max(axis=0), *(entry.weight for entry in packed.terms.entries)])
     if request.precision == "single" and (
-        np.abs(function.weights).max() > _SINGLE_RANGE[1] or ((largest > 0) & (largest < _SINGLE_RANGE[0])).any()
+        max(np.abs(function.weights).max(), *largest) > _SINGLE_RANGE[1]
+        or ((largest > 0) & (largest < _SINGLE_RANGE[0])).any()
     ):
         raise InputError("a coefficient is out of the range of single precision at this sample time. Use double.")
     values = {
         "packed": packed,
         "flags": Status,
+        "fields": partial(_fields, precision=request.precision),
         "weights": _rows(function.weights, request.precision),
         "limits": [_literal(limit, request.precision) for limit in (packed.u_min, packed.u_max)],
-        "width": padded(max(1, function.features, *function.widths)),
+        "width": padded(max(1, packed.features, *function.widths)),
         "real": "float" if request.precision == "single" else "double",
     }
     core = (resources.files("lpvff.cdriver") / "core").iterdir()

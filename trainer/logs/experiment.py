@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from lpvff.cdriver.library import Array
 
@@ -15,12 +15,13 @@ class Experiment:
     u: Array
     y: Array
     rho: Array  # (N, measured columns)
+    r: Array | None = None  # the reference, where the log has it
 
     def __len__(self) -> int:
         return len(self.u)
 
     def part(self, rows: slice) -> "Experiment":
-        return Experiment(self.name, self.u[rows], self.y[rows], self.rho[rows])
+        return Experiment(self.name, self.u[rows], self.y[rows], self.rho[rows], None if self.r is None else self.r[rows])
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +34,10 @@ class Logs:
     @property
     def count(self) -> int:
         return sum(map(len, self.experiments))
+
+    def without_columns(self) -> "Logs":
+        """For a model that is scheduled on no measured column."""
+        return replace(self, experiments=[replace(e, rho=e.rho[:, :0]) for e in self.experiments])
 
     def digest(self) -> str:
         """A hash of the numbers, which is the same for every form of a file."""

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.config.data import MAX_LOGS, Layout
 from lpvff.trainer.logs.experiment import Experiment, Logs
@@ -53,6 +54,34 @@ def _pieces(table: Table, reading: Reading, names: Sequence[str], warnings: list
     return kept
 
 
+def _reference(table: Table, name: str | bool, reading: Reading, pieces: Sequence[slice], names: Sequence[str]) -> Array | None:
+    """A column that was not asked for is passed over if it will not do, since `r` may be a radius or a resistance."""
+    column = name if isinstance(name, str) else "r"
+    try:
+        if table.find(column) in map(table.find, names[:2]):
+            raise InputError("data.reference must be another column than the input and the output")
+        r = read_signals(table, [names[1], column], "none", None, "").signals[1]
+        planned, measured = (np.concatenate([x[piece] for piece in pieces]) for x in (r, reading.signals[1]))
+        if not (np.abs(planned) < LARGEST).all():
+            raise InputError(f"the reference {shown(column)} is missing or not finite in some rows. Mend it, or leave it out.")
+        if not np.std(planned - measured) < np.std(measured):
+            raise InputError(f"the output does not follow the reference {shown(column)}. Check the column and its units.")
+    except InputError:
+        if name is True:
+            return None
+        raise
+    return r
+
+
+def has_column(source: Any, name: str, layout: Layout, folder: Path) -> bool:
+    with open_log(folder / source if is_file(source) else source, _label(source, 1, folder), layout.format) as table:
+        return bool(table.matches(name))
+
+
+def _label(source: Any, number: int, folder: Path) -> str:
+    return str(folder / source) if is_file(source) else f"log {number}"
+
+
 def load_logs(
     sources: Sequence[Any],
     layout: Layout,
@@ -60,14 +89,18 @@ def load_logs(
     folder: Path = Path(),
     whose: str = "data.sample_time",
     units: dict[str, str] | None = None,
+    reference: str | bool = False,
 ) -> Logs:
-    """`columns` are the measured scheduling columns. `units`, as the files give them, must agree across all logs."""
+    """`columns` are the measured scheduling columns. `units`, as the files give them, must agree across all logs.
+
+    `reference` names its column. True takes a column `r` where there is one that can be the reference.
+    """
     names = [layout.input.column, layout.output.column, *columns]
     if layout.input.column in columns:
         raise InputError("the input cannot be a scheduling signal: the controller would copy it")
     experiments, warnings, sample_time, units = [], [], layout.sample_time, dict(units or {})
     for number, source in enumerate(sources, 1):
-        label = str(folder / source) if is_file(source) else f"log {number}"
+        label = _label(source, number, folder)
         with open_log(folder / source if is_file(source) else source, label, layout.format) as table:
             reading = read_signals(table, names, layout.time, sample_time, whose)
             if sample_time is None:
@@ -79,11 +112,11 @@ def load_logs(
             require_units(units, names, reading.units)
             notes = [*table.warnings, *(reading.timebase.warnings if reading.timebase else ())]
             pieces = _pieces(table, reading, names, notes)
+            r = _reference(table, reference, reading, pieces, names) if reference else None
         short = Path(label).name
         u, y, *rho = reading.signals
-        whole = Experiment(
-            short, u * layout.input.gain, y * layout.output.gain, np.reshape(rho, (len(rho), len(u))).T.copy()
-        )
+        measured, gain = np.reshape(rho, (len(rho), len(u))).T.copy(), layout.output.gain
+        whole = Experiment(short, u * layout.input.gain, y * gain, measured, None if r is None else r * gain)
         experiments += [whole.part(piece) for piece in pieces]
         warnings += [f"{short}: {note}" for note in notes]
     if len(experiments) > MAX_LOGS:

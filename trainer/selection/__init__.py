@@ -1,1 +1,1 @@
-"""Chooses the orders, the preview, the offset and the low-pass on held-out stretches of the logs."""
+"""The ladder of models, each judged as deployed on held-out stretches of the logs, and the last fit."""

@@ -1,5 +1,6 @@
-"""The last fit, on all the data: the best of several starts, as stable as the config demands."""
+"""The last fit, on all the data: as stable as the config demands, and judged again before it ships."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -8,84 +9,138 @@ import numpy as np
 
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
-from lpvff.trainer.config.fitting import Training
-from lpvff.trainer.estimation.dataset import Dataset, build_dataset
+from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.fit import Fit, Recipe, fit
 from lpvff.trainer.estimation.gram import Mapper
 from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop, Watch
+from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.physics import growth
+from lpvff.trainer.physics.design import Design, Motion
+from lpvff.trainer.physics.regression import Solution, tune
+from lpvff.trainer.physics.sketch import Sketch
 from lpvff.trainer.progress import Progress
-from lpvff.trainer.selection.candidates import Space
-from lpvff.trainer.selection.scoring import Trial, recipe_for
+from lpvff.trainer.selection.candidates import Candidate, Forces
+from lpvff.trainer.selection.judge import Judge
+from lpvff.trainer.selection.ladder import STAGES, Rung
+from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers
-from lpvff.trainer.stability import Verdict, check_stability
+from lpvff.trainer.stability import Stability, Verdict, check_stability
+
+_MOST_LINEAR_SAMPLES = 512_000  # plenty for some dozens of weights
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    trial: Trial
-    dataset: Dataset
-    fit: Fit
-    constant_b: bool  # whether B was made constant in ρ to get it stable
+    model: Model
+    cutoff: float | None
+    fit: Fit | None = None  # None for a model that no optimiser has fitted
+    rung: Rung | None = None
+    constant_b: bool = False  # whether B was made constant in ρ to get it stable
+    stability: Stability | None = None  # if it had to be checked
+
+
+def on_all_rows(solution: Solution, logs: Logs, sketch: Sketch | None = None) -> Solution:
+    """The same regression on other logs, with nothing held out. Initial states belong to the old ones."""
+    design, sketch = solution.design, sketch or solution.sketch
+    motion = Motion(logs, solution.scope, design.motion.cutoff, design.motion.preview)
+    return Solution(Design(motion, (), design.emphasis, design.redundancy), sketch.having(r for r in sketch.regressors if not r.start))
 
 
 def _start(dataset: Dataset, recipe: Recipe, watch: Watch, mapper: Mapper, job: tuple[int, Model | None]) -> Fit:
     return fit(dataset, recipe, job[0], watch, mapper, job[1])
 
 
-def _attempts(ranking: Sequence[Trial], recipe: Recipe) -> Iterator[tuple[Trial, Recipe]]:
-    """What to fit until the model is as stable as was asked. A constant B that is stable has a certificate."""
-    for trial in ranking:
-        yield trial, recipe
-        if names := trial.candidate.structure.names[trial.candidate.structure.b]:
-            knowledge = replace(recipe.knowledge, constant=recipe.knowledge.constant | set(names))
-            yield replace(trial, model=None), replace(recipe, knowledge=knowledge)
-
-
 @dataclass(frozen=True, eq=False)
 class FinalFit:
-    logs: Logs
-    space: Space
-    training: Training
+    plan: Plan
     workers: Workers
     progress: Progress
 
     def _best_start(self, dataset: Dataset, recipe: Recipe, resume: Model | None) -> Fit:
-        """The first start has the config's seed, and goes on from the search's weights if there are any."""
-        seed, workers = self.training.seed, self.workers
-        seeds = [seed, *np.random.SeedSequence(seed).generate_state(self.training.starts - 1).tolist()]
+        """The first start has the config's seed, and goes on from the ladder's weights if there are any."""
+        training, workers = self.plan.config.training, self.workers
+        seeds = [training.seed, *np.random.SeedSequence(training.seed).generate_state(training.starts - 1).tolist()]
         jobs = [(seed, None if number else resume) for number, seed in enumerate(seeds)]
         if len(jobs) == 1:
-            return _start(dataset, recipe, self.progress, workers.chunks, jobs[0])
-        fits = workers.jobs(partial(_start, dataset, recipe, self.progress, map), jobs)
-        return min(fits, key=lambda found: (found.stop is Stop.DIVERGED, not found.stable, found.merit))
+            found = _start(dataset, recipe, self.progress, workers.chunks, jobs[0])
+        else:
+            fits = workers.jobs(partial(_start, dataset, recipe, self.progress, map), jobs)
+            found = min(fits, key=lambda found: (found.stop is Stop.DIVERGED, not found.stable, found.merit))
+        return found if found.cost < BLOWN_UP * dataset.input_rms**2 else replace(found, stop=Stop.DIVERGED)
 
-    def _stable_enough(self, ranking: Sequence[Trial], recipe: Recipe) -> Outcome:
-        for trial, plan in _attempts(ranking, recipe):
-            candidate, signals = trial.candidate, self.space.signals(trial.candidate)
-            dataset = build_dataset(self.logs, candidate.structure, signals, candidate.cutoff, find_ranges=True)
-            found = self._best_start(dataset, recipe_for(plan, candidate, signals), trial.model)
-            outcome = Outcome(trial, dataset, found, plan is not recipe)
-            if not recipe.insist or (self.progress.interrupted and not recipe.certify):
+    def _fits(self, dataset: Dataset, recipe: Recipe, resume: Model | None) -> Iterator[Outcome]:
+        """The fit, and then one with a constant B, which has a certificate if it is stable at all."""
+        found = self._best_start(dataset, recipe, resume)
+        yield Outcome(found.model, dataset.cutoff, found)
+        if names := dataset.structure.names[dataset.structure.b]:
+            knowledge = replace(recipe.knowledge, constant=recipe.knowledge.constant | set(names))
+            found = self._best_start(dataset, replace(recipe, knowledge=knowledge), None)
+            yield Outcome(found.model, dataset.cutoff, found, constant_b=True)
+
+    def _refreshed(self, candidate: Candidate, model: Model, linear: Solution) -> Candidate:
+        """With its forces fitted again to what the network leaves, since they were found without it."""
+        logs, experiments = self.plan.excerpt, []
+        for experiment, force in zip(logs.experiments, candidate.force(logs), strict=True):
+            rows, residual = deployed_residual(model, experiment, experiment.rho, candidate.cutoff)
+            experiments.append(replace(experiment.part(rows), u=residual + force[rows]))
+        sketch = replace(candidate.forces.sketch, resonance=0.0, creep=0.0)
+        start = on_all_rows(linear, replace(logs, experiments=experiments), sketch)
+        return replace(candidate, forces=Forces.of(growth.grow(start, growth.MEMORY, self.progress)))
+
+    def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
+        plan, source, model = self.plan, rung.trial.source, rung.trial.model
+        if isinstance(source, Solution):
+            solution = growth.grow(on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress)
+            if plan.excerpt is not plan.logs:
+                wide = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
+                solution = tune(growth.settled(wide, STAGES[rung.name]))
+            yield Outcome(growth.compacted(solution).model, plan.band.output)
+        else:
+            if model and source.forces.sketch.regressors and source.inputs[len(linear.scope.named) :] == ():
+                source = self._refreshed(source, model, linear)
+            recipe = replace(plan.recipe, family=source.family, caution=source.caution)
+            for outcome in self._fits(source.dataset(plan.logs), recipe, model):
+                yield replace(outcome, model=source.completed(outcome.model))
+
+    def _checked(self, outcome: Outcome) -> tuple[Outcome, bool]:
+        """With its stability, and whether that is what the config demands."""
+        recipe = self.plan.recipe
+        if not recipe.insist or (self.progress.interrupted and not recipe.certify):
+            return outcome, True
+        stability = check_stability(outcome.model)
+        accepted = [Verdict.CERTIFIED] if recipe.certify else [Verdict.CERTIFIED, Verdict.FROZEN_STABLE]
+        if stability.verdict not in accepted and self.progress.interrupted:
+            raise InputError("interrupted before the model was certified, which stability: guaranteed demands")
+        return replace(outcome, stability=stability), stability.verdict in accepted
+
+    def _first_fit_to_ship(self, outcomes: Iterator[tuple[Outcome, bool]]) -> Outcome:
+        """Each outcome comes with whether it is good enough."""
+        recipe, last = self.plan.recipe, "diverges"
+        for outcome, is_good in outcomes:
+            outcome, is_stable = self._checked(outcome) if is_good else (outcome, False)
+            if is_stable and outcome.fit and outcome.fit.stop is Stop.DIVERGED:
+                remedy = "Use sk_start: lowpass, or method: lm." if recipe.method == "sk" else "Use lm, or a lowpass."
+                raise InputError(f"training by {recipe.method} diverged after {outcome.fit.iterations} iteration(s). {remedy}")
+            if is_stable:
                 return outcome
-            stability = check_stability(found.model)
-            accepted = [Verdict.CERTIFIED] if recipe.certify else [Verdict.CERTIFIED, Verdict.FROZEN_STABLE]
-            if stability.verdict in accepted:
-                return outcome
-            if self.progress.interrupted:
-                raise InputError("interrupted before the model was certified, which stability: guaranteed demands")
+            last = f"is {outcome.stability.describe().split('. ')[0]}" if outcome.stability else last
         raise InputError(
-            f"no {'certified' if recipe.certify else 'stable'} model was found. The last one is "
-            f"{stability.describe().split('. ')[0]}. Check the values under model.fixed, lower nb, or allow more "
-            "preview."
+            f"no {'certified' if recipe.certify else 'stable'} model was found. The last one {last}. Check the values "
+            "under model.fixed, lower nb, or allow more preview."
         )
 
-    def __call__(self, ranking: Sequence[Trial], recipe: Recipe) -> Outcome:
-        if self.progress.interrupted and ranking[0].family:  # keep the search's weights, whatever their size
-            recipe = replace(recipe, family=ranking[0].family)
-        outcome = self._stable_enough(ranking, recipe)
-        found = outcome.fit
-        if found.stop is Stop.DIVERGED or not found.cost < BLOWN_UP * outcome.dataset.input_rms**2:
-            remedy = "Use sk_start: lowpass, or method: lm." if recipe.method == "sk" else "Use lm, or a lowpass."
-            raise InputError(f"training by {recipe.method} diverged after {found.iterations} iteration(s). {remedy}")
-        return outcome
+    def given(self, dataset: Dataset) -> Outcome:
+        """For a config that leaves nothing to choose."""
+        return self._first_fit_to_ship((outcome, True) for outcome in self._fits(dataset, self.plan.recipe, None))
+
+    def best_of(self, rungs: Sequence[Rung], judge: Judge) -> Outcome:
+        """The top rung, unless its refit or its repair has left it no better than the rung below."""
+        kept, linear = [rung for rung in rungs if rung.kept], rungs[0].trial.source
+        assert isinstance(linear, Solution)
+        bars = [math.inf, *(rung.trial.error for rung in kept)]
+        return self._first_fit_to_ship(
+            (replace(outcome, rung=rung), judge(outcome.model).error <= bar)
+            for rung, bar in reversed(list(zip(kept, bars, strict=False)))
+            for outcome in self._attempts(rung, linear)
+        )

@@ -1,51 +1,132 @@
-"""What a config asks of training: the structures to choose among, and the recipe to fit them by."""
+"""What a config asks of training: which models may be shipped, and the recipe to fit a network by."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
+from lpvff.runtime.model import Structure
+from lpvff.runtime.signals import Signal
 from lpvff.trainer.config import Config
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.fit import Recipe
+from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.estimation.parameters import Knowledge
 from lpvff.trainer.estimation.weighting import given_weighting, loop_weighting
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.selection.band import find_band
-from lpvff.trainer.selection.candidates import Space, cutoffs_for
+from lpvff.trainer.physics.origin import survey
+from lpvff.trainer.physics.sketch import Scope
+from lpvff.trainer.selection.band import HIGHEST_CUTOFF, Band, find_band
+
+MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs
 
 
-def plan_space(data: Data, settings: ModelSettings, logs: Logs, method: str) -> Space:
-    longest = max(map(len, logs.experiments))
-    if data.lowpass == "auto":
-        return Space(settings, cutoffs_for(find_band(logs), method, longest), longest)
-    if data.lowpass is None or data.lowpass == "none":
-        return Space(settings, (None,), longest)
-    if not 1e-5 <= data.lowpass * logs.sample_time < 0.5:
-        raise InputError(f"data.lowpass must be in Hz, and below half the sample rate: {0.5 / logs.sample_time:g} Hz")
-    return Space(settings, (data.lowpass * logs.sample_time,), longest)
+@dataclass(frozen=True, eq=False)
+class Plan:
+    config: Config
+    data: Data
+    settings: ModelSettings
+    logs: Logs
 
+    @cached_property
+    def excerpt(self) -> Logs:
+        return self.logs.excerpt(MAX_SAMPLES)
 
-def _weighting(config: Config, sample_time: float) -> Array | None:
-    weighting = config.training.weighting
-    if weighting == "loop":
-        mass = config.require(config.plant, "plant", "weighting: loop").rigid_mass
-        feedback = config.require(config.feedback, "feedback", "weighting: loop")
-        return loop_weighting(feedback.build(mass, sample_time), mass, sample_time)
-    return given_weighting(weighting.numerator, weighting.denominator) if weighting else None
+    @property
+    def named(self) -> list[Signal]:
+        return [entry.signal for entry in self.settings.named]
 
+    @cached_property
+    def band(self) -> Band:
+        """That of the log, or what the config's low-pass makes of it."""
+        lowpass, sample_time = self.data.lowpass, self.logs.sample_time
+        if lowpass == "auto":
+            return find_band(self.excerpt)
+        if lowpass is None or lowpass == "none":
+            return Band(None, None)
+        if not 1e-5 <= lowpass * sample_time < 0.5:
+            raise InputError(f"data.lowpass must be in Hz, and below half the sample rate: {0.5 / sample_time:g} Hz")
+        return Band(lowpass * sample_time, lowpass * sample_time)
 
-def plan_recipe(config: Config, space: Space, sample_time: float) -> Recipe:
-    settings, training, searched = space.settings, config.training, not space.is_one_point
-    guaranteed = training.stability == "guaranteed"
-    return Recipe(
-        family=settings.coefficients,
-        method=training.method,
-        knowledge=Knowledge(frozenset(settings.constant), settings.fixed),
-        max_iterations=training.max_iterations,
-        target_cost=training.target_cost,
-        noise=(training.noise.ar, training.noise.ma) if training.noise else None,
-        weighting=_weighting(config, sample_time),
-        first_filter=training.sk_start,
-        repair=training.method == "lm" or searched or guaranteed,
-        certify=guaranteed,
-        insist=guaranteed or "auto" in (settings.nb, settings.preview),
-    )
+    @cached_property
+    def cutoffs(self) -> list[float | None]:
+        """For a network: the likeliest first. Without sensor noise, only ARX gains from a filter."""
+        first, is_arx = self.band.output, self.config.training.method == "arx"
+        ladder = [0.2 / 2**i for i in range(6)] * is_arx if first is None else [2 * first, first / 2, *[first / 4] * is_arx]
+        longest = max(map(len, self.excerpt.experiments))
+        usable = [c for c in ladder if c < 1.4 * HIGHEST_CUTOFF and settling(c) <= longest / 10]
+        return [first, *usable * (self.data.lowpass == "auto")]
+
+    @property
+    def structure(self) -> Structure | None:
+        """The only one that may be shipped, if nothing is left to choose."""
+        form = self.settings
+        if form.na == "auto" or form.nb == "auto" or form.preview == "auto" or form.offset == "auto":
+            return None
+        is_settled = len(form.named) == len(form.scheduling) and len(self.cutoffs) == 1
+        return Structure(form.na, form.nb, form.preview, form.offset) if is_settled else None
+
+    @property
+    def names_function(self) -> bool:
+        return "coefficients" in self.settings.model_fields_set
+
+    @property
+    def allows_terms(self) -> bool:
+        """A config that names its signals and its coefficient function has said all that c and A may be."""
+        return not self.names_function or len(self.settings.named) < len(self.settings.scheduling)
+
+    @property
+    def allows_linear(self) -> bool:
+        """Whether a model that no optimiser has fitted can be what the config asks for."""
+        form, training = self.settings, self.config.training
+        demands = self.names_function, form.constant, form.fixed, training.noise, training.weighting
+        return form.nb in ("auto", 1) and training.method == "lm" and not any(demands)
+
+    @cached_property
+    def free_scope(self) -> Scope:
+        """What the log supports, whatever the config allows."""
+        longest = max(map(len, self.excerpt.experiments))
+        return replace(survey(self.logs, self.named, self.band.output), longest=longest)
+
+    @cached_property
+    def scope(self) -> Scope:
+        form, free = self.settings, self.free_scope
+        is_fixed = [form.preview != "auto" or "delay" in entry.model_fields_set for entry in form.named]
+        return replace(
+            free,
+            pinned=frozenset(signal for signal, fixed in zip(free.named, is_fixed, strict=True) if fixed),
+            auto="auto" in form.scheduling,
+            periods=form.periods,
+            na=None if form.na == "auto" else form.na,
+            preview=None if form.preview == "auto" else form.preview,
+            offset=True if form.needs_offset else None if form.offset == "auto" else form.offset,
+            forces=self.allows_terms and not form.needs_offset,
+        )
+
+    def _weighting(self) -> Array | None:
+        config, sample_time = self.config, self.logs.sample_time
+        weighting = config.training.weighting
+        if weighting == "loop":
+            mass = config.require(config.plant, "plant", "weighting: loop").rigid_mass
+            feedback = config.require(config.feedback, "feedback", "weighting: loop")
+            return loop_weighting(feedback.build(mass, sample_time), mass, sample_time)
+        return given_weighting(weighting.numerator, weighting.denominator) if weighting else None
+
+    @cached_property
+    def recipe(self) -> Recipe:
+        settings, training = self.settings, self.config.training
+        guaranteed = training.stability == "guaranteed"
+        return Recipe(
+            family=settings.coefficients,
+            method=training.method,
+            knowledge=Knowledge(frozenset(settings.constant), settings.fixed),
+            max_iterations=training.max_iterations,
+            target_cost=training.target_cost,
+            noise=(training.noise.ar, training.noise.ma) if training.noise else None,
+            weighting=self._weighting(),
+            first_filter=training.sk_start,
+            repair=training.method == "lm" or self.structure is None or guaranteed,
+            certify=guaranteed,
+            insist=guaranteed or "auto" in (settings.nb, settings.preview),
+        )

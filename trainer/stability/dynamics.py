@@ -72,7 +72,7 @@ class Denominator:
 
     def at(self, values: Array) -> Array:
         """(N, n) b for (N, signals) values."""
-        return self.function(features(self.model.signals, values))[:, self.model.structure.b]
+        return self.function(features(self.model.inputs, values))[:, self.model.structure.b]
 
     def radius(self, values: Array) -> Array:
         """(N,) the size of the largest frozen pole."""
@@ -80,4 +80,4 @@ class Denominator:
 
     def looks_stable(self, count: int = 400) -> bool:
         """A quick look at a grid. It proves nothing."""
-        return not self.order or bool(self.radius(sample_range(self.model.signals, count)).max() < 1)
+        return not self.order or bool(self.radius(sample_range(self.model.inputs, count)).max() < 1)

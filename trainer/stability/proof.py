@@ -46,7 +46,7 @@ def _stretch(factors: Array, matrices: Array) -> Array:
 def _leverage(denominator: Denominator) -> Array:
     """How strongly each signal acts on the first layer, per unit. Cells are cut across the strongest."""
     model, start, leverage = denominator.model, 0, []
-    for signal in model.signals:
+    for signal in model.inputs:
         rows = [row for feature in range(start, start + signal.width) for row in model.function.rows_reading(feature)]
         columns = model.structure.b if len(model.function.layers) == 1 else slice(None)
         size = np.abs(denominator.function.layers[0][rows, columns]).sum()
@@ -61,7 +61,7 @@ def prove(denominator: Denominator, rate: float, factors: Callable[[Array], Arra
     `factors` gives each cell's R from its centre's A, or NaN where it has none. One R for all cells is a
     common Lyapunov function. Each cell's own R shows frozen stability alone.
     """
-    signals, leverage = denominator.model.signals, _leverage(denominator)
+    signals, leverage = denominator.model.inputs, _leverage(denominator)
     low, high = np.array([signal.span for signal in signals]).reshape(-1, 2).T
     queue = np.array([[(low + high) / 2, (high - low) / 2]])  # (cells, centre and half-width, signals)
     batch = max(1, _MATRICES_AT_ONCE >> max(denominator.order, min(denominator.order + len(signals), _MOST_AXES)))

@@ -82,12 +82,12 @@ def _own_or_none(matrices: Array) -> Array:
 def check_stability(model: Model) -> Stability:
     """Looks for a certificate, and failing that for a proof of frozen stability or an unstable ρ."""
     denominator = Denominator(model)
-    points = sample_range(model.signals, _GRID)
+    points = sample_range(model.inputs, _GRID)
 
     def conclude(verdict: Verdict, **evidence: Any) -> Stability:
         radii = denominator.radius(points)
         rho: dict[str, float] = {}
-        for number, (signal, x) in enumerate(zip(model.signals, points[radii.argmax()], strict=True), 1):
+        for number, (signal, x) in enumerate(zip(model.inputs, points[radii.argmax()], strict=True), 1):
             rho[f"{signal.name} (signal {number})" if signal.name in rho else signal.name] = float(x)
         verdict = verdict if radii.max() < 1 - 1e-12 else Verdict.UNSTABLE
         return Stability(verdict, float(radii.max()), rho, model.sample_time, **evidence)

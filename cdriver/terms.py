@@ -1,0 +1,46 @@
+"""The terms of physics, laid out for C: a straight-line program over a table of values."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+from lpvff.cdriver._native import lib
+from lpvff.cdriver.library import require
+
+MAX_VALUES: int = lib.LPVFF_MAX_VALUES
+ONE = 0  # the index of the table's constant
+FORCE = -1  # the order of an entry that adds to u itself
+
+
+class Operation(NamedTuple):
+    """lpvff_operation: first · x[a] · x[b] + second · x[c] · x[d], through tanh if it `saturates`."""
+
+    first: float
+    a: int
+    b: int
+    second: float = 0.0
+    c: int = ONE
+    d: int = ONE
+    saturates: int = 0
+
+
+class Entry(NamedTuple):
+    """lpvff_entry, field by field."""
+
+    weight: float
+    value: int
+    order: int
+
+
+class PackedTerms(NamedTuple):
+    """lpvff_terms. The table starts with 1, the features, and each friction state as it was a sample ago."""
+
+    operations: Sequence[Operation] = ()
+    entries: Sequence[Entry] = ()
+
+    def check(self, inputs: int, na: int) -> None:
+        """`inputs` is the length of the table before the first operation."""
+        size = inputs + len(self.operations)
+        require(size <= MAX_VALUES, "this many terms")
+        for known, op in enumerate(self.operations, inputs):
+            require(all(0 <= index < known for index in (op.a, op.b, op.c, op.d)), "these operations")
+        require(all(0 <= entry.value < size and FORCE <= entry.order < na for entry in self.entries), "these terms")

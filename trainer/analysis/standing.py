@@ -1,0 +1,112 @@
+"""How a model stands against the physical model, in words: the verdict that `train`, `evaluate` and the report share."""
+
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.evaluation import Evaluation
+from lpvff.trainer.record import Physical, Record, Units
+
+Tone = Literal["good", "caution", "bad"]
+
+_CLEARLY = 1.05  # the ratio of errors that counts as a difference
+_MEANINGS = {"position": "stiffness", "velocity": "viscous friction", "acceleration": "inertia", "coulomb": "Coulomb friction"}
+
+
+def compared(own: float, other: float) -> tuple[str, Tone]:
+    """Words to go between an error and "that of" the other."""
+    if other > _CLEARLY * own:
+        return f"{other / max(own, 1e-300):.3g} times below", "good"
+    if own > _CLEARLY * other:
+        return f"{own / max(other, 1e-300):.3g} times above", "bad"
+    return "about the same as", "caution"
+
+
+def against_physical(own: float, physical: float, what: str) -> tuple[str, Tone]:
+    """A sentence on the model's error, which `what` names, beside the physical model's."""
+    words, tone = compared(own, physical)
+    lead = {"good": "", "caution": "It gains nothing: ", "bad": "It does worse than plain gains: "}[tone]
+    sentence = f"{lead}its {what} is {words} that of the physical model."
+    return sentence[0].upper() + sentence[1:], tone
+
+
+def on_held_out(record: Record) -> tuple[str, Tone] | None:
+    """None for a model that was not chosen on held-out stretches."""
+    if not (record.physical and record.physical.error is not None and record.selection):
+        return None
+    what = "held-out error" + ", weighted as tracking error," * record.loop_known
+    return against_physical(record.selection[0].error, record.physical.error, what)
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """A model, and its fit on the logs that `where` names."""
+
+    model: Model
+    fit: Evaluation
+    where: str
+
+    @property
+    def record(self) -> Record:
+        return Record.of(self.model)
+
+    @property
+    def physical(self) -> Physical:
+        return self.fit.physical_model
+
+    @property
+    def comparisons(self) -> list[tuple[str, Tone]]:
+        """Training logs flatter a model, so they count only where there are no held-out stretches."""
+        held_out = on_held_out(self.record)
+        if held_out and self.where == "training":
+            return [held_out]
+        here = against_physical(self.fit.rms, self.fit.physical.rms, f"error in u on the {self.where} data")
+        return [here, *[held_out] * bool(held_out)]  # type: ignore[list-item]
+
+    @property
+    def tone(self) -> Tone:
+        tones: list[Tone] = [tone for _, tone in self.comparisons]
+        return "bad" if "bad" in tones else "caution" if "caution" in tones or self.record.doubts else "good"
+
+    @property
+    def verdict(self) -> str:
+        """What speaks against the model comes first."""
+        ordered = sorted(self.comparisons, key=lambda comparison: comparison[1] == "good")
+        return " ".join([*(doubt.split(". ")[0] + "." for doubt in self.record.doubts), *(text for text, _ in ordered)])
+
+    @property
+    def gains(self) -> list[tuple[str, str]]:
+        """The physical model's parameters, each with its standard error and its unit."""
+        units, physical = Units.of(self.model), self.physical
+        rows = [
+            (_MEANINGS.get(name, name), f"{value:.4g} ± {error:.2g} {units.gain(name)}".strip())
+            for name, (value, error) in physical.gains.items()
+        ]
+        return [*rows, ("delay", f"{physical.delay:.3g} s")]
+
+    @property
+    def rungs(self) -> list[tuple[str, str]]:
+        """What each rung of the ladder gained over the best one below it."""
+        rows, best = [], None
+        for step in self.record.ladder:
+            if step.error is None:
+                rows.append((step.name, "no stable fit"))
+                continue
+            gain = f", gain {best / max(step.error, 1e-300):.3g}" if best else ""
+            text = f"held-out error {100 * step.error:.3g} %{gain}, {step.parameters} parameters"
+            rows.append((step.name, f"{text}: {'kept' if step.kept else 'not kept'}"))
+            best = step.error if step.kept or best is None else best
+        return rows
+
+    def lines(self) -> list[tuple[str, str]]:
+        """Labelled lines for a summary."""
+        rungs = [("Rung", f"{name}: {text}") for name, text in self.rungs]
+        return [("Verdict", self.verdict), *(("Physical", f"{name} {text}") for name, text in self.gains), *rungs]
+
+    def to_dict(self) -> dict[str, Any]:
+        gains = {name: {"value": value, "standard_error": error} for name, (value, error) in self.physical.gains.items()}
+        return {
+            "verdict": self.verdict,
+            "physical": {"gains": gains, "delay": self.physical.delay, **self.fit.physical.to_dict()},
+            "ladder": [step.model_dump() for step in self.record.ladder],
+        }

@@ -1,0 +1,187 @@
+"""Least squares for a sketch: its weights, which regressors are significant, and its knobs."""
+
+import math
+import os
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy import linalg
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.model import Model
+from lpvff.trainer.physics.design import Design
+from lpvff.trainer.physics.knobs import knobs_of, turned
+from lpvff.trainer.physics.sketch import Regressor, Scope, Sketch, realise
+
+# What a weight must gain, in noise variances. Of 200 useless candidates, one passes in one log of ten.
+SIGNIFICANT = 12.0
+EXACT = 1e-5  # the relative RMS error below which no gain counts
+_LEAST_RIDGE = 1e-13
+_TUNING_STEPS = 15
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """A sketch and its best weights. A weak prior, that no regressor outweighs u, keeps near twins from cancelling."""
+
+    design: Design
+    sketch: Sketch
+
+    @property
+    def scope(self) -> Scope:
+        return self.design.motion.scope
+
+    @cached_property
+    def model(self) -> Model:
+        return realise(self.sketch, self.weights, self.scope)
+
+    @cached_property
+    def _columns(self) -> Array:
+        return self.design.columns(self.sketch, self.sketch.regressors)
+
+    @cached_property
+    def _solved(self) -> tuple[Array, Array, float]:
+        """The inverse of the penalised Gram matrix, the weights, and the penalised sum of squares."""
+        columns, design = self._columns, self.design
+        gram = columns @ columns.T
+        size = _lengths(gram)
+        eigenvalues, axes = linalg.eigh(gram / np.outer(size, size))
+        ridge = np.full(len(size), _LEAST_RIDGE * len(size))
+        for _ in range(2):  # the second time, with the noise that the first has left
+            inverse = (axes / (np.maximum(eigenvalues, 0) + ridge)) @ axes.T / np.outer(size, size)
+            weights = inverse @ (columns @ design.target)
+            squares = float(np.sum((design.target - weights @ columns) ** 2))
+            used, ridge = ridge, ridge + _ridge(design, squares)
+        return inverse, weights, squares + float(used @ (weights * size) ** 2) + EXACT**2 * design.variation
+
+    @property
+    def weights(self) -> Array:
+        return self._solved[1]
+
+    @property
+    def squares(self) -> float:
+        return self._solved[2]
+
+    @property
+    def covariance(self) -> Array:
+        """Of the weights, with the knobs where they are."""
+        return self._solved[0] * self.squares / self.design.count
+
+    @cached_property
+    def residual(self) -> Array:
+        return np.asarray(self.design.target - self.weights @ self._columns)
+
+    @cached_property
+    def score(self) -> float:
+        """Minus twice the log-likelihood, plus a charge for each weight and half of one for each knob."""
+        size = len(self.sketch.regressors) + len(knobs_of(self.sketch, self.design.motion)) / 2
+        return self.design.count * math.log(self.squares + 1e-300) + SIGNIFICANT * size
+
+    def of(self, sketch: Sketch) -> "Solution":
+        return Solution(self.design, sketch)
+
+    def unexplained(self, columns: Array) -> Array:
+        """What is left of (n, rows) `columns` once the sketch's own have been fitted to them."""
+        return np.asarray(columns - (columns @ self._columns.T) @ self._solved[0] @ self._columns)
+
+    def most_promising(self, offers: Sequence[Regressor]) -> Regressor:
+        """The one that would lower the residual most."""
+        columns = self.design.columns(self.sketch, offers)
+        left = np.sum(self.unexplained(columns) ** 2, axis=1) + 1e-9 * np.sum(columns**2, axis=1) + 1e-300
+        return offers[int(np.argmax((columns @ self.residual) ** 2 / left))]
+
+    def sensitivities(self) -> Array:
+        """(knobs, rows): how the prediction changes with each knob at fixed weights, per unit."""
+        sketch, knobs = self.sketch, knobs_of(self.sketch, self.design.motion)
+        rows = np.empty((len(knobs), len(self.residual)))
+        for row, knob in zip(rows, knobs, strict=True):
+            step = knob.probe(knob.value(sketch))
+            moved = turned(sketch, [(knob, knob.moved(knob.value(sketch), step))])
+            row[:] = self.weights @ (self.design.columns(moved, moved.regressors) - self._columns) / step
+        return rows
+
+
+def _lengths(gram: Array) -> Array:
+    """Of the columns. One that is zero, or only the kernels' dither, counts as 1 and so gets no weight."""
+    return np.sqrt(np.where(gram.diagonal() > 1e-150, gram.diagonal(), 1.0))
+
+
+def _ridge(design: Design, squares: float) -> float:
+    """For columns of unit length: the noise variance over the prior's."""
+    return squares / design.count / max(float(design.target @ design.target), 1e-300)
+
+
+def best(solutions: Iterable[Solution]) -> Solution:
+    return min(solutions, key=lambda solution: solution.score)
+
+
+def _twins(regressor: Regressor) -> list[Regressor]:
+    """A sine goes with its cosine, or the phase would depend on where the encoder has its zero."""
+    if not regressor.factors or regressor.factors[0].shape not in ("sin", "cos"):
+        return [regressor]
+    first, *others = regressor.factors
+    return [replace(regressor, factors=(replace(first, shape=shape), *others)) for shape in ("sin", "cos")]
+
+
+def select(solution: Solution, offers: Iterable[Regressor] = ()) -> Solution:
+    """Stepwise regression by the sweep operator (Efroymson, 1960): drops what is not significant, and adds what is."""
+    design, sketch = solution.design, solution.sketch
+    regressors = list(dict.fromkeys([*sketch.regressors, *filter(design.motion.scope.allows, offers)]))
+    table = np.vstack([design.columns(sketch, regressors), design.target])
+    gram, count = table @ table.T, len(regressors)
+    size = _lengths(gram)
+    gram /= np.outer(size, size)
+    ridge = _ridge(design, solution.squares) + _LEAST_RIDGE * count
+    gram += np.diag([*[ridge] * count, EXACT**2 * design.variation / size[-1] ** 2])
+    chosen = np.zeros(count, bool)
+
+    def sweep(index: int) -> None:
+        pivot, column = gram[index, index], gram[index].copy()
+        gram[:] -= np.outer(column, column / pivot)
+        gram[index] = gram[:, index] = column / abs(pivot)
+        gram[index, index] = -1 / pivot
+        chosen[index] ^= True
+
+    for index in range(len(set(sketch.regressors))):
+        sweep(index)
+    share = math.expm1(min(SIGNIFICANT / design.count, 1))
+    for _ in range(4 * count):
+        change = gram[-1, :-1] ** 2 / np.maximum(np.abs(gram.diagonal()[:-1]), _LEAST_RIDGE)
+        loss, gain = np.where(chosen, change, np.inf), np.where(chosen, 0, change)
+        squares = max(gram[-1, -1], 0)
+        if loss.min() < share * squares and chosen.sum() > 1:
+            sweep(int(loss.argmin()))
+        elif gain.max() > 1.001 * share * (squares - gain.max()):
+            sweep(int(gain.argmax()))
+        else:
+            break
+    return solution.of(sketch.having(twin for i in np.flatnonzero(chosen) for twin in _twins(regressors[i])))
+
+
+def tune(solution: Solution) -> Solution:
+    """Levenberg-Marquardt on the knobs, with the weights solved for at each step (Kaufman's variable projection)."""
+    design, damping = solution.design, 1e-3
+    for _ in range(_TUNING_STEPS):
+        sketch, noise = solution.sketch, solution.squares / design.count
+        knobs = knobs_of(sketch, design.motion)
+        values, jacobian = [knob.value(sketch) for knob in knobs], solution.unexplained(solution.sensitivities())
+        slope = jacobian @ solution.residual
+        free = np.array([k.moved(v, math.copysign(1, s)) != v for k, v, s in zip(knobs, values, slope, strict=True)])
+        if not free.any():
+            break
+        gram, gain = jacobian[free] @ jacobian[free].T, 0.0
+        while damping < 1e3 and gain <= 0:
+            # The noise on the diagonal keeps a knob that hardly matters within about a unit of where it is.
+            step = np.zeros(len(knobs))
+            step[free] = np.linalg.solve(gram + np.diag(damping * gram.diagonal() + noise), slope[free])
+            if step @ slope < noise:
+                return solution
+            step /= max(1.0, np.abs(step).max())
+            trial = solution.of(turned(sketch, [(k, k.moved(v, s)) for k, v, s in zip(knobs, values, step, strict=True)]))
+            gain = solution.squares - trial.squares
+            solution, damping = (trial, damping / 5) if gain > 0 else (solution, max(10 * damping, 0.01))
+        if gain < noise:
+            break
+    return solution
