@@ -12,7 +12,7 @@ from lpvff.trainer.analysis.standing import on_held_out
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.logs.checks import coverage_warnings, signal_warnings
+from lpvff.trainer.logs.checks import count_moves, coverage_warnings, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.record import Record
 from lpvff.trainer.selection.final import Outcome
@@ -21,21 +21,12 @@ _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
 _SAMPLES_PER_WEIGHT = 5
 _FEWEST_MOVES = 4  # to tell inertia, viscous friction, Coulomb friction and an offset apart
-_MOVE = 0.02  # of the stroke: the least travel between two reversals
-
-
-def _moves(y: Array, least: float) -> int:
-    """Runs of at least that much travel in one direction."""
-    state = Friction().states(np.diff(y) / least)
-    directions = state[np.abs(state) == 1]
-    return int(np.count_nonzero(np.diff(directions)) + bool(len(directions)))
 
 
 def doubts_about(model: Model, training: Evaluation) -> Iterator[str]:
     """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
     dataset = training.dataset
-    paths = [stretch.y[:, 0] for stretch in dataset.stretches]
-    moves = sum(_moves(y, _MOVE * np.ptp(np.concatenate(paths)) or 1.0) for y in paths)
+    moves = count_moves([stretch.y[:, 0] for stretch in dataset.stretches])
     samples = round(dataset.count * min(2 * (dataset.cutoff or 1), 1))
     if moves < _FEWEST_MOVES:
         extent = "moves in one direction only" if moves <= 1 else f"has only {moves} moves"

@@ -11,10 +11,14 @@ from lpvff.runtime.errors import InputError
 
 _STEP_PER_TIME_CONSTANT = 0.2  # Runge-Kutta's error per step is then below 3e-6
 _MAX_SUBSTEPS = 1000
+_DISTURBANCE_MEMORY = 0.9  # from one sample to the next
 
 
 class Dynamics(Protocol):
-    """Differential equations whose first state is the position."""
+    """Differential equations whose first state is the position.
+
+    Those with hysteresis also have `remembered(x, u)`, which gives the state to go on from after each integration step.
+    """
 
     @property
     def fastest_rate(self) -> float:
@@ -26,7 +30,10 @@ class Dynamics(Protocol):
 
 
 class SampledPlant:
-    """`delay` is in whole samples. The sensor adds white `noise`, then rounds to `encoder_step`."""
+    """`delay` is in whole samples. The sensor adds white `noise`, then rounds to `encoder_step`.
+
+    `disturbance` is the RMS of a random force that adds to u, and lasts about ten samples.
+    """
 
     def __init__(
         self,
@@ -36,25 +43,31 @@ class SampledPlant:
         encoder_step: float = 0.0,
         noise: float = 0.0,
         seed: int = 0,
+        disturbance: float = 0.0,
     ) -> None:
         self._substeps = max(1, math.ceil(sample_time * dynamics.fastest_rate / _STEP_PER_TIME_CONSTANT))
         if self._substeps > _MAX_SUBSTEPS:
             raise InputError("the plant is too stiff to integrate at this sample time. Check its units.")
         self._dynamics, self._dt = dynamics, sample_time / self._substeps
         self._delay, self._encoder_step, self._noise, self._seed = delay, encoder_step, noise, seed
+        self._kick = disturbance * math.sqrt(1 - _DISTURBANCE_MEMORY**2)
+        self._remembered = getattr(dynamics, "remembered", lambda x, u: x)
         self.reset(0.0, ())
 
     def reset(self, position: float, rho: Sequence[float]) -> None:
         self._x = self._dynamics.at_rest(position)
         self._queue = deque([0.0] * self._delay)
         self._random = np.random.default_rng(self._seed)
+        self._push = 0.0
 
     def step(self, u: float, rho: Sequence[float]) -> float:
         y = self._x[0] + (self._noise * self._random.standard_normal() if self._noise else 0.0)
         if self._encoder_step and math.isfinite(y):
             y = round(y / self._encoder_step) * self._encoder_step
         self._queue.append(u)
-        self._integrate(self._queue.popleft(), rho)
+        if self._kick:
+            self._push = _DISTURBANCE_MEMORY * self._push + self._kick * self._random.standard_normal()
+        self._integrate(self._queue.popleft() + self._push, rho)
         return y
 
     def _integrate(self, u: float, rho: Sequence[float]) -> None:
@@ -65,5 +78,5 @@ class SampledPlant:
             k2 = f([x[i] + dt / 2 * k1[i] for i in states], u, rho)
             k3 = f([x[i] + dt / 2 * k2[i] for i in states], u, rho)
             k4 = f([x[i] + dt * k3[i] for i in states], u, rho)
-            x = [x[i] + dt / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in states]
+            x = self._remembered([x[i] + dt / 6 * (k1[i] + 2 * (k2[i] + k3[i]) + k4[i]) for i in states], u)
         self._x = x

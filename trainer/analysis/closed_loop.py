@@ -5,13 +5,17 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import ClosedLoop, Run
+from lpvff.trainer.analysis.expert import expert_feedforward
 from lpvff.trainer.config import ConfigSource, load_config
 
-LABELS = {"feedback": "feedback alone", "mass_feedforward": "mass feedforward", "learned": "learned feedforward"}
+LABELS = {"feedback": "feedback alone", "mass_feedforward": "mass feedforward", "expert": "expert's tuning", "learned": "learned feedforward"}
 
 
-def simulate(config: ConfigSource, model: Model | PathLike | None = None) -> dict[str, Run]:
-    """Runs the config's plant under `feedback` alone, with `mass_feedforward`, and with the `learned` model."""
+def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, expert: bool = False) -> dict[str, Run]:
+    """Runs the config's plant under `feedback` alone, with `mass_feedforward`, and with the `learned` model.
+
+    With `expert`, a drive's gains that are tuned on that very plant and task run too, which takes some dozens of runs.
+    """
     config = load_config(config)
     plant = config.require(config.plant, "plant", "simulation")
     feedback = config.require(config.feedback, "feedback", "simulation")
@@ -29,4 +33,7 @@ def simulate(config: ConfigSource, model: Model | PathLike | None = None) -> dic
         *reference.build(sample_time),
         columns=list(reference.scheduling),
     )
-    return loop.compare(Controller(model) if model else None, plant.rigid_mass, plant.lag)
+    runs = loop.compare(Controller(model) if model else None, plant.rigid_mass, plant.lag)
+    if expert:
+        runs["expert"] = loop.run(expert_feedforward(loop, plant.rigid_mass, plant.true_delay, plant.has_gravity))
+    return {name: runs[name] for name in LABELS if name in runs}

@@ -18,7 +18,7 @@ def sweep(model: Model, count: int) -> tuple[Array, Array]:
     low, high = Record.of(model).output_range
     stroke = (high - low) / 4
     for signal in model.signals:
-        if signal.order:  # stay near the speeds and accelerations of the log
+        if signal.order and not signal.hysteresis:  # stay near the speeds and accelerations of the log
             stroke = min(stroke, (signal.high - signal.low) * (count * model.sample_time / 8) ** signal.order)
     rho = np.empty((count, len(model.columns)))
     for i, name in enumerate(model.columns):

@@ -32,9 +32,10 @@ def standard_errors(model: Model, dataset: Dataset) -> Callable[[Array], Array] 
     """From (N, signals) values to (N, coefficients) standard errors in physical units.
 
     The covariance of the weights is σ² τ (JᵀJ + prior)⁻¹, with τ the residual's correlation time. It covers
-    noise, and not the error of a wrong structure. None if the model is too large, or diverges on the data.
+    noise, and not the error of a wrong structure. None if the model is too large, diverges on the data,
+    or has terms of physics beside its function.
     """
-    if model.function.size > _MOST_WEIGHTS:
+    if model.function.size > _MOST_WEIGHTS or model.terms or model.inputs != model.signals:
         return None
     knowledge = _knowledge(model)
     start = find_start(dataset, replace(knowledge, fixed={}))

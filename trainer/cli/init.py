@@ -46,7 +46,7 @@ def run(arguments: Namespace) -> int:
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
     given = {role: value for role in ("input", "output", "scheduling") if (value := getattr(arguments, role))}
-    derived = [f"reference:{name}" for name in REFERENCE_SIGNALS]
+    derived = ["auto", *(f"reference:{name}" for name in REFERENCE_SIGNALS)]
     with open_log(arguments.log, str(arguments.log), Dialect()) as log:
         draft = replace(look_at(log, arguments.sample_time), **given)
         for name in (arguments.input, arguments.output, *(arguments.scheduling or ())):
@@ -57,8 +57,6 @@ def run(arguments: Namespace) -> int:
     if out.exists() and not arguments.force:
         raise InputError(f"{out}: exists already. Give another name with --out, or replace it with --force.")
     write_text(out, config_text(draft, _relative(arguments.log, out)))
-    if not draft.scheduling:
-        note("No column looks like a scheduling signal, so the config schedules on velocity, which suits friction.")
     blank = [key for key in ("sample_time", "input", "output") if not getattr(draft, key)]
     task = "Fill in " + " and ".join(blank) if blank else "Check it"
     note(f"Saved {out}. {task}, then run: lpvff train {out} --out model.yaml")

@@ -36,7 +36,14 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--json", action="store_true", help="print the results as JSON")
         return sub
 
-    demo = command("demo", "the two-mass example, from data to closed loop")
+    demo = command("demo", "a simulated machine, from data to closed loop")
+    demo.add_argument(
+        "machine",
+        nargs="?",
+        choices=("two_mass", "motor"),
+        default="two_mass",
+        help="the paper's example (the default), or a motor with friction and cogging against an expert's tuning",
+    )
     demo.add_argument("--out", type=Path, default=Path("lpvff-demo"), metavar="DIR", help="default: %(default)s")
 
     init = command("init", "look at a log and write a starter config", "log")
@@ -44,7 +51,7 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument("--input", metavar="COLUMN", help="the command to the machine")
     init.add_argument("--output", metavar="COLUMN", help="the measured position")
     init.add_argument(
-        "--scheduling", nargs="+", metavar="SIGNAL", help="columns, reference:position or reference:velocity"
+        "--scheduling", nargs="+", metavar="SIGNAL", help="columns, reference:position, reference:velocity or auto"
     )
     init.add_argument("--sample-time", type=float, metavar="SECONDS", help="if the log has no time column")
     init.add_argument("--force", action="store_true", help="replace an existing config")
@@ -63,6 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
 
     simulate = command("simulate", "the closed loop with the config's plant", "config")
     simulate.add_argument("--model", type=Path, help="left out, only the baselines run")
+    simulate.add_argument("--expert", action="store_true", help="also tune a drive's gains on the plant, and run them")
     simulate.add_argument("--out", type=Path, metavar="CSV", help="write the last run as a training log")
 
     command("check", "stability and timing; exit status 1 if unstable", "model")

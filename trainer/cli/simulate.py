@@ -12,8 +12,9 @@ from lpvff.trainer.record import Units
 
 
 def tracking_table(runs: dict[str, Run], unit: str) -> str:
-    baseline = runs["mass_feedforward"].rms
-    rows = [("Tracking error" + (f" [{unit}]" if unit else ""), "RMS", "peak", "mass feedforward / this")]
+    rival = "expert" if "expert" in runs else "mass_feedforward"
+    baseline = runs[rival].rms
+    rows = [("Tracking error" + (f" [{unit}]" if unit else ""), "RMS", "peak", f"{LABELS[rival]} / this")]
     for name, result in runs.items():
         ratio = f"{baseline / result.rms:.3g}" if result.rms else "-"
         rows.append((LABELS[name], f"{result.rms:.3e}", f"{result.peak:.3e}", ratio))
@@ -31,7 +32,7 @@ def run(arguments: Namespace) -> int:
     if arguments.out:
         require_writable(arguments.out, arguments.config, arguments.model)
     model = arguments.model and Model.load(arguments.model)
-    runs = simulate(config, model)
+    runs = simulate(config, model, expert=arguments.expert)
     show(arguments, tracking_table(runs, Units.of(model).output if model else ""), tracking_figures(runs))
     last = list(runs.values())[-1]
     if last.status:

@@ -10,7 +10,7 @@ from typing import Annotated, Any, Literal
 from pydantic import Field
 
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.plants import Dynamics, LpvIoPlant, Plant, SampledPlant, Stage, TwoMass
+from lpvff.runtime.plants import Dynamics, LpvIoPlant, Motor, Piezo, Plant, SampledPlant, Stage, TwoMass
 from lpvff.trainer.settings import NotNegative, Number, Positive, Settings, Whole
 
 Polynomials = Annotated[list[Number | Annotated[list[Number], Field(min_length=1)]], Field(max_length=30)]
@@ -31,6 +31,15 @@ class PlantSettings(Settings):
         return 0
 
     @property
+    def true_delay(self) -> float:
+        """The samples from u to y. In a discrete plant, the second difference of y trails u by one."""
+        return -1.0
+
+    @property
+    def has_gravity(self) -> bool:
+        return False
+
+    @property
     def signals_needed(self) -> int:
         return 0
 
@@ -41,14 +50,20 @@ class _Sampled(PlantSettings):
     encoder_step: NotNegative = 0.0
     noise: NotNegative = 0.0
     """The RMS of white sensor noise."""
+    disturbance: NotNegative = 0.0
+    """The RMS of a random force beside u."""
     seed: Annotated[Whole, Field(ge=0)] = 0
 
     def sampled(self, dynamics: Dynamics, sample_time: float) -> Plant:
-        return SampledPlant(dynamics, sample_time, self.delay, self.encoder_step, self.noise, self.seed)
+        return SampledPlant(dynamics, sample_time, self.delay, self.encoder_step, self.noise, self.seed, self.disturbance)
 
     @property
     def lag(self) -> int:
         return self.delay + 1
+
+    @property
+    def true_delay(self) -> float:
+        return self.delay + 0.5
 
 
 class TwoMassSettings(PlantSettings):
@@ -101,6 +116,63 @@ class StageSettings(_Sampled):
     @property
     def rigid_mass(self) -> float:
         return self.mass
+
+
+class MotorSettings(_Sampled):
+    """A direct drive with friction that has memory, cogging and gravity."""
+
+    kind: Literal["motor"]
+    mass: Positive = Motor.mass
+    viscous: NotNegative = Motor.viscous
+    coulomb: NotNegative = Motor.coulomb
+    stiction: NotNegative = Motor.stiction
+    """The friction at rest."""
+    stribeck: Positive = Motor.stribeck
+    """The speed at which half of the stiction's excess is left."""
+    presliding: Positive = Motor.presliding
+    """The travel in which friction builds up."""
+    cogging: list[Number] = Field(default=list(Motor.cogging), max_length=100)
+    """The amplitude of each harmonic."""
+    pitch: Positive = Motor.pitch
+    offset: Number = Motor.offset
+    gravity: Number = Motor.gravity
+    """Times the cosine of the position."""
+
+    def build(self, sample_time: float, folder: Path) -> Plant:
+        return self.sampled(Motor(**{name: getattr(self, name) for name in Motor.__annotations__}), sample_time)
+
+    @property
+    def rigid_mass(self) -> float:
+        return self.mass
+
+    @property
+    def has_gravity(self) -> bool:
+        return bool(self.gravity)
+
+
+class PiezoSettings(_Sampled):
+    """A piezo stage with hysteresis."""
+
+    kind: Literal["piezo"]
+    gain: Positive = Piezo.gain
+    resonance: Positive = Piezo.resonance
+    """In Hz."""
+    damping: NotNegative = Piezo.damping
+    hysteresis: Annotated[Number, Field(ge=0, lt=1)] = Piezo.hysteresis
+    """The share of a small step in u that has no effect."""
+    saturation: Positive = Piezo.saturation
+    """The step in u after which the hysteresis is spent."""
+
+    @property
+    def system(self) -> Piezo:
+        return Piezo(**{name: getattr(self, name) for name in Piezo.__annotations__})
+
+    def build(self, sample_time: float, folder: Path) -> Plant:
+        return self.sampled(self.system, sample_time)
+
+    @property
+    def rigid_mass(self) -> float:
+        return self.system.mass
 
 
 class _WithMass(PlantSettings):
@@ -159,6 +231,8 @@ PLANTS: dict[str, type[PlantSettings]] = {
     "two_mass": TwoMassSettings,
     "two_mass_continuous": ContinuousTwoMassSettings,
     "stage": StageSettings,
+    "motor": MotorSettings,
+    "piezo": PiezoSettings,
     "lpv_io": LpvIoSettings,
     "python": PythonSettings,
 }

@@ -18,18 +18,34 @@ from lpvff.trainer.logs.experiment import Experiment
 _DRIFT = 0.25  # the mean of a free response over its peak, from which it is a drift and no transient
 
 
-def _transient(model: Model, y: Array, rho: Array, rows: slice, residual: Array) -> Array:
-    """The free response of 1/B that explains most of `residual`, since a log may start in motion.
-
-    One that neither swings nor dies out is refused. It would lend the model an offset that it lacks on the machine.
-    """
+def _filter_start(model: Model, values: Array, residual: Array) -> Array:
+    """The free response of 1/B that explains most of `residual`."""
     form, count = model.structure, len(residual)
-    ahead = y[np.minimum(np.arange(len(y)) + form.preview, len(y) - 1)]
-    values = signal_values(model.signals, ahead, rho, model.sample_time)[rows, : len(model.inputs)]
-    stretch = Stretch(0, rows, features(model.inputs, values), np.zeros((count, form.na)), residual)
+    inputs = features(model.inputs, values)
+    stretch = Stretch(0, slice(count), inputs, np.zeros((count, form.na)), residual)
     gains = drive_and_gains(model.pack().function, stretch, np.empty((count, form.nb)))[2]
-    response = kernels.simulate(gains, np.zeros(count), best_state(stretch, gains, residual))[:, 0]
-    return response if abs(response.mean()) < _DRIFT * np.abs(response).max() else np.zeros(count)
+    return kernels.simulate(gains, np.zeros(count), best_state(stretch, gains, residual))[:, 0]
+
+
+def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residual: Array) -> Array:
+    """Less what the unknown first state of 1/B and of the friction explains, since a log may start in motion.
+
+    A response that neither swings nor dies out is left in. It would lend the model an offset that it lacks on the
+    machine.
+    """
+
+    def less(response: Array) -> Array:
+        return residual - response if abs(response.mean()) < _DRIFT * np.abs(response).max() else residual
+
+    ahead = y[np.minimum(np.arange(len(y)) + model.structure.preview, len(y) - 1)]
+    if model.structure.nb > 1:
+        residual = less(_filter_start(model, signal_values(model.inputs, ahead, rho, model.sample_time)[rows], residual))
+    memories = [signal for signal in model.signals if signal.hysteresis]
+    if memories and np.isfinite(residual).all():
+        ends = [[signal.values(ahead, model.sample_time, state)[rows] for signal in memories] for state in (1.0, -1.0)]
+        responses = np.subtract(*ends).T
+        residual = less(responses @ np.linalg.lstsq(responses, residual, rcond=1e-3)[0])
+    return residual
 
 
 def deployed_residual(model: Model, experiment: Experiment, rho: Array, cutoff: float | None) -> tuple[slice, Array]:
@@ -44,5 +60,4 @@ def deployed_residual(model: Model, experiment: Experiment, rho: Array, cutoff: 
     if controller.run_status & Status.FAULT:
         return rows, np.full(len(residual), np.inf)
     with np.errstate(all="ignore"):
-        has_state = model.structure.nb > 1 and len(residual)
-        return rows, residual - _transient(model, y, rho, rows, residual) if has_state else residual
+        return rows, _without_transients(model, y, rho, rows, residual) if len(residual) else residual

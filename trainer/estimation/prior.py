@@ -35,20 +35,28 @@ def autocorrelation(residuals: Sequence[Array], lags: int) -> Array:
     return np.asarray(total / max(total[0], 1e-300))
 
 
-def correlation_time(residuals: Sequence[Array]) -> float:
-    """How many samples of the residual carry as much news as one independent sample.
-
-    That is the width of the autocorrelation's main lobe, times the number of its echoes: a machine that
-    repeats its trajectory repeats its misfit too, and the repeats add nothing.
-    """
+def _lobe_and_echoes(residuals: Sequence[Array]) -> tuple[float, float]:
     joined = np.concatenate([r[: max(_SAMPLES_FOR_CORRELATION // len(residuals), 1024)] for r in residuals])
     correlation = autocorrelation([joined], len(joined))
     main = correlation[np.logical_and.accumulate(correlation > 0)][: max(2, len(joined) // 16)]
-    width = max(1.0, 2 * float(main.sum()) - 1)
     stride = max(4 * len(main), len(joined) // 64, 1)
     later = np.abs(correlation[stride : len(joined) // stride * stride]).reshape(-1, stride).max(axis=1)
     echoes = later[later > max(_ECHO, 4 * np.sqrt(2 * (main @ main) / len(joined)))]
-    return width * min(1 + 2 * float(echoes.sum()), _MOST_ECHOES)
+    return max(1.0, 2 * float(main.sum()) - 1), min(1 + 2 * float(echoes.sum()), _MOST_ECHOES)
+
+
+def repetitions(residuals: Sequence[Array]) -> float:
+    """From the echoes in the autocorrelation: a machine that repeats its trajectory repeats its misfit too."""
+    return _lobe_and_echoes(residuals)[1]
+
+
+def correlation_time(residuals: Sequence[Array]) -> float:
+    """How many samples of the residual carry as much news as one independent sample.
+
+    That is the width of the autocorrelation's main lobe, times the `repetitions`, which add nothing.
+    """
+    width, echoes = _lobe_and_echoes(residuals)
+    return width * echoes
 
 
 def _groups(parameters: Parameters) -> NDArray[np.intp]:

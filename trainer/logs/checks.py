@@ -7,10 +7,12 @@ from itertools import combinations
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.cdriver.stepper import Friction
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.logs.experiment import Logs
 
+_MOVE = 0.01  # of the stroke
 _BINS = 20
 _JOINT_BINS = 8
 _MOST_SAMPLES = 200_000
@@ -25,6 +27,16 @@ def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
             raise InputError(
                 f"the {role} {shown(name)} is constant. Check the column, and move the machine as it logs."
             )
+
+
+def count_moves(paths: Sequence[Array]) -> int:
+    """Runs in one direction that each cover a noticeable part of the stroke."""
+    least, moves = _MOVE * max(np.ptp(y) for y in paths) or 1.0, 0
+    for y in paths:
+        state = Friction().states(np.diff(y) / least)  # at ±1 once it has gone that far since the last reversal
+        directions = state[np.abs(state) == 1]
+        moves += np.count_nonzero(np.diff(directions)) + bool(len(directions))
+    return int(moves)
 
 
 def _saturation(u: Array) -> Iterator[str]:

@@ -94,7 +94,8 @@ def look_at(table: Table, sample_time: float | None = None) -> Draft:
         "" if sample_time else problem,
         chosen_input,
         _only_match(outputs, _OUTPUTS),
-        scheduling,
+        # In a log with a column of that name, the word would mean the column. Left out, the default is still auto.
+        scheduling + ["auto"] * (not table.matches("auto")),
     )
 
 
@@ -112,8 +113,7 @@ def config_text(draft: Draft, log: str) -> str:
         return entry(f"  {key}: {value}", comment if value else f"FILL IN: {comment}")
 
     signals = [
-        f"{{reference: {name[10:]}}}" if name.startswith("reference:") else _quoted(name)
-        for name in draft.scheduling or ["reference:velocity"]
+        f"{{reference: {name[10:]}}}" if name.startswith("reference:") else _quoted(name) for name in draft.scheduling
     ]
     lines = [
         "# A config for `lpvff train`. Check input, output and scheduling. All else is found from the data.",
@@ -124,11 +124,12 @@ def config_text(draft: Draft, log: str) -> str:
         required("sample_time", repr(draft.sample_time) if draft.sample_time else "", "in seconds"),
         required("input", _quoted(draft.input), "the whole command, feedback included; or {column: vir, gain: 35.15}"),
         required("output", _quoted(draft.output), "the measured position"),
+        entry("  # reference: r", "the planned position, if the log has it; a column named r is found unasked"),
         entry("  lowpass: auto", "Hz, none or auto"),
         "model:",
-        "  # What the machine's behaviour depends on: measured columns, {reference: position} or",
-        "  # {reference: velocity}. Add period: 0.024 to one that repeats. [] gives constant coefficients.",
-        f"  scheduling: [{', '.join(signals)}]",
+        "  # Measured columns that the machine's behaviour depends on, such as a payload. auto stands for whichever",
+        "  # signals of the reference help: friction and its memory, cogging, gravity and position.",
+        f"  scheduling: [{', '.join(signals)}]" if signals else "  # scheduling: [payload, auto]",
         entry("  na: auto", "terms in the reference: 3 reaches acceleration, 5 snap"),
         entry("  nb: auto", "terms in u: one more than the controller has poles"),
         entry("  preview: auto", "samples by which the controller reads ahead"),

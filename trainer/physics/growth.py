@@ -15,14 +15,16 @@ from lpvff.runtime.terms import Factor
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.monitor import Watch, unwatched
 from lpvff.trainer.physics import offers
-from lpvff.trainer.physics.design import Design, Emphasis, flat
-from lpvff.trainer.physics.knobs import Knob, knobs_of, lead_knob, pole_knobs, speed_range, turned
-from lpvff.trainer.physics.periods import MOST_HARMONICS, find_period
+from lpvff.trainer.physics.design import Motion
+from lpvff.trainer.physics.knobs import FULL_TURNS, Knob, knobs_of, lead_knob, pole_knobs, speed_range, turned
+from lpvff.trainer.physics.periods import MOST_HARMONICS, find_period, shortest_wave
 from lpvff.trainer.physics.regression import SIGNIFICANT, Solution, best, select, tune
 from lpvff.trainer.physics.sketch import Regressor, Sketch
-from lpvff.trainer.physics.spectra import calibrated, reweighted
+from lpvff.trainer.physics.spectra import trusted, unweighted, whitened
 
 _ROUNDS = 10  # of one stage: each adds one signal or friction curve at most
+_TRIAL_STEPS = 5  # of tuning, before trials are compared
+_MOST_PERIODS = 3
 _FIRST_STICTION = 0.2
 _FIRST_DAMPINGS = (0.03, 0.3)
 _LINES_TUNED = 6  # harmonics that pin a period down, before the others are offered
@@ -42,9 +44,9 @@ def _scanned(solution: Solution, knob: Knob, values: Sequence[float]) -> Solutio
     return best(solution.of(turned(solution.sketch, [(knob, value)])) for value in values)
 
 
-def _has_room(solution: Solution) -> bool:
-    """For one more signal, beside position and velocity."""
-    return len({*solution.scope.named, *solution.sketch.signals}) + 2 < MAX_SIGNALS
+def _has_room(solution: Solution, more: int = 1) -> bool:
+    """For that many signals, beside position and velocity."""
+    return len({*solution.scope.named, *solution.sketch.signals}) + 2 + more <= MAX_SIGNALS
 
 
 def _one_of(solution: Solution, offered: Sequence[Regressor]) -> Iterator[Solution]:
@@ -57,10 +59,20 @@ def coulomb(solution: Solution) -> Iterator[Solution]:
         yield from _one_of(solution, offers.friction_curves(solution.scope)[:-4])
 
 
+def _load(solution: Solution, periods: Sequence[float]) -> Iterator[Solution]:
+    scope, known = solution.scope, [signal.period or 0 for signal in solution.sketch.signals]
+    if scope.forces and _has_room(solution) and not any(period in FULL_TURNS or period > scope.stroke for period in known):
+        yield from (_adding(solution, pair) for pair in offers.gravity(scope, periods))
+
+
 def gravity(solution: Solution) -> Iterator[Solution]:
-    scope = solution.scope
-    if scope.forces and _has_room(solution) and not any(s.period and s.period > scope.stroke / 3 for s in solution.sketch.signals):
-        yield from (_adding(solution, pair) for pair in offers.gravity(scope))
+    """On a joint whose angle is in radians or in degrees."""
+    return _load(solution, FULL_TURNS)
+
+
+def geared_gravity(solution: Solution) -> Iterator[Solution]:
+    """On a joint whose angle is in other units, such as counts at the motor."""
+    return _load(solution, [2 * solution.scope.stroke])
 
 
 def friction(solution: Solution) -> Iterator[Solution]:
@@ -102,17 +114,44 @@ def compliance(solution: Solution) -> Iterator[Solution]:
             yield trial
 
 
+def _harmonics(solution: Solution, most: int) -> Iterator[Regressor]:
+    """Of each period that the stroke holds more than once. One above the band would get a weight that no row checks."""
+    motion = solution.design.motion
+    for signal in dict.fromkeys((*solution.scope.named, *solution.sketch.signals)):
+        if signal.period:
+            visible = signal.period / shortest_wave(motion.values(replace(signal, delay=0), 0), _band(motion))
+            count = int(np.clip(visible, 1, most)) if signal.high - signal.low > signal.period else 1
+            yield from (wave for number in range(1, count + 1) for wave in offers.harmonic(signal, number))
+
+
+def _band(motion: Motion) -> float:
+    return motion.cutoff or 0.25
+
+
+def with_all_harmonics(solution: Solution) -> Solution:
+    """A sketch grows with its strongest harmonics alone, since hundreds would make every trial slow."""
+    waves = list(_harmonics(solution, MOST_HARMONICS))
+    return select(solution, waves) if len(waves) > 2 * _LINES_TUNED else solution
+
+
 def cogging(solution: Solution) -> Iterator[Solution]:
     """One more period."""
     sketch, motion = solution.sketch, solution.design.motion
     scope = motion.scope
-    wanted = scope.auto or sum(bool(s.period) and s not in scope.named for s in sketch.signals) < scope.periods
-    if wanted and scope.forces and _has_room(solution):
+    periods = sum(bool(s.period) and s not in scope.named for s in sketch.signals)
+    most = max(scope.periods, _MOST_PERIODS * scope.auto)
+    if periods < most and scope.forces and _has_room(solution):
         ahead = min(max(round(sketch.delay), 0), motion.preview)
         positions = [motion.trimmed(x) for x in motion.values(scope.position, ahead)]
-        if found := find_period(positions, motion.residuals(sketch, solution.weights), motion.cutoff or 0.25):
-            signal = replace(scope.position, period=found[0])
-            yield _adding(solution, [wave for line in found[1][:_LINES_TUNED] for wave in offers.harmonic(signal, line)])
+        whole = with_all_harmonics(solution)
+        known = [f.signal.period / f.argument for f in whole.sketch.factors if f.signal.period]
+        if found := find_period(positions, motion.residuals(whole.sketch, whole.weights), _band(motion), known):
+            period, lines = found
+            signal = replace(scope.position, period=period)
+            yield _adding(solution, [wave for line in lines[:_LINES_TUNED] for wave in offers.harmonic(signal, line)])
+            if len(lines) > 1 and periods + 1 < most and _has_room(solution, 2):  # two lines may fit one comb by chance
+                signals = [replace(signal, period=period / line) for line in lines[:2]]
+                yield _adding(solution, [wave for signal in signals for wave in offers.harmonic(signal, 1)])
 
 
 def poles(solution: Solution) -> Iterator[Solution]:
@@ -126,23 +165,19 @@ def poles(solution: Solution) -> Iterator[Solution]:
         yield _scanned(full, knobs["creep"], offers.octaves(knobs["creep"].low, knobs["creep"].high))
 
 
-def _harmonics(solution: Solution) -> Iterator[Regressor]:
-    """Of each period: the first few, and twice as many as are in use, as far as the log's band shows them."""
-    sketch, scope = solution.sketch, solution.scope
-    for signal in dict.fromkeys((*scope.named, *sketch.signals)):
-        if signal.period:
-            highest = max([_LINES_TUNED / 2, *(f.argument for f in sketch.factors if f.signal == signal)])
-            count = min(int(2 * highest), MOST_HARMONICS) if signal.high - signal.low > signal.period else 1
-            yield from (wave for number in range(1, count + 1) for wave in offers.harmonic(signal, number))
-
-
 @dataclass(frozen=True)
 class Stage:
-    """`moves` bring new knobs. `offers` are regressors that need none. `weigh` sets how much each frequency counts."""
+    """`moves` bring new knobs. `offers` are regressors that need none. The stage runs once for each of
+    `weighings`, which set how much each frequency counts."""
 
     moves: tuple[Move, ...]
     offers: Callable[[Solution], list[Regressor]]
-    weigh: Callable[[Solution], Solution]
+    weighings: tuple[Callable[[Solution], Solution], ...]
+    finish: Callable[[Solution], Solution] = lambda solution: solution
+
+    def finished(self, solution: Solution) -> Solution:
+        """What becomes the controller."""
+        return self.finish(compacted(solution))
 
 
 def _rigid(solution: Solution) -> list[Regressor]:
@@ -153,16 +188,17 @@ def _everything(solution: Solution) -> list[Regressor]:
     sketch, motion = solution.sketch, solution.design.motion
     return [
         *_rigid(solution),
-        *_harmonics(solution),
+        *_harmonics(solution, _LINES_TUNED),
         *offers.variations(sketch, motion.scope),
         *offers.of_memory(sketch, motion),
         *offers.of_poles(sketch, motion),
     ]
 
 
-PHYSICAL = Stage((coulomb, gravity), _rigid, calibrated)
-MEMORY = Stage((friction, stiction, thrift, compliance, cogging), _everything, reweighted)
-POLES = Stage((poles, *MEMORY.moves), _everything, reweighted)
+PHYSICAL = Stage((coulomb, gravity), _rigid, (trusted,))
+# High frequencies show best when friction turns, and so lead to the right minimum. But they also bias the weights.
+MEMORY = Stage((friction, stiction, thrift, compliance, cogging, gravity, geared_gravity), _everything, (unweighted, whitened), with_all_harmonics)
+POLES = Stage((poles, *MEMORY.moves), _everything, (unweighted, whitened), with_all_harmonics)
 
 
 def _simplified(solution: Solution) -> Solution:
@@ -180,16 +216,22 @@ def settled(solution: Solution, stage: Stage) -> Solution:
 
 def grow(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solution:
     """Takes the best of the stage's moves for as long as one gains significantly."""
-    for _ in range(_ROUNDS):
-        solution = _simplified(tune(settled(stage.weigh(solution), stage)))
-        if watch(math.nan):
-            break
-        trials = [select(tune(trial)) for move in stage.moves for trial in move(solution)]
-        grown = settled(best(trials), stage) if trials else solution
-        if grown.score > solution.score - 1:
-            break
-        solution = grown
+    for weigh in stage.weighings:
+        for _ in range(_ROUNDS):
+            solution = _simplified(tune(settled(weigh(solution), stage)))
+            if watch(math.nan):
+                break
+            trials = [select(tune(trial, _TRIAL_STEPS)) for move in stage.moves for trial in move(solution)]
+            grown = settled(best(trials), stage) if trials else solution
+            if grown.score > solution.score - 1:
+                break
+            solution = grown
     return solution
+
+
+def regrow(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solution:
+    """For a sketch that has been through the stage, on other rows."""
+    return grow(solution, replace(stage, weighings=stage.weighings[-1:]), watch)
 
 
 def compacted(solution: Solution) -> Solution:

@@ -16,6 +16,7 @@ FULL_TURNS = (2 * math.pi, 360.0)  # periods that are known exactly
 MEMORY_LENGTH = 0.1  # of the longest experiment: a pole that remembers longer cannot be told from drift
 _STEP = 1e-3  # of a finite difference, in units over which a regressor changes by about its own size
 _LEAST_DAMPING = 0.002
+_MOST_STICTION = 0.5  # as far as real friction goes. A log that never rests cannot show more to be wrong.
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def _signal_knobs(sketch: Sketch, signal: Signal, scope: Scope) -> Iterator[Knob
         yield Knob(signal, "hysteresis", *width_range(scope))
         yield Knob(signal, "rounding", 0.0, 1.0, 1.0)
         if signal.stiction:
-            yield Knob(signal, "stiction", 0.0, 2.0, 1.0, 0.0)
+            yield Knob(signal, "stiction", 0.0, _MOST_STICTION, 1.0, 0.0)
             yield Knob(signal, "stribeck", *speed_range(scope))
     elif signal.period is not None and signal.period not in FULL_TURNS:
         highest = max(factor.argument for factor in sketch.factors if factor.signal == signal)

@@ -1,6 +1,6 @@
 """The regressors that a sketch may take on, by the physics that they stand for."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from itertools import product
 
@@ -42,10 +42,10 @@ def friction_curves(scope: Scope) -> list[Regressor]:
     return [Regressor((Factor(scope.velocity, "tanh", speed),)) for speed in speeds]
 
 
-def gravity(scope: Scope) -> list[list[Regressor]]:
-    """For an angle in radians, in degrees, or in units that are still to be found."""
-    periods = [*FULL_TURNS, 2 * scope.stroke] if scope.auto and scope.revisits else []
-    return [harmonic(replace(scope.position, period=p), 1) for p in periods if p < 16 * scope.stroke]
+def gravity(scope: Scope, periods: Sequence[float]) -> list[list[Regressor]]:
+    """Over less than a sixteenth of a turn, a spring does the same."""
+    usable = [period for period in periods if period < 16 * scope.stroke and scope.auto and scope.revisits]
+    return [harmonic(replace(scope.position, period=period), 1) for period in usable]
 
 
 def friction_states(scope: Scope) -> list[Regressor]:

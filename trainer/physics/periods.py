@@ -22,16 +22,23 @@ def _periodogram(unit: Array, residual: Array, cycles: int) -> Array:
     return np.asarray(np.abs(fft.rfft(sums, _OVERSAMPLING * cells)[: _OVERSAMPLING * cycles]) ** 2)
 
 
-def find_period(positions: Sequence[Array], residuals: Sequence[Array], band: float) -> tuple[float, list[int]] | None:
+def shortest_wave(positions: Sequence[Array], band: float) -> float:
+    """The shortest wavelength that lies within `band` cycles per sample, at the usual speed of the motion."""
+    steps = np.concatenate([np.abs(np.diff(x)) for x in positions])
+    return max(float(np.median(steps[steps >= 0.5 * steps.mean()])), 1e-300) / band
+
+
+def find_period(positions: Sequence[Array], residuals: Sequence[Array], band: float, known: Sequence[float]) -> tuple[float, list[int]] | None:
     """The period that explains the most, and its harmonics that stand out, strongest first. None if no line does.
 
     The arrays are one for each experiment, and `band` is in cycles per sample. The strongest line may itself be a
     harmonic, as cogging is of a motor's turn. So each of its whole fractions is tried as the fundamental.
+    What is left beside a `known` wavelength is a drift of that line, and no period of its own.
     """
     steps = np.concatenate([np.abs(np.diff(x, append=x[-1])) for x in positions])
     position, stroke = np.concatenate(positions), np.ptp(np.concatenate(positions))
-    pace = np.median(steps[steps >= 0.5 * steps.mean()])
-    cycles = int(min(2 * band * stroke / max(pace, 1e-300), _MOST_CYCLES))
+    shortest = shortest_wave(positions, band)
+    cycles, pace = int(min(stroke / shortest, _MOST_CYCLES)), shortest * band
     if cycles <= 2 * _LEAST_CYCLES:
         return None
     # A machine that stands still shows one position many times over, and says nothing of a period.
@@ -39,6 +46,9 @@ def find_period(positions: Sequence[Array], residuals: Sequence[Array], band: fl
     noise = ndimage.median_filter(power[::_OVERSAMPLING], _NEIGHBOURS).repeat(_OVERSAMPLING) / np.log(2)
     excess = np.maximum(power - SIGNIFICANT / 2 * noise, 0)
     excess[: _LEAST_CYCLES * _OVERSAMPLING] = 0
+    for period in known:
+        line = round(stroke / period * _OVERSAMPLING)
+        excess[max(line - _LEAST_CYCLES * _OVERSAMPLING, 0) : line + _LEAST_CYCLES * _OVERSAMPLING] = 0
     peak = int(excess.argmax())
     if not excess[peak]:
         return None

@@ -160,10 +160,10 @@ def select(solution: Solution, offers: Iterable[Regressor] = ()) -> Solution:
     return solution.of(sketch.having(twin for i in np.flatnonzero(chosen) for twin in _twins(regressors[i])))
 
 
-def tune(solution: Solution) -> Solution:
+def tune(solution: Solution, steps: int = _TUNING_STEPS) -> Solution:
     """Levenberg-Marquardt on the knobs, with the weights solved for at each step (Kaufman's variable projection)."""
     design, damping = solution.design, 1e-3
-    for _ in range(_TUNING_STEPS):
+    for _ in range(steps):
         sketch, noise = solution.sketch, solution.squares / design.count
         knobs = knobs_of(sketch, design.motion)
         values, jacobian = [knob.value(sketch) for knob in knobs], solution.unexplained(solution.sensitivities())

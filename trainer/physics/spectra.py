@@ -9,10 +9,13 @@ from scipy import fft
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.lowpass import lowpass
-from lpvff.trainer.physics.design import flat
+from lpvff.trainer.estimation.prior import repetitions
+from lpvff.trainer.physics.design import Emphasis, flat
 from lpvff.trainer.physics.regression import Solution
 
 _LINES, _SHARE = 20, 0.25  # a spectrum is averaged over that many lines or that share of the frequency, each way
+_LEAST_COUNT = 100  # of rows: a residual that looks like fewer is misfit, which a tenth less of is always worth having
+_UNEXPLAINED = 3.0  # a frequency counts half where a third of u is unexplained: bias lets a fit explain the rest
 _PASSBAND = 0.75  # of the cut-off: above it the spectra show the low-pass, and not the machine
 # Half of the whitening that generalised least squares would take. A residual is part noise, which calls for all of
 # it, and part misfit, which calls for none: the fit would give up the very frequencies at which it is wrong.
@@ -29,18 +32,21 @@ def _spectrum(parts: Sequence[Array]) -> Array:
     return np.asarray(np.maximum(tails[first] - tails[last], 1e-14 * tails[0] + 1e-100) / (last - first))
 
 
-def calibrated(solution: Solution) -> Solution:
-    """With Satterthwaite's count of the degrees of freedom in a sum of squares that is not white."""
-    power = _spectrum([solution.residual])
-    redundancy = float(np.mean((power / power.mean()) ** 2))
-    return Solution(replace(solution.design, redundancy=redundancy), solution.sketch)
+def _weighted(solution: Solution, emphasis: Emphasis) -> Solution:
+    """Counts the rows by Satterthwaite's degrees of freedom for a residual that is not white, less its repeats."""
+    design = replace(solution.design, emphasis=emphasis, held_out=())
+    residual = Solution(design, solution.sketch).residual
+    power = _spectrum([residual])
+    redundancy = float(np.mean((power / power.mean()) ** 2)) * repetitions([residual])
+    redundancy = max(min(redundancy, len(solution.residual) / _LEAST_COUNT), 1.0)
+    return Solution(replace(solution.design, emphasis=emphasis, redundancy=redundancy), solution.sketch)
 
 
 def _unplanned(solution: Solution) -> Array:
     """At each frequency, the motion that disturbances and noise cause over that which was asked for.
 
     Where it is large, y tells of the feedback and the sensor, and would bias the fit towards a controller that does
-    nothing. Without the reference, the share of u that a plain fit leaves unexplained stands for it.
+    nothing. It shows in the share of u that a plain fit leaves unexplained, and in motion beyond the reference's.
     """
     motion = solution.design.motion
 
@@ -48,19 +54,33 @@ def _unplanned(solution: Solution) -> Array:
         pairs = zip(signals, motion.rows, strict=True)
         return _spectrum([motion.trimmed(np.diff(x, 2, prepend=x[[0, 0]])[rows]) for x, rows in pairs])
 
-    planned = [experiment.r for experiment in motion.experiments if experiment.r is not None]
-    if len(planned) == len(motion.experiments):
-        return bends([experiment.y for experiment in motion.experiments]) / bends(planned)
     plain = Solution(replace(solution.design, emphasis=flat), solution.sketch)
     logged = [motion.trimmed(lowpass(u - u.mean(), motion.cutoff, "even")) for u in motion.u]
-    return 3 * _spectrum(motion.residuals(plain.sketch, plain.weights)) / _spectrum(logged)
+    ratio = _UNEXPLAINED * _spectrum(motion.residuals(plain.sketch, plain.weights)) / _spectrum(logged)
+    planned = [experiment.r for experiment in motion.experiments if experiment.r is not None]
+    if len(planned) == len(motion.experiments):
+        ratio += bends([experiment.y for experiment in motion.experiments]) / bends(planned)
+    return ratio
 
 
-def reweighted(solution: Solution) -> Solution:
-    """A frequency counts more the less residual it has, and the more of its motion was asked for."""
+def _emphasis(gains: Array, cutoff: float | None) -> Emphasis:
+    frequency = np.arange(len(gains)) / (2 * len(gains))
+    inside = frequency <= _PASSBAND * (cutoff or 1)
+    return partial(np.interp, xp=frequency[inside], fp=gains[inside] / gains[inside].max())
+
+
+def unweighted(solution: Solution) -> Solution:
+    """Every frequency of the band counts alike."""
+    return _weighted(solution, flat)
+
+
+def trusted(solution: Solution) -> Solution:
+    """A frequency counts by how much of its motion was asked for."""
+    return _weighted(solution, _emphasis(1 / (1 + _unplanned(solution)), solution.design.motion.cutoff))
+
+
+def whitened(solution: Solution) -> Solution:
+    """The same, and it counts more the less residual it has."""
     motion = solution.design.motion
     gains = _spectrum(motion.residuals(solution.sketch, solution.weights)) ** -_WHITENING / (1 + _unplanned(solution))
-    frequency = np.arange(len(gains)) / (2 * len(gains))
-    inside = frequency <= _PASSBAND * (motion.cutoff or 1)
-    emphasis = partial(np.interp, xp=frequency[inside], fp=gains[inside] / gains[inside].max())
-    return calibrated(Solution(replace(solution.design, emphasis=emphasis), solution.sketch))
+    return _weighted(solution, _emphasis(gains, motion.cutoff))

@@ -55,6 +55,7 @@ def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -
         **vars(study),
         judged_on=study.judged_on,
         answers=answers(study),
+        standing=study.standing,
         plots={name: json.loads(figure.to_json()) for name, figure in plots.items()},
         constants=[]
         if model.signals

@@ -1,6 +1,7 @@
 """The demo's picture: a still image needs Matplotlib, since Plotly draws only in a browser."""
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from lpvff.runtime.files import PathLike, replacing
@@ -11,22 +12,35 @@ from lpvff.trainer.analysis.closed_loop import LABELS
 from lpvff.trainer.report.drawing import BLUE, GREY, ORANGE
 
 
-def write_picture(model: Model, runs: dict[str, Run], path: PathLike) -> None:
-    """For the two-mass example: the learned a3 beside the true one, and the tracking error."""
-    figure = Figure((9.6, 2.9), layout="constrained")
-    coefficient, tracking = figure.subplots(1, 2, width_ratios=(2, 3))
+def _coefficient(axes: Axes, model: Model) -> None:
+    """For the two-mass example: the learned a3 beside the true one."""
     rho = np.linspace(-1, 1, 401)
-    coefficient.plot(rho, [TwoMass().coefficients([x])[0][3] for x in rho], color=GREY, linewidth=4, label="true")
-    coefficient.plot(rho, model.outputs(rho[:, None])[:, 3], color=BLUE, label="learned")
-    coefficient.set(xlabel="ρ [-]", ylabel="jerk coefficient a3 [N s³/m]")
-    for name, colour in (("mass_feedforward", ORANGE), ("learned", BLUE)):
+    axes.plot(rho, [TwoMass().coefficients([x])[0][3] for x in rho], color=GREY, linewidth=4, label="true")
+    axes.plot(rho, model.outputs(rho[:, None])[:, 3], color=BLUE, label="learned")
+    axes.set(xlabel="ρ [-]", ylabel="jerk coefficient a3 [N s³/m]")
+
+
+def _reference(axes: Axes, run: Run) -> None:
+    axes.plot(np.arange(len(run.r)) * run.sample_time, run.r * 1e3, color=GREY, label="moves that training has not seen")
+    axes.set(xlabel="time [s]", ylabel="reference [mm]")
+
+
+def write_picture(model: Model, runs: dict[str, Run], path: PathLike) -> None:
+    """The tracking error beside that of the expert's tuning, or else beside that of mass feedforward."""
+    figure = Figure((9.6, 2.9), layout="constrained")
+    context, tracking = figure.subplots(1, 2, width_ratios=(2, 3))
+    rival = "expert" if "expert" in runs else "mass_feedforward"
+    if rival == "expert":
+        _reference(context, runs[rival])
+    else:
+        _coefficient(context, model)
+    for name, colour in ((rival, ORANGE), ("learned", BLUE)):
         run = runs[name]
         text = f"{LABELS[name]}: {run.rms * 1e6:.3g} µm RMS"
         tracking.plot(np.arange(len(run.r)) * run.sample_time, run.error * 1e6, color=colour, linewidth=1, label=text)
     tracking.set(xlabel="time [s]", ylabel="tracking error [µm]")
-    tracking.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
-    coefficient.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
-    for axes in (coefficient, tracking):
+    for axes in (context, tracking):
+        axes.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
         axes.spines[["top", "right"]].set_visible(False)
     with replacing(path) as stream:
         figure.savefig(stream, format="png", dpi=110, metadata={"Software": None})

@@ -4,14 +4,15 @@ from dataclasses import dataclass
 
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
-from lpvff.trainer.analysis.baselines import BASELINES
+from lpvff.trainer.analysis.baselines import constant_coefficients
 from lpvff.trainer.analysis.closed_loop import simulate
-from lpvff.trainer.analysis.evaluation import Evaluation, evaluate_logs, load_for
+from lpvff.trainer.analysis.evaluation import Evaluation, evaluate_logs, fit_physical, load_for
+from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
 from lpvff.trainer.record import Record, Units
 from lpvff.trainer.stability import Stability, check_stability
 
-LEARNED = "learned"
+LEARNED, CONSTANT = "learned", "constant coefficients"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,17 +37,21 @@ class Study:
     def judged(self) -> Evaluation:
         return self.fits[self.judged_on][LEARNED]
 
+    @property
+    def standing(self) -> Standing:
+        return Standing(self.model, self.judged, self.judged_on)
+
 
 def make_study(model: Model, config: Config) -> Study:
     data, record = config.require(config.data, "data", "a report"), Record.of(model)
     cutoff = record.cutoff(model.sample_time)
     sources = {"training": data.train, "validation": data.validation}
     logs = {name: load_for(model, files, data.layout, config.folder) for name, files in sources.items() if files}
-    baselines = {name: make(model, logs["training"], cutoff) for name, make in BASELINES.items()}
-    fits = {
-        name: {LEARNED: evaluate_logs(model, part, cutoff)} | {label: fit(part) for label, fit in baselines.items()}
-        for name, part in logs.items()
-    }
+    physical, constant = record.physical or fit_physical(logs["training"], cutoff), constant_coefficients(model, logs["training"], cutoff)
+    fits = {}
+    for name, part in logs.items():
+        learned = evaluate_logs(model, part, cutoff, lambda: physical)
+        fits[name] = {LEARNED: learned, CONSTANT: evaluate_logs(constant, part.without_columns(), cutoff), "physical model": learned.physical}
     warnings = [*record.warnings, *(warning for fit in fits.values() for warning in fit[LEARNED].warnings)]
     if record.data_hash and record.data_hash != logs["training"].digest():
         warnings.append(

@@ -1,13 +1,10 @@
 """The report's three answers, in plain words."""
 
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
-from lpvff.trainer.report.study import LEARNED, Study
+from lpvff.trainer.analysis.standing import Tone, compared
+from lpvff.trainer.report.study import CONSTANT, LEARNED, Study
 from lpvff.trainer.stability import Verdict
-
-Tone = Literal["good", "caution", "bad"]
-
-_CLEARLY = 1.1  # the ratio of errors that counts as a difference
 
 
 class Answer(NamedTuple):
@@ -17,43 +14,30 @@ class Answer(NamedTuple):
     tone: Tone
 
 
-def _compared(own: float, other: float) -> tuple[str, Tone]:
-    if other > _CLEARLY * own:
-        return f"{other / max(own, 1e-300):.3g} times below", "good"
-    if own > _CLEARLY * other:
-        return f"{own / max(other, 1e-300):.3g} times above", "bad"
-    return "about the same as", "caution"
-
-
 def _better(study: Study) -> Answer:
-    fits, tones, parts = study.fits[study.judged_on], [], []
-    for name in fits.keys() - {LEARNED}:
-        words, tone = _compared(fits[LEARNED].rms, fits[name].rms)
-        tones.append(tone)
-        parts.append(f"{words} that of {name}")
-    detail = (
-        f"On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}: {', and '.join(sorted(parts))}."
-    )
+    standing, fits = study.standing, study.fits[study.judged_on]
+    tones, detail = [standing.tone], standing.verdict
+    words = compared(fits[LEARNED].rms, fits[CONSTANT].rms)[0]
+    detail += f" On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}, {words} that of {CONSTANT}."
     if study.runs:
-        words, tone = _compared(study.runs[LEARNED].rms, study.runs["mass_feedforward"].rms)
+        words, tone = compared(study.runs[LEARNED].rms, study.runs["mass_feedforward"].rms)
         tones.append(tone)
         detail += f" In simulation its tracking error is {words} that of mass feedforward."
     if study.judged_on == "training":
         detail += " Training data flatters a model: add a log under data.validation to be sure."
     worst = max(tones, key=("good", "caution", "bad").index)
-    short = {"good": "Yes.", "caution": "Not clearly. A simpler controller does as well.", "bad": "No."}[worst]
-    return Answer("Is it better than a simpler controller?", short, detail, worst)
+    short = {"good": "Yes.", "caution": "Not clearly.", "bad": "No."}[worst]
+    return Answer("Is it better than a drive's own gains?", short, detail, worst)
 
 
 def _valid(study: Study) -> Answer:
     model = study.model
     ranges = [
-        f"any {signal.name}"
-        if signal.period
-        else f"{signal.name} from {signal.low:.4g} to {signal.high:.4g} {unit}".strip()
+        f"{signal.column or signal.reference} from {signal.low:.4g} to {signal.high:.4g} {unit}".strip()
         for signal, unit in zip(model.signals, study.units.signals, strict=True)
+        if not (signal.period or signal.hysteresis)
     ]
-    short = f"At {1 / model.sample_time:g} Hz" + (f", for {' and '.join(ranges)}." if ranges else ".")
+    short = f"At {1 / model.sample_time:g} Hz" + (f", for {' and '.join(dict.fromkeys(ranges))}." if ranges else ".")
     detail = "Outside that range ρ is clamped, and the step raises a flag. " * bool(ranges)
     detail += "It holds for moves like those in the log"
     detail += f", whose content is below {study.record.lowpass:.3g} Hz." if study.record.lowpass else "."

@@ -54,6 +54,8 @@ class Dynamics:
             insist=True,
         )
         trials = self.workers.jobs(replace(self.fitter, recipe=recipe), candidates)
+        if __import__("os").environ.get("V"):
+            for t, c in zip(trials, candidates): print(iterations, tuple(vars(c.structure).values()), [s.name for s in c.inputs], len(c.forces.weights), c.cutoff, c.caution, f"{100*t.error:.4g}", t.model is None and t.failure, flush=True)
         return [replace(trial, source=candidate) for trial, candidate in zip(trials, candidates, strict=True)]
 
     def _shapes(self, forces: Forces, offset: bool) -> list[Candidate]:
@@ -68,11 +70,12 @@ class Dynamics:
         named, cutoff = forces.scope.named, self.plan.cutoffs[0]
         return [Candidate(Structure(na, nb, 0, offset), _CONSTANT, named, forces, cutoff) for na, nb in orders]
 
-    def scan(self, forces: Forces, offset: bool) -> list[Trial]:
-        """Each shape at its best preview, with constant coefficients. Each climbs until it has stopped gaining."""
+    def scan(self, forces: Forces, below: Structure) -> list[Trial]:
+        """Each shape with constant coefficients, at the preview that it climbs to from that of the rung below."""
         scope = forces.scope
-        climbs: list[tuple[Candidate, list[Trial]]] = [(shape, []) for shape in self._shapes(forces, offset)]
-        for preview in previews_for(scope) if scope.preview is None else [scope.preview]:
+        previews = [preview for preview in previews_for(scope) if preview >= min(forces.sketch.delay, previews_for(scope)[-1])]
+        climbs: list[tuple[Candidate, list[Trial]]] = [(shape, []) for shape in self._shapes(forces, below.offset)]
+        for preview in previews if scope.preview is None else [scope.preview]:
             going = [(shape, tried) for shape, tried in climbs if not _has_peaked(tried)]
             trials = self._run([shape.reshaped(preview=preview) for shape, _ in going], _SCAN_ITERATIONS)
             for (_, tried), trial in zip(going, trials, strict=True):
@@ -110,7 +113,7 @@ class Dynamics:
             bare = [replace(start, forces=start.forces.emptied()) for start in starts if start.inputs == _candidate(best).inputs]
             trials = self._run(bare, _SCREENING_ITERATIONS) + trials
         best = _simplest_best(sorted(trials, key=lambda trial: _candidate(trial).structure.nb))
-        if rival and best.error >= rival.error:
+        if rival and not best.score.beats(rival.score, confidence=1):
             return best
         best = self._climb(best, _SCREENING_ITERATIONS)
         full = replace(_candidate(best), family=family)

@@ -84,18 +84,18 @@ class FinalFit:
         for experiment, force in zip(logs.experiments, candidate.force(logs), strict=True):
             rows, residual = deployed_residual(model, experiment, experiment.rho, candidate.cutoff)
             experiments.append(replace(experiment.part(rows), u=residual + force[rows]))
-        sketch = replace(candidate.forces.sketch, resonance=0.0, creep=0.0)
+        sketch = replace(candidate.forces.sketch, resonance=0.0, creep=0.0, compact=False)
         start = on_all_rows(linear, replace(logs, experiments=experiments), sketch)
-        return replace(candidate, forces=Forces.of(growth.grow(start, growth.MEMORY, self.progress)))
+        return replace(candidate, forces=Forces.of(tune(growth.settled(start, growth.MEMORY))))
 
     def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
         plan, source, model = self.plan, rung.trial.source, rung.trial.model
         if isinstance(source, Solution):
-            solution = growth.grow(on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress)
+            solution = growth.regrow(on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress)
             if plan.excerpt is not plan.logs:
                 wide = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
                 solution = tune(growth.settled(wide, STAGES[rung.name]))
-            yield Outcome(growth.compacted(solution).model, plan.band.output)
+            yield Outcome(STAGES[rung.name].finished(solution).model, plan.band.output)
         else:
             if model and source.forces.sketch.regressors and source.inputs[len(linear.scope.named) :] == ():
                 source = self._refreshed(source, model, linear)

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import MAX_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import settling
+from lpvff.trainer.logs.checks import count_moves
 from lpvff.trainer.physics import growth, offers
 from lpvff.trainer.physics.loop import estimate_loop
 from lpvff.trainer.physics.origin import previews_for, rigid_body
@@ -26,6 +27,8 @@ from lpvff.trainer.selection.trials import Fitter, Trial
 from lpvff.trainer.selection.workers import Workers
 
 PHYSICAL, MEMORY, POLES, ORDERS, NETWORK = "physical", "memory and periods", "poles", "free orders", "network"
+# In a log of fewer moves, a flexible model passes the held-out stretches by learning the one trajectory by heart.
+_MOVES = 8
 STAGES = {PHYSICAL: growth.PHYSICAL, MEMORY: growth.MEMORY, POLES: growth.POLES}
 
 
@@ -68,15 +71,15 @@ class Ladder:
                 "Log for longer: some seconds of moves in both directions."
             )
         loop = estimate_loop(plan.excerpt, self.physical)
-        return Judge(plan.excerpt, measured_columns(scope.named), scored, plan.band.output, plan.band.scored, loop)
+        return Judge(plan.excerpt, measured_columns(scope.named), scored, plan.band.output, plan.band.scored, self.physical.design.emphasis, loop)
 
-    def judged(self, solution: Solution) -> Trial:
-        model = growth.compacted(solution).model
-        return Trial(solution, model, self.judge(model), "it diverges on the log")
+    def judged(self, solution: Solution, stage: growth.Stage = growth.PHYSICAL) -> Trial:
+        whole = stage.finished(solution)
+        return Trial(solution, whole.model, self.judge(whole.model), "it diverges on the log", Forces.of(whole))
 
-    def _inputs(self, solution: Solution) -> list[tuple[Signal, ...]]:
+    def _inputs(self, forces: Forces) -> list[tuple[Signal, ...]]:
         """For the network. Signals that the log covers only in some combinations are tried apart."""
-        scope, sketch = solution.scope, solution.sketch
+        scope, sketch = forces.scope, forces.sketch
         periods = [signal for signal in sketch.signals if signal.period and not scope.auto]
         named = tuple(dict.fromkeys([*scope.named, *periods]))
         extras = [[scope.position]] * scope.revisits + [[scope.velocity, *offers.memories(sketch, scope)[:1]]]
@@ -93,7 +96,7 @@ class Ladder:
         for name, confidence in [(MEMORY, 0.0), (POLES, CLEARLY)][: plan.allows_terms * (1 + (plan.settings.nb == "auto"))]:
             self.progress.stage(f"Trying {name}")
             solution = growth.grow(solution, STAGES[name], self.progress)
-            trial = self.judged(solution)
+            trial = self.judged(solution, STAGES[name])
             is_new = name == MEMORY or bool(solution.sketch.b)
             yield Rung(name, trial, kept := is_new and trial.score.beats(best.score, confidence))
             best = trial if kept else best
@@ -103,8 +106,10 @@ class Ladder:
         plan = self.plan
         self.progress.stage("Fitting the physical model")
         rungs = list(self._linear_rungs())
-        linear = top(rungs).trial.source
-        assert isinstance(linear, Solution)
+        linear = top(rungs).trial
+        assert linear.model and linear.forces
+        if plan.allows_linear and count_moves([experiment.y for experiment in plan.excerpt.experiments]) < _MOVES:
+            return rungs
         rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
 
         def add(name: str, trial: Trial, may_ship: bool) -> None:
@@ -113,8 +118,8 @@ class Ladder:
 
         self.progress.stage(f"Trying {ORDERS}")
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)
-        dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear)
-        shapes = dynamics.scan(Forces.of(linear), linear.model.structure.offset)
+        dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear.forces)
+        shapes = dynamics.scan(linear.forces, linear.model.structure)
         add(ORDERS, dynamics.constant(shapes), not (plan.names_function and inputs))
         if inputs and not self.progress.interrupted:
             self.progress.stage("Trying the network")

@@ -12,7 +12,7 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.fit import Recipe, fit
 from lpvff.trainer.estimation.monitor import Watch
 from lpvff.trainer.physics.regression import Solution
-from lpvff.trainer.selection.candidates import Candidate
+from lpvff.trainer.selection.candidates import Candidate, Forces
 from lpvff.trainer.selection.judge import FAILED, Judge, Score
 
 
@@ -22,6 +22,7 @@ class Trial:
     model: Model | None = None  # fitted without the held-out rows
     score: Score = FAILED
     failure: str = ""
+    forces: Forces | None = None  # of a linear model, for the rungs above it
 
     @property
     def error(self) -> float:
