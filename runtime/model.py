@@ -151,7 +151,9 @@ class Model:
 
     @classmethod
     def from_section(cls, top: Section) -> "Model":
-        top.only("sample_time", "na", "nb", "preview", "offset", "scheduling", "safety", "coefficients", "terms", "record")
+        top.only(
+            "sample_time", "na", "nb", "preview", "offset", "scheduling", "safety", "coefficients", "terms", "record"
+        )
         function, signals = top.section("coefficients"), tuple(map(Signal.from_section, top.sections("scheduling")))
         return cls(
             top.number("sample_time"),

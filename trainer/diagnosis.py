@@ -4,8 +4,6 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpvff.cdriver.library import Array
-from lpvff.cdriver.stepper import Friction
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import Evaluation
 from lpvff.trainer.analysis.standing import on_held_out
@@ -76,7 +74,9 @@ def log_warnings(logs: Logs, dataset: Dataset, model: Model, settings: ModelSett
         )
 
 
-def fit_warnings(outcome: Outcome, record: Record, training: Evaluation, validation: Evaluation | None) -> Iterator[str]:
+def fit_warnings(
+    outcome: Outcome, record: Record, training: Evaluation, validation: Evaluation | None
+) -> Iterator[str]:
     if outcome.constant_b:
         yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."
     if record.stop == Stop.INTERRUPTED:

@@ -36,16 +36,24 @@ def varied_moves(seed: int, stroke: tuple[float, float], limits: Limits, count: 
         step = random.choice([-1, 1]) * random.uniform(0.03, 0.45) * (high - low)
         target = ends.pop(0) if ends else here + step if low <= here + step <= high else here - step
         slower = Limits(*(np.array(astuple(limits)) * pace ** np.array([1, 0.5, 0.5, 0.5])))
-        parts += [here + move(target - here, slower, sample_time), np.full(round(random.uniform(0.5, 2) * dwell), target)]
+        parts += [
+            here + move(target - here, slower, sample_time),
+            np.full(round(random.uniform(0.5, 2) * dwell), target),
+        ]
     return np.concatenate(parts)[:count]
 
 
 def motor_log(config: Config, seed: int) -> Run:
     """Twelve seconds of the plant in `motor.yaml` under mass feedforward, with a disturbance and sensor noise."""
     noisy = config.updated("plant", disturbance=0.2, noise=50e-9, seed=seed)
-    plant, feedback = config.require(noisy.plant, "plant", "a log"), config.require(config.feedback, "feedback", "a log")
+    plant, feedback = (
+        config.require(noisy.plant, "plant", "a log"),
+        config.require(config.feedback, "feedback", "a log"),
+    )
     r = varied_moves(seed, (0.0, 0.27), Limits(0.35, 5, 180, 14_000), 12_000, SAMPLE_TIME)
-    loop = ClosedLoop(plant.build(SAMPLE_TIME, config.folder), feedback.build(plant.rigid_mass, SAMPLE_TIME), SAMPLE_TIME, r)
+    loop = ClosedLoop(
+        plant.build(SAMPLE_TIME, config.folder), feedback.build(plant.rigid_mass, SAMPLE_TIME), SAMPLE_TIME, r
+    )
     return loop.run(mass_feedforward(plant.rigid_mass, SAMPLE_TIME, plant.lag))
 
 

@@ -47,7 +47,9 @@ def _selection(outcome: Outcome, rungs: Sequence[Rung], plan: Plan) -> list[Entr
         cutoff, caution = (source.cutoff, source.caution) if isinstance(source, Candidate) else (plan.band.output, 1)
         if model and _finite(rung.trial.error) is not None:
             lowpass, error = _hertz(cutoff, model.sample_time), rung.trial.error
-            entries.append(Entry(**vars(model.structure), lowpass=lowpass, caution=caution, error=error, rung=rung.name))
+            entries.append(
+                Entry(**vars(model.structure), lowpass=lowpass, caution=caution, error=error, rung=rung.name)
+            )
     return entries
 
 
@@ -146,7 +148,9 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
         )
         model = replace(outcome.model, safety=config.safety.safety, record=record.model_dump(mode="json"))
         on_training = evaluate_logs(model, logs, outcome.cutoff)
-        on_validation = evaluate_logs(model, others, outcome.cutoff, lambda: on_training.physical_model) if others else None
+        on_validation = (
+            evaluate_logs(model, others, outcome.cutoff, lambda: on_training.physical_model) if others else None
+        )
 
     cost = found.cost if found else on_training.cost
     doubts = list(doubts_about(model, on_training))

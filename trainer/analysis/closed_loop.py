@@ -8,7 +8,12 @@ from lpvff.runtime.simulation import ClosedLoop, Run
 from lpvff.trainer.analysis.expert import expert_feedforward
 from lpvff.trainer.config import ConfigSource, load_config
 
-LABELS = {"feedback": "feedback alone", "mass_feedforward": "mass feedforward", "expert": "expert's tuning", "learned": "learned feedforward"}
+LABELS = {
+    "feedback": "feedback alone",
+    "mass_feedforward": "mass feedforward",
+    "expert": "expert's tuning",
+    "learned": "learned feedforward",
+}
 
 
 def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, expert: bool = False) -> dict[str, Run]:

@@ -19,9 +19,9 @@ from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.loading import load_logs
-from lpvff.trainer.record import Physical, Record
 from lpvff.trainer.physics.growth import PHYSICAL, grow
 from lpvff.trainer.physics.origin import rigid_body, survey
+from lpvff.trainer.record import Physical, Record
 from lpvff.trainer.selection.band import find_band
 from lpvff.trainer.selection.plan import MAX_SAMPLES
 
@@ -90,7 +90,9 @@ def _range_warnings(model: Model, logs: Logs) -> list[str]:
     return warnings
 
 
-def evaluate_logs(model: Model, logs: Logs, cutoff: float | None, physical: Callable[[], Physical] | None = None) -> Evaluation:
+def evaluate_logs(
+    model: Model, logs: Logs, cutoff: float | None, physical: Callable[[], Physical] | None = None
+) -> Evaluation:
     """`physical` gives the physical model. Left out, it is the record's, or else it is fitted to these very logs."""
     dataset = build_dataset(logs, model.structure, model.signals, cutoff)
     predictions = []

@@ -23,14 +23,18 @@ def _drive(gains: Array, loop: ClosedLoop, delay: float) -> Controller:
     """Gains on the reference's differences 0 to 4, an offset, Coulomb friction, and gravity if there is an eighth."""
     sample_time = loop.sample_time
     timing = Timing(HIGHEST_ORDER + 2, max(math.ceil(delay + HIGHEST_ORDER / 2), 0), delay, 0.0)
-    a = sum(gain * derivative(order, timing) for order, gain in enumerate(gains[:5])) * sample_time ** np.arange(timing.na)
+    a = sum(gain * derivative(order, timing) for order, gain in enumerate(gains[:5])) * sample_time ** np.arange(
+        timing.na
+    )
     speed, lag = float(np.abs(np.diff(loop.r)).max()) / sample_time or 1.0, timing.preview - delay
     velocity = Signal(reference="velocity", delay=lag - 0.5, low=-1e3 * speed, high=1e3 * speed)
     angle = Signal(reference="position", delay=lag, period=2 * math.pi)
     factors = Factor(velocity, "tanh", _COULOMB_SPEED * speed), Factor(angle, "cos")
     terms = tuple(Term((factor,), float(gain)) for factor, gain in zip(factors, gains[6:], strict=False))
     function = Polynomial((np.array([[*a, gains[5]]]),), features=0)
-    return Controller(Model(sample_time, Structure(timing.na, 1, timing.preview, True), (velocity, angle), function, terms=terms))
+    return Controller(
+        Model(sample_time, Structure(timing.na, 1, timing.preview, True), (velocity, angle), function, terms=terms)
+    )
 
 
 def expert_feedforward(loop: ClosedLoop, mass: float, delay: float, gravity: bool = False) -> Controller:

@@ -10,7 +10,12 @@ from lpvff.trainer.record import Physical, Record, Units
 Tone = Literal["good", "caution", "bad"]
 
 _CLEARLY = 1.05  # the ratio of errors that counts as a difference
-_MEANINGS = {"position": "stiffness", "velocity": "viscous friction", "acceleration": "inertia", "coulomb": "Coulomb friction"}
+_MEANINGS = {
+    "position": "stiffness",
+    "velocity": "viscous friction",
+    "acceleration": "inertia",
+    "coulomb": "Coulomb friction",
+}
 
 
 def compared(own: float, other: float) -> tuple[str, Tone]:
@@ -104,7 +109,9 @@ class Standing:
         return [("Verdict", self.verdict), *(("Physical", f"{name} {text}") for name, text in self.gains), *rungs]
 
     def to_dict(self) -> dict[str, Any]:
-        gains = {name: {"value": value, "standard_error": error} for name, (value, error) in self.physical.gains.items()}
+        gains = {
+            name: {"value": value, "standard_error": error} for name, (value, error) in self.physical.gains.items()
+        }
         return {
             "verdict": self.verdict,
             "physical": {"gains": gains, "delay": self.physical.delay, **self.fit.physical.to_dict()},

@@ -18,6 +18,10 @@ def run(arguments: Namespace) -> int:
     lines = [*standing.lines(), ("Fit", describe_fit(fit, Units.of(model).input) + scope)]
     if not record.physical:
         lines.append(("Note", "The file holds no physical model, so one was fitted to this log, which flatters it."))
-    show(arguments, labelled(lines), standing.to_dict() | fit.to_dict() | {"lowpass": record.lowpass, "warnings": warnings})
+    show(
+        arguments,
+        labelled(lines),
+        standing.to_dict() | fit.to_dict() | {"lowpass": record.lowpass, "warnings": warnings},
+    )
     warn(warnings)
     return 0

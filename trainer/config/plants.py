@@ -55,7 +55,9 @@ class _Sampled(PlantSettings):
     seed: Annotated[Whole, Field(ge=0)] = 0
 
     def sampled(self, dynamics: Dynamics, sample_time: float) -> Plant:
-        return SampledPlant(dynamics, sample_time, self.delay, self.encoder_step, self.noise, self.seed, self.disturbance)
+        return SampledPlant(
+            dynamics, sample_time, self.delay, self.encoder_step, self.noise, self.seed, self.disturbance
+        )
 
     @property
     def lag(self) -> int:

@@ -79,7 +79,10 @@ class Dataset:
 def usable_rows(length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None) -> slice:
     """Rows whose differences, delays and preview all lie inside the log, since it may start in motion."""
     preview, edge = structure.preview, settling(cutoff)
-    past = [structure.na - 1 - preview, *(math.ceil(s.delay) + (s.differences - 1 - preview) * bool(s.reference) for s in signals)]
+    past = [
+        structure.na - 1 - preview,
+        *(math.ceil(s.delay) + (s.differences - 1 - preview) * bool(s.reference) for s in signals),
+    ]
     first = max(0, *past) + edge
     return slice(first, max(first, length - preview - edge))
 

@@ -39,7 +39,9 @@ def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residua
 
     ahead = y[np.minimum(np.arange(len(y)) + model.structure.preview, len(y) - 1)]
     if model.structure.nb > 1:
-        residual = less(_filter_start(model, signal_values(model.inputs, ahead, rho, model.sample_time)[rows], residual))
+        residual = less(
+            _filter_start(model, signal_values(model.inputs, ahead, rho, model.sample_time)[rows], residual)
+        )
     memories = [signal for signal in model.signals if signal.hysteresis]
     if memories and np.isfinite(residual).all():
         ends = [[signal.values(ahead, model.sample_time, state)[rows] for signal in memories] for state in (1.0, -1.0)]

@@ -21,7 +21,9 @@ class Experiment:
         return len(self.u)
 
     def part(self, rows: slice) -> "Experiment":
-        return Experiment(self.name, self.u[rows], self.y[rows], self.rho[rows], None if self.r is None else self.r[rows])
+        return Experiment(
+            self.name, self.u[rows], self.y[rows], self.rho[rows], None if self.r is None else self.r[rows]
+        )
 
 
 @dataclass(frozen=True, eq=False)

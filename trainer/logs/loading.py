@@ -54,7 +54,9 @@ def _pieces(table: Table, reading: Reading, names: Sequence[str], warnings: list
     return kept
 
 
-def _reference(table: Table, name: str | bool, reading: Reading, pieces: Sequence[slice], names: Sequence[str]) -> Array | None:
+def _reference(
+    table: Table, name: str | bool, reading: Reading, pieces: Sequence[slice], names: Sequence[str]
+) -> Array | None:
     """A column that was not asked for is passed over if it will not do, since `r` may be a radius or a resistance."""
     column = name if isinstance(name, str) else "r"
     try:
@@ -63,9 +65,13 @@ def _reference(table: Table, name: str | bool, reading: Reading, pieces: Sequenc
         r = read_signals(table, [names[1], column], "none", None, "").signals[1]
         planned, measured = (np.concatenate([x[piece] for piece in pieces]) for x in (r, reading.signals[1]))
         if not (np.abs(planned) < LARGEST).all():
-            raise InputError(f"the reference {shown(column)} is missing or not finite in some rows. Mend it, or leave it out.")
+            raise InputError(
+                f"the reference {shown(column)} is missing or not finite in some rows. Mend it, or leave it out."
+            )
         if not np.std(planned - measured) < np.std(measured):
-            raise InputError(f"the output does not follow the reference {shown(column)}. Check the column and its units.")
+            raise InputError(
+                f"the output does not follow the reference {shown(column)}. Check the column and its units."
+            )
     except InputError:
         if name is True:
             return None

@@ -60,8 +60,12 @@ class Motion:
 
     def _values(self, signal: Signal, preview: int, state: float = 0.0) -> list[Array]:
         column = signal.column and measured_columns(self.scope.named).index(signal.column)
-        sources = [y[preview:] for y in self._smooth] if column is None else [e.rho[:, column] for e in self.experiments]
-        return [signal.values(x, self.scope.sample_time, state)[rows] for x, rows in zip(sources, self.rows, strict=True)]
+        sources = (
+            [y[preview:] for y in self._smooth] if column is None else [e.rho[:, column] for e in self.experiments]
+        )
+        return [
+            signal.values(x, self.scope.sample_time, state)[rows] for x, rows in zip(sources, self.rows, strict=True)
+        ]
 
     def regressor(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> list[Array]:
         """One array for each experiment."""
@@ -164,7 +168,9 @@ class Design:
             is_force = regressor.order is None and (regressor.factors or not regressor.start)
             key = regressor, signals, timing.preview, None if is_force else (timing[:3], sketch.b)
             column = cache.pop(key, None)
-            cache[key] = row[:] = self.filtered(self.motion.regressor(regressor, timing, sketch.b)) if column is None else column
+            cache[key] = row[:] = (
+                self.filtered(self.motion.regressor(regressor, timing, sketch.b)) if column is None else column
+            )
             if len(cache) * len(row) > _CACHED_NUMBERS:
                 del cache[next(iter(cache))]
         return table

@@ -1,18 +1,13 @@
 """Grows a sketch, one kind of physics at a time. Each stage also reconsiders all that the earlier ones offer."""
 
 import math
-import os
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
-from scipy import fft
 
-from lpvff.cdriver.library import Array
 from lpvff.runtime.signals import MAX_SIGNALS
 from lpvff.runtime.terms import Factor
-from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.monitor import Watch, unwatched
 from lpvff.trainer.physics import offers
 from lpvff.trainer.physics.design import Motion
@@ -61,7 +56,11 @@ def coulomb(solution: Solution) -> Iterator[Solution]:
 
 def _load(solution: Solution, periods: Sequence[float]) -> Iterator[Solution]:
     scope, known = solution.scope, [signal.period or 0 for signal in solution.sketch.signals]
-    if scope.forces and _has_room(solution) and not any(period in FULL_TURNS or period > scope.stroke for period in known):
+    if (
+        scope.forces
+        and _has_room(solution)
+        and not any(period in FULL_TURNS or period > scope.stroke for period in known)
+    ):
         yield from (_adding(solution, pair) for pair in offers.gravity(scope, periods))
 
 
@@ -102,6 +101,12 @@ def thrift(solution: Solution) -> Iterator[Solution]:
     groups += [{f for f in sketch.factors if f.signal == s} for s in sketch.signals if s.hysteresis and s not in named]
     if len(groups) > 1:
         yield from sorted((solution.of(_without(sketch, group)) for group in groups), key=lambda s: s.score)[:2]
+
+
+def delay(solution: Solution) -> Iterator[Solution]:
+    """Leaves out jerk. Inertia at another delay may do its work."""
+    if (jerk := Regressor(order=3)) in (regressors := solution.sketch.regressors) and len(regressors) > 1:
+        yield solution.of(solution.sketch.having(regressor for regressor in regressors if regressor != jerk))
 
 
 def compliance(solution: Solution) -> Iterator[Solution]:
@@ -167,12 +172,11 @@ def poles(solution: Solution) -> Iterator[Solution]:
 
 @dataclass(frozen=True)
 class Stage:
-    """`moves` bring new knobs. `offers` are regressors that need none. The stage runs once for each of
-    `weighings`, which set how much each frequency counts."""
+    """`moves` bring new knobs. `offers` are regressors that need none. `weigh` sets how much each frequency counts."""
 
     moves: tuple[Move, ...]
     offers: Callable[[Solution], list[Regressor]]
-    weighings: tuple[Callable[[Solution], Solution], ...]
+    weigh: Callable[[Solution], Solution]
     finish: Callable[[Solution], Solution] = lambda solution: solution
 
     def finished(self, solution: Solution) -> Solution:
@@ -195,10 +199,14 @@ def _everything(solution: Solution) -> list[Regressor]:
     ]
 
 
-PHYSICAL = Stage((coulomb, gravity), _rigid, (trusted,))
-# High frequencies show best when friction turns, and so lead to the right minimum. But they also bias the weights.
-MEMORY = Stage((friction, stiction, thrift, compliance, cogging, gravity, geared_gravity), _everything, (unweighted, whitened), with_all_harmonics)
-POLES = Stage((poles, *MEMORY.moves), _everything, (unweighted, whitened), with_all_harmonics)
+PHYSICAL = Stage((coulomb, gravity, delay), _rigid, trusted)
+MEMORY = Stage(
+    (friction, stiction, thrift, delay, compliance, cogging, gravity, geared_gravity),
+    _everything,
+    whitened,
+    with_all_harmonics,
+)
+POLES = Stage((poles, *MEMORY.moves), _everything, whitened, with_all_harmonics)
 
 
 def _simplified(solution: Solution) -> Solution:
@@ -216,22 +224,27 @@ def settled(solution: Solution, stage: Stage) -> Solution:
 
 def grow(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solution:
     """Takes the best of the stage's moves for as long as one gains significantly."""
-    for weigh in stage.weighings:
-        for _ in range(_ROUNDS):
-            solution = _simplified(tune(settled(weigh(solution), stage)))
-            if watch(math.nan):
-                break
-            trials = [select(tune(trial, _TRIAL_STEPS)) for move in stage.moves for trial in move(solution)]
-            grown = settled(best(trials), stage) if trials else solution
-            if grown.score > solution.score - 1:
-                break
-            solution = grown
+    for _ in range(_ROUNDS):
+        solution = _simplified(tune(settled(stage.weigh(solution), stage)))
+        if watch(math.nan):
+            break
+        trials = [select(tune(trial, _TRIAL_STEPS)) for move in stage.moves for trial in move(solution)]
+        grown = settled(best(trials), stage) if trials else solution
+        if grown.score > solution.score - 1:
+            break
+        solution = grown
     return solution
 
 
-def regrow(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solution:
-    """For a sketch that has been through the stage, on other rows."""
-    return grow(solution, replace(stage, weighings=stage.weighings[-1:]), watch)
+def explore(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solution:
+    """Grows twice, and keeps the better by the stage's own weighting.
+
+    That weighting gives up high frequencies, which would bias the weights. But they show best when friction turns and
+    where a mode is, so a growth that counts them all often finds the better minimum.
+    """
+    own, other = (grow(solution, way, watch) for way in (stage, replace(stage, weigh=unweighted)))
+    rival = grow(other, stage, watch)
+    return own if own.score + SIGNIFICANT < own.of(rival.sketch).score else rival
 
 
 def compacted(solution: Solution) -> Solution:
@@ -239,5 +252,7 @@ def compacted(solution: Solution) -> Solution:
     sketch = replace(solution.sketch, compact=True)
     reach = sketch.delay + sketch.highest / 2
     options = [solution.of(replace(sketch, delay=max(round(reach), 0) - sketch.highest / 2)), solution.of(sketch)]
-    usable = [option for option in options if option.sketch.timing(option.scope).preview <= option.design.motion.preview]
+    usable = [
+        option for option in options if option.sketch.timing(option.scope).preview <= option.design.motion.preview
+    ]
     return next((option for option in usable if option.score <= solution.score + SIGNIFICANT / 4), solution)

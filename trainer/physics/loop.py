@@ -25,12 +25,16 @@ class Loop:
 
     def _gain(self, frequency: Array) -> Array:
         s = 2j * np.pi * frequency
-        total = s * polynomial.polyval(s, self.inverse_plant) * np.exp(s * self.delay) + polynomial.polyval(s, self.feedback)
+        total = s * polynomial.polyval(s, self.inverse_plant) * np.exp(s * self.delay) + polynomial.polyval(
+            s, self.feedback
+        )
         return np.asarray(np.abs(s) / np.maximum(np.abs(total), 1e-300))
 
     def __call__(self, frequency: Array) -> Array:
         """The gain at frequencies in cycles per sample, with a peak of about 1."""
-        level = np.sort(self._gain(np.geomspace(1e-6, 0.5, 200)))[-5]  # a peak counts only if it is a fifth of an octave wide
+        level = np.sort(self._gain(np.geomspace(1e-6, 0.5, 200)))[
+            -5
+        ]  # a peak counts only if it is a fifth of an octave wide
         return np.asarray(np.clip(self._gain(frequency) / level, 1 / _RANGE, 1))
 
 
@@ -45,7 +49,10 @@ def estimate_loop(logs: Logs, physical: Solution) -> Loop | None:
     design = Design(Motion(planned, motion.scope, motion.cutoff, motion.preview), emphasis=np.sqrt)
     errors = [plan.y - experiment.y for plan, experiment in zip(planned.experiments, known, strict=True)]
     powers = [[np.cumsum(e) - e / 2, e, np.gradient(e), np.gradient(np.gradient(e))] for e in errors]
-    columns = [design.filtered([x[rows] for x, rows in zip(parts, design.motion.rows, strict=True)]) for parts in zip(*powers, strict=True)]
+    columns = [
+        design.filtered([x[rows] for x, rows in zip(parts, design.motion.rows, strict=True)])
+        for parts in zip(*powers, strict=True)
+    ]
     rigid = [Regressor(order=order) for order in (None, 0, 1, 2, 3, 4)]
     feedforward = Solution(design, sketch.having([*rigid, *sketch.regressors]))
     left = feedforward.unexplained(np.array(columns))

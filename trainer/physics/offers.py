@@ -9,7 +9,7 @@ import numpy as np
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.physics.design import Motion
-from lpvff.trainer.physics.knobs import FULL_TURNS, speed_range, width_range
+from lpvff.trainer.physics.knobs import speed_range, width_range
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Regressor, Scope, Sketch, Start
 
 OFFSET = Regressor()

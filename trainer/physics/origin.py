@@ -36,7 +36,10 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
         else:  # a derivative is only good where the filter has settled
             skip = min(edge, max(map(len, smooth)) // 4) * bool(signal.order)
             parts = [replace(signal, delay=0).values(y, logs.sample_time)[skip : len(y) - skip] for y in smooth]
-        low, high = min(float(p.min(initial=math.inf)) for p in parts), max(float(p.max(initial=-math.inf)) for p in parts)
+        low, high = (
+            min(float(p.min(initial=math.inf)) for p in parts),
+            max(float(p.max(initial=-math.inf)) for p in parts),
+        )
         if high - low > 1e-12 * max(abs(low), abs(high)):
             return replace(signal, low=low, high=high)
         if signal in named:
@@ -77,5 +80,7 @@ def rigid_body(logs: Logs, scope: Scope, cutoff: float | None, held_out: Sequenc
         if best(tried) not in tried[-PATIENCE:]:
             break
     sketch = best(tried).sketch
-    preview = math.ceil(1.5 * max(sketch.delay, 0)) + _SLACK + HIGHEST_ORDER // 2 if scope.preview is None else scope.preview
+    preview = (
+        math.ceil(1.5 * max(sketch.delay, 0)) + _SLACK + HIGHEST_ORDER // 2 if scope.preview is None else scope.preview
+    )
     return Solution(Design(Motion(logs, scope, cutoff, preview), held_out), sketch)

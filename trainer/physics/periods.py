@@ -28,7 +28,9 @@ def shortest_wave(positions: Sequence[Array], band: float) -> float:
     return max(float(np.median(steps[steps >= 0.5 * steps.mean()])), 1e-300) / band
 
 
-def find_period(positions: Sequence[Array], residuals: Sequence[Array], band: float, known: Sequence[float]) -> tuple[float, list[int]] | None:
+def find_period(
+    positions: Sequence[Array], residuals: Sequence[Array], band: float, known: Sequence[float]
+) -> tuple[float, list[int]] | None:
     """The period that explains the most, and its harmonics that stand out, strongest first. None if no line does.
 
     The arrays are one for each experiment, and `band` is in cycles per sample. The strongest line may itself be a
@@ -42,7 +44,9 @@ def find_period(positions: Sequence[Array], residuals: Sequence[Array], band: fl
     if cycles <= 2 * _LEAST_CYCLES:
         return None
     # A machine that stands still shows one position many times over, and says nothing of a period.
-    power = _periodogram((position - position.min()) / stroke, np.concatenate(residuals) * np.minimum(steps / pace, 1), cycles)
+    power = _periodogram(
+        (position - position.min()) / stroke, np.concatenate(residuals) * np.minimum(steps / pace, 1), cycles
+    )
     noise = ndimage.median_filter(power[::_OVERSAMPLING], _NEIGHBOURS).repeat(_OVERSAMPLING) / np.log(2)
     excess = np.maximum(power - SIGNIFICANT / 2 * noise, 0)
     excess[: _LEAST_CYCLES * _OVERSAMPLING] = 0
@@ -58,7 +62,11 @@ def find_period(positions: Sequence[Array], residuals: Sequence[Array], band: fl
         bins = np.rint(fundamental * np.arange(1, MOST_HARMONICS + 1)).astype(int)
         bins = bins[bins < len(power)]
         lines = np.argsort(-excess[bins], kind="stable")[: np.count_nonzero(excess[bins])] + 1
-        return float(excess[bins].sum() - np.minimum(noise, excess[peak] / SIGNIFICANT)[bins].sum()), fundamental, lines.tolist()
+        return (
+            float(excess[bins].sum() - np.minimum(noise, excess[peak] / SIGNIFICANT)[bins].sum()),
+            fundamental,
+            lines.tolist(),
+        )
 
     fractions = range(1, min(peak // (_LEAST_CYCLES * _OVERSAMPLING), MOST_HARMONICS) + 1)
     _, fundamental, lines = max(worth(line / n) for n in fractions for line in peak + np.linspace(-1, 1, 5))

@@ -1,7 +1,6 @@
 """Least squares for a sketch: its weights, which regressors are significant, and its knobs."""
 
 import math
-import os
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -179,7 +178,9 @@ def tune(solution: Solution, steps: int = _TUNING_STEPS) -> Solution:
             if step @ slope < noise:
                 return solution
             step /= max(1.0, np.abs(step).max())
-            trial = solution.of(turned(sketch, [(k, k.moved(v, s)) for k, v, s in zip(knobs, values, step, strict=True)]))
+            trial = solution.of(
+                turned(sketch, [(k, k.moved(v, s)) for k, v, s in zip(knobs, values, step, strict=True)])
+            )
             gain = solution.squares - trial.squares
             solution, damping = (trial, damping / 5) if gain > 0 else (solution, max(10 * damping, 0.01))
         if gain < noise:

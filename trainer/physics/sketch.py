@@ -120,7 +120,9 @@ class Sketch:
         """The same regressors in the same order, with some of their signals and factors exchanged."""
         new = {factor: factors.get(factor, factor) for factor in self.factors}
         new = {old: replace(f, signal=signals[f.signal]) if f.signal in signals else f for old, f in new.items()}
-        return replace(self, regressors=tuple(replace(r, factors=tuple(map(new.__getitem__, r.factors))) for r in self.regressors))
+        return replace(
+            self, regressors=tuple(replace(r, factors=tuple(map(new.__getitem__, r.factors))) for r in self.regressors)
+        )
 
     def timing(self, scope: Scope) -> Timing:
         """The differences reach as far past the delayed instant as the highest derivative needs, on either side."""

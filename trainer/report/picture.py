@@ -21,7 +21,9 @@ def _coefficient(axes: Axes, model: Model) -> None:
 
 
 def _reference(axes: Axes, run: Run) -> None:
-    axes.plot(np.arange(len(run.r)) * run.sample_time, run.r * 1e3, color=GREY, label="moves that training has not seen")
+    axes.plot(
+        np.arange(len(run.r)) * run.sample_time, run.r * 1e3, color=GREY, label="moves that training has not seen"
+    )
     axes.set(xlabel="time [s]", ylabel="reference [mm]")
 
 

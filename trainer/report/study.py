@@ -47,11 +47,18 @@ def make_study(model: Model, config: Config) -> Study:
     cutoff = record.cutoff(model.sample_time)
     sources = {"training": data.train, "validation": data.validation}
     logs = {name: load_for(model, files, data.layout, config.folder) for name, files in sources.items() if files}
-    physical, constant = record.physical or fit_physical(logs["training"], cutoff), constant_coefficients(model, logs["training"], cutoff)
+    physical, constant = (
+        record.physical or fit_physical(logs["training"], cutoff),
+        constant_coefficients(model, logs["training"], cutoff),
+    )
     fits = {}
     for name, part in logs.items():
         learned = evaluate_logs(model, part, cutoff, lambda: physical)
-        fits[name] = {LEARNED: learned, CONSTANT: evaluate_logs(constant, part.without_columns(), cutoff), "physical model": learned.physical}
+        fits[name] = {
+            LEARNED: learned,
+            CONSTANT: evaluate_logs(constant, part.without_columns(), cutoff),
+            "physical model": learned.physical,
+        }
     warnings = [*record.warnings, *(warning for fit in fits.values() for warning in fit[LEARNED].warnings)]
     if record.data_hash and record.data_hash != logs["training"].digest():
         warnings.append(

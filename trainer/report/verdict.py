@@ -18,7 +18,9 @@ def _better(study: Study) -> Answer:
     standing, fits = study.standing, study.fits[study.judged_on]
     tones, detail = [standing.tone], standing.verdict
     words = compared(fits[LEARNED].rms, fits[CONSTANT].rms)[0]
-    detail += f" On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}, {words} that of {CONSTANT}."
+    detail += (
+        f" On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}, {words} that of {CONSTANT}."
+    )
     if study.runs:
         words, tone = compared(study.runs[LEARNED].rms, study.runs["mass_feedforward"].rms)
         tones.append(tone)

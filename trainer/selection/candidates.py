@@ -82,7 +82,9 @@ class Candidate:
     def reshaped(self, **changes: int) -> "Candidate":
         return replace(self, structure=replace(self.structure, **changes))  # type: ignore[arg-type]
 
-    def neighbours(self, settings: ModelSettings, most_preview: int, cutoffs: Sequence[float | None]) -> Iterator["Candidate"]:
+    def neighbours(
+        self, settings: ModelSettings, most_preview: int, cutoffs: Sequence[float | None]
+    ) -> Iterator["Candidate"]:
         """Those that differ by one step in what the config leaves open."""
         old, stride = self.structure, max(2, math.ceil(self.structure.preview / 2))
         for more_a, more_b, more_preview in (

@@ -54,8 +54,6 @@ class Dynamics:
             insist=True,
         )
         trials = self.workers.jobs(replace(self.fitter, recipe=recipe), candidates)
-        if __import__("os").environ.get("V"):
-            for t, c in zip(trials, candidates): print(iterations, tuple(vars(c.structure).values()), [s.name for s in c.inputs], len(c.forces.weights), c.cutoff, c.caution, f"{100*t.error:.4g}", t.model is None and t.failure, flush=True)
         return [replace(trial, source=candidate) for trial, candidate in zip(trials, candidates, strict=True)]
 
     def _shapes(self, forces: Forces, offset: bool) -> list[Candidate]:
@@ -73,7 +71,9 @@ class Dynamics:
     def scan(self, forces: Forces, below: Structure) -> list[Trial]:
         """Each shape with constant coefficients, at the preview that it climbs to from that of the rung below."""
         scope = forces.scope
-        previews = [preview for preview in previews_for(scope) if preview >= min(forces.sketch.delay, previews_for(scope)[-1])]
+        previews = [
+            preview for preview in previews_for(scope) if preview >= min(forces.sketch.delay, previews_for(scope)[-1])
+        ]
         climbs: list[tuple[Candidate, list[Trial]]] = [(shape, []) for shape in self._shapes(forces, below.offset)]
         for preview in previews if scope.preview is None else [scope.preview]:
             going = [(shape, tried) for shape, tried in climbs if not _has_peaked(tried)]
@@ -110,7 +110,11 @@ class Dynamics:
         trials = self._run(starts, _SCREENING_ITERATIONS)
         best = min(trials, key=lambda trial: trial.error)
         if _candidate(best).forces.sketch.regressors:  # they may have stood in for what the network does better
-            bare = [replace(start, forces=start.forces.emptied()) for start in starts if start.inputs == _candidate(best).inputs]
+            bare = [
+                replace(start, forces=start.forces.emptied())
+                for start in starts
+                if start.inputs == _candidate(best).inputs
+            ]
             trials = self._run(bare, _SCREENING_ITERATIONS) + trials
         best = _simplest_best(sorted(trials, key=lambda trial: _candidate(trial).structure.nb))
         if rival and not best.score.beats(rival.score, confidence=1):
@@ -121,8 +125,16 @@ class Dynamics:
             return best
         if plan.recipe.method == "lbfgs":  # which is for networks too large to try
             return replace(best, source=full)
-        larger = min(self._run([full, replace(full, caution=4 * full.caution)], _FULL_ITERATIONS), key=lambda t: t.error)
-        return larger if larger.error < best.error or (plan.names_function and larger.model) else replace(best, source=full) if plan.names_function else best
+        larger = min(
+            self._run([full, replace(full, caution=4 * full.caution)], _FULL_ITERATIONS), key=lambda t: t.error
+        )
+        return (
+            larger
+            if larger.error < best.error or (plan.names_function and larger.model)
+            else replace(best, source=full)
+            if plan.names_function
+            else best
+        )
 
 
 def _has_peaked(tried: Sequence[Trial]) -> bool:

@@ -44,7 +44,10 @@ def on_all_rows(solution: Solution, logs: Logs, sketch: Sketch | None = None) ->
     """The same regression on other logs, with nothing held out. Initial states belong to the old ones."""
     design, sketch = solution.design, sketch or solution.sketch
     motion = Motion(logs, solution.scope, design.motion.cutoff, design.motion.preview)
-    return Solution(Design(motion, (), design.emphasis, design.redundancy), sketch.having(r for r in sketch.regressors if not r.start))
+    return Solution(
+        Design(motion, (), design.emphasis, design.redundancy),
+        sketch.having(r for r in sketch.regressors if not r.start),
+    )
 
 
 def _start(dataset: Dataset, recipe: Recipe, watch: Watch, mapper: Mapper, job: tuple[int, Model | None]) -> Fit:
@@ -91,7 +94,7 @@ class FinalFit:
     def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
         plan, source, model = self.plan, rung.trial.source, rung.trial.model
         if isinstance(source, Solution):
-            solution = growth.regrow(on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress)
+            solution = growth.grow(on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress)
             if plan.excerpt is not plan.logs:
                 wide = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
                 solution = tune(growth.settled(wide, STAGES[rung.name]))
@@ -121,7 +124,9 @@ class FinalFit:
             outcome, is_stable = self._checked(outcome) if is_good else (outcome, False)
             if is_stable and outcome.fit and outcome.fit.stop is Stop.DIVERGED:
                 remedy = "Use sk_start: lowpass, or method: lm." if recipe.method == "sk" else "Use lm, or a lowpass."
-                raise InputError(f"training by {recipe.method} diverged after {outcome.fit.iterations} iteration(s). {remedy}")
+                raise InputError(
+                    f"training by {recipe.method} diverged after {outcome.fit.iterations} iteration(s). {remedy}"
+                )
             if is_stable:
                 return outcome
             last = f"is {outcome.stability.describe().split('. ')[0]}" if outcome.stability else last

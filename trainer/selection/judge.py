@@ -13,7 +13,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.lowpass import lowpass_gain
 from lpvff.trainer.estimation.prediction import deployed_residual
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.physics.design import Emphasis
 from lpvff.trainer.physics.loop import Loop
 
@@ -24,10 +24,10 @@ _SLOW = 4.0  # without a known loop, errors count less from this far below the t
 
 @dataclass(frozen=True, eq=False)
 class Score:
-    """The weighted residual in the held-out rows, in units of the size of u on the same scale."""
+    """The weighted residual of the held-out rows, in units of the size of u on the same scale."""
 
     residual: Array
-    blocks: NDArray[np.intp]  # where each unbroken block of those rows starts
+    blocks: NDArray[np.intp]  # where each independent block starts
     planned: Array | None = None  # the controller's u for the logged reference, less the logged u, on the same scale
 
     @cached_property
@@ -67,34 +67,52 @@ class Judge:
     trust: Emphasis  # how much of the motion at each frequency was asked for
     loop: Loop | None = None
 
-    def _weighted(self, x: Array) -> Array:
-        """As tracking error, as far as the loop is known. Or else slow errors count most, as they do in any loop."""
+    def _filtered(self, x: Array, gain: Emphasis) -> Array:
         size = fft.next_fast_len(len(x), real=True)
-        frequency = np.arange(size) / (2 * size)
-        shape = self.loop(frequency) if self.loop else 1 / np.hypot(1, _SLOW * frequency / (self.top or 0.5))
         spectrum = fft.dct(np.pad(x, (0, size - len(x)), "symmetric"))
-        return np.asarray(fft.idct(spectrum * shape * self.trust(frequency) * lowpass_gain(frequency, self.top))[: len(x)])
+        return np.asarray(fft.idct(spectrum * gain(np.arange(size) / (2 * size)))[: len(x)])
+
+    def _band(self, frequency: Array) -> Array:
+        return self.trust(frequency) * lowpass_gain(frequency, self.top)
+
+    def _tracking(self, frequency: Array) -> Array:
+        """As tracking error, as far as the loop is known. Or else slow errors count most, as they do in any loop."""
+        return self.loop(frequency) if self.loop else 1 / np.hypot(1, _SLOW * frequency / (self.top or 0.5))
+
+    def _weighted(self, x: Array, first: int, mask: NDArray[np.bool_]) -> Array:
+        """`x` starts in row `first`. Training rows are zeroed before the slow filter, or it would smear them in."""
+        whole = np.pad(self._filtered(x, self._band), (first, len(mask) - first - len(x)))
+        return self._filtered(whole * mask, self._tracking)
+
+    @cached_property
+    def _experiments(self) -> list[tuple[Experiment, NDArray[np.bool_]]]:
+        return [(e, mask) for e, mask in zip(self.logs.experiments, self.scored, strict=True) if mask.any()]
 
     @cached_property
     def _size(self) -> float:
         mean = np.concatenate([experiment.u for experiment in self.logs.experiments]).mean()
-        weighted = np.concatenate([self._weighted(experiment.u - mean) for experiment in self.logs.experiments])
-        return float(np.sqrt(np.mean(weighted**2) * sum(mask.sum() for mask in self.scored))) or 1.0
+        return (
+            math.hypot(*(np.linalg.norm(self._weighted(e.u - mean, 0, mask)) for e, mask in self._experiments)) or 1.0
+        )
+
+    @cached_property
+    def _blocks(self) -> NDArray[np.intp]:
+        """Each block of held-out rows, with the rows around it that its error spreads into."""
+        held = np.flatnonzero(np.concatenate([mask for _, mask in self._experiments]))
+        gaps = np.flatnonzero(np.diff(held) > 1)
+        return np.append(0, (held[gaps] + held[gaps + 1]) // 2)
 
     def __call__(self, model: Model) -> Score:
         parts, planned, wanted = [], [], [self.columns.index(name) for name in model.columns]
-        for experiment, mask in zip(self.logs.experiments, self.scored, strict=True):
-            if mask.any():
-                rho = experiment.rho[:, wanted]
-                rows, residual = deployed_residual(model, experiment, rho, self.cutoff)
-                if not len(residual) or not np.isfinite(residual).all():
-                    return FAILED
-                spare = rows.start, len(mask) - rows.stop
-                parts.append(np.pad(self._weighted(residual), spare)[mask])
-                if experiment.r is not None:
-                    # As a residual too: that spares it the start's transient, and u cancels between two models.
-                    left = deployed_residual(model, replace(experiment, y=experiment.r), rho, self.cutoff)[1]
-                    planned.append(-np.pad(self._weighted(np.nan_to_num(left, posinf=0)), spare)[mask])
-        held = np.flatnonzero(np.concatenate(self.scored))
+        for experiment, mask in self._experiments:
+            rho = experiment.rho[:, wanted]
+            rows, residual = deployed_residual(model, experiment, rho, self.cutoff)
+            if not len(residual) or not np.isfinite(residual).all():
+                return FAILED
+            parts.append(self._weighted(residual, rows.start, mask))
+            if experiment.r is not None:
+                # As a residual too: that spares it the start's transient, and u cancels between two models.
+                left = deployed_residual(model, replace(experiment, y=experiment.r), rho, self.cutoff)[1]
+                planned.append(-self._weighted(np.nan_to_num(left, posinf=0), rows.start, mask))
         instrument = np.concatenate(planned) / self._size if len(planned) == len(parts) else None
-        return Score(np.concatenate(parts) / self._size, np.flatnonzero(np.diff(held, prepend=-2) > 1), instrument)
+        return Score(np.concatenate(parts) / self._size, self._blocks, instrument)

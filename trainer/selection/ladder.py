@@ -71,7 +71,15 @@ class Ladder:
                 "Log for longer: some seconds of moves in both directions."
             )
         loop = estimate_loop(plan.excerpt, self.physical)
-        return Judge(plan.excerpt, measured_columns(scope.named), scored, plan.band.output, plan.band.scored, self.physical.design.emphasis, loop)
+        return Judge(
+            plan.excerpt,
+            measured_columns(scope.named),
+            scored,
+            plan.band.output,
+            plan.band.scored,
+            self.physical.design.emphasis,
+            loop,
+        )
 
     def judged(self, solution: Solution, stage: growth.Stage = growth.PHYSICAL) -> Trial:
         whole = stage.finished(solution)
@@ -93,9 +101,11 @@ class Ladder:
         is_free = plan.scope.auto and not (plan.scope.named or plan.settings.model_fields_set - {"scheduling"})
         best = self.judged(solution := self.physical if is_free else self._physical(plan.scope))
         yield Rung(PHYSICAL, best, True)
-        for name, confidence in [(MEMORY, 0.0), (POLES, CLEARLY)][: plan.allows_terms * (1 + (plan.settings.nb == "auto"))]:
+        for name, confidence in [(MEMORY, 0.0), (POLES, CLEARLY)][
+            : plan.allows_terms * (1 + (plan.settings.nb == "auto"))
+        ]:
             self.progress.stage(f"Trying {name}")
-            solution = growth.grow(solution, STAGES[name], self.progress)
+            solution = growth.explore(solution, STAGES[name], self.progress)
             trial = self.judged(solution, STAGES[name])
             is_new = name == MEMORY or bool(solution.sketch.b)
             yield Rung(name, trial, kept := is_new and trial.score.beats(best.score, confidence))
@@ -114,7 +124,9 @@ class Ladder:
 
         def add(name: str, trial: Trial, may_ship: bool) -> None:
             rival = _rival(rungs)
-            rungs.append(Rung(name, trial, may_ship and (trial.score.beats(rival.score) if rival else trial.error < math.inf)))
+            rungs.append(
+                Rung(name, trial, may_ship and (trial.score.beats(rival.score) if rival else trial.error < math.inf))
+            )
 
         self.progress.stage(f"Trying {ORDERS}")
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)

@@ -53,7 +53,9 @@ class Plan:
     def cutoffs(self) -> list[float | None]:
         """For a network: the likeliest first. Without sensor noise, only ARX gains from a filter."""
         first, is_arx = self.band.output, self.config.training.method == "arx"
-        ladder = [0.2 / 2**i for i in range(6)] * is_arx if first is None else [2 * first, first / 2, *[first / 4] * is_arx]
+        ladder = (
+            [0.2 / 2**i for i in range(6)] * is_arx if first is None else [2 * first, first / 2, *[first / 4] * is_arx]
+        )
         longest = max(map(len, self.excerpt.experiments))
         usable = [c for c in ladder if c < 1.4 * HIGHEST_CUTOFF and settling(c) <= longest / 10]
         return [first, *usable * (self.data.lowpass == "auto")]
