@@ -12,6 +12,7 @@ from lpvff.runtime.functions.polynomial import exponents
 from lpvff.runtime.model import Structure
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import Signal
+from lpvff.runtime.terms import Factor, Term
 
 RHO = Signal("rho")
 EVERY_SIGNAL = (
@@ -24,6 +25,21 @@ EVERY_SIGNAL = (
     Signal(reference="velocity", low=-0.2, high=0.2),
     Signal(reference="acceleration", low=-2.0, high=2.0, delay=2),
 )
+STOP = Signal(reference="position", hysteresis=2e-3, delay=1)
+LUGRE = Signal(reference="position", hysteresis=3e-5, rounding=0.7, stiction=0.4, stribeck=0.02, delay=1.25, lead=2e-5)
+SPEED = Signal(reference="velocity", low=-0.1, high=0.2, delay=0.5, lead=1e-5)
+COGGING, PLACE = EVERY_SIGNAL[5], Signal(reference="position", low=0.79, high=0.82, delay=2.7)
+EVERY_TERM = (
+    Term((Factor(STOP),), 4.0),
+    Term((Factor(LUGRE), Factor(RHO, argument=2)), 6.0),
+    Term((Factor(LUGRE, "change"),), 9.0),
+    Term((Factor(SPEED, "tanh", 0.004),), 2.0, (0.0, 3.0)),
+    Term((Factor(COGGING, "sin", 1),), 3.0),
+    Term((Factor(COGGING, "cos", 37),), 0.5),
+    Term((Factor(COGGING, "sin", 150),), a=(0.0, 0.0, 0.4)),
+    Term((Factor(PLACE, argument=7),), a=(0.0, 0.0, 2.0, 1e-3)),
+)
+PHYSICS = {"offset": True, "preview": 3, "terms": EVERY_TERM}
 # Between them, every coefficient function and every way to schedule.
 VARIETY = {
     "tanh": {},
@@ -36,12 +52,14 @@ VARIETY = {
     "constant_with_rho": {"degree": 0},
     "every_signal": {"signals": EVERY_SIGNAL, "preview": 2, "offset": True, "nb": 4},
     "few_terms": {"signals": EVERY_SIGNAL[6:], "na": 1, "nb": 1, "preview": 1},
+    "physics": PHYSICS | {"degree": 0, "signals": (), "nb": 1},
+    "physics_and_network": PHYSICS | {"signals": (RHO, STOP)},
 }
 
 
 def random_model(
     seed=0, na=5, nb=3, preview=0, offset=False, signals=(RHO,), hidden=(5, 5), activation="tanh", degree=None,
-    sample_time=1e-3, **safety,
+    sample_time=1e-3, terms=(), **safety,
 ):  # fmt: skip
     """A machine of 20 kg with well-damped zeros near 100 rad/s. Its coefficients vary by some percent."""
     random, features = np.random.default_rng(seed), sum(signal.width for signal in signals)
@@ -52,7 +70,8 @@ def random_model(
     variation = 0.1 * random.standard_normal((widths[-1], len(nominal))) / np.sqrt(max(widths[-1], 1))
     layers = (*layers, np.vstack([variation, np.ones(len(nominal))]) * nominal)
     function = Mlp(layers, activation) if degree is None else Polynomial(layers, features, degree)
-    return Model(sample_time, Structure(na, nb, preview, offset), tuple(signals), function, Safety(**safety))
+    signals = tuple(dict.fromkeys([*signals, *(factor.signal for term in terms for factor in term.factors)]))
+    return Model(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), terms=terms)
 
 
 def linear_model(at_centre, slope, na=1, sample_time=1.0):
@@ -69,18 +88,54 @@ def smooth_inputs(model, seconds=1.0, origin=0.8):
 
 
 def _delayed(x, samples):
-    return np.concatenate([np.full(samples, x[0]), x])[: len(x)]
+    return np.interp(np.arange(len(x)) - samples, np.arange(len(x)), x)
 
 
 def _delta(x, order, sample_time):
     return np.diff(np.concatenate([np.full(order, x[0]), x]), order) / sample_time**order
 
 
+def _friction_state(signal, velocity, sample_time):
+    """The law as docs/model-file.md states it."""
+    z, states = 0.0, []
+    for v in velocity:
+        travel, square = abs(v) * sample_time / signal.hysteresis, (v / (signal.stribeck or 1)) ** 2
+        level = (1 + signal.stiction / (1 + square + square**2 / 2)) / (1 + signal.stiction)
+        q = travel / (2 * signal.rounding * level) if signal.rounding else np.inf
+        z += np.sign(v) * min(travel, (level - np.sign(v) * z) * (1 - 1 / (1 + q + q * q / 2)))
+        states.append(z)
+    return np.array(states)
+
+
+def _value(model, signal, ahead, rho):
+    source, ts = rho[:, model.columns.index(signal.column)] if signal.column else ahead, model.sample_time
+    value = _delayed(
+        _delta(source, signal.order, ts) + signal.lead * _delta(source, signal.order + 2, ts), signal.delay
+    )
+    return _friction_state(signal, value, ts) if signal.hysteresis else value
+
+
+def _plain_terms(model, ahead, rho):
+    """What they add to each a_i, and to u."""
+    shapes = {
+        "chebyshev": lambda s, x, n: np.cos(n * np.arccos(np.interp(x, [s.low, s.high], [-1, 1]))),
+        "tanh": lambda s, x, width: np.tanh(np.clip(x, s.low, s.high) / width),
+        "sin": lambda s, x, n: np.sin(2 * np.pi * n * x / s.period),
+        "cos": lambda s, x, n: np.cos(2 * np.pi * n * x / s.period),
+        "change": lambda s, x, _: np.diff(x, prepend=0),
+    }
+    a, force = np.zeros((len(ahead), len(model.structure.names))), np.zeros(len(ahead))
+    for term in model.terms:
+        factors = [shapes[f.shape](f.signal, _value(model, f.signal, ahead, rho), f.argument) for f in term.factors]
+        a[:, : len(term.a)] += np.outer(np.prod(factors, axis=0), term.a)
+        force += term.force * np.prod(factors, axis=0)
+    return a, force
+
+
 def plain_coefficients(model, ahead, rho):
     x = []
-    for signal in model.signals:
-        source = rho[:, model.columns.index(signal.column)] if signal.column else ahead
-        value = _delayed(_delta(source, signal.order, model.sample_time), signal.delay)
+    for signal in model.inputs:
+        value = _value(model, signal, ahead, rho)
         if signal.period:
             x += [np.sin(2 * np.pi * value / signal.period), np.cos(2 * np.pi * value / signal.period)]
         else:
@@ -92,7 +147,7 @@ def plain_coefficients(model, ahead, rho):
     activations = {"tanh": np.tanh, "relu": lambda z: np.maximum(z, 0), "silu": lambda z: z / (1 + np.exp(-z))}
     for layer in function.layers[:-1]:
         x = activations[function.activation](x @ layer[:-1] + layer[-1])
-    return x @ function.layers[-1][:-1] + function.layers[-1][-1]
+    return x @ function.layers[-1][:-1] + function.layers[-1][-1] + _plain_terms(model, ahead, rho)[0]
 
 
 def plain_run(model, r, rho):
@@ -106,7 +161,7 @@ def plain_run(model, r, rho):
     u = [drive[0]] * form.nb
     for row, value in zip(taps, drive, strict=True):
         u.append((value - row[1:] @ u[: -form.nb : -1]) / row[0])
-    return np.array(u[form.nb :])
+    return np.array(u[form.nb :]) + _plain_terms(model, ahead, rho)[1]
 
 
 def relative_error(found, expected):

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-STAGES = ["stability", "estimation", "selection", "report", "export", "cli"]
+STAGES = ["stability", "estimation", "physics", "selection", "report", "export", "cli"]
 
 
 def imports(folder):

@@ -131,7 +131,7 @@ static void test_step(const lpvff_kernels *build, const lpvff_model *m, size_t h
     const size_t n = 300, columns = (size_t)m->columns;
     double *r = numbers(n, 1), *rho = numbers(n * columns, 1), *u = numbers(n, 0);
     int counters[LPVFF_COUNTERS] = {0};
-    lpvff_controller c = {build->step, m, {counters, numbers(history, 0), numbers((size_t)m->nb, 0)}, NULL, {0}, 0, 0, 0};
+    lpvff_controller c = {build->step, m, {counters, numbers(history, 0), numbers((size_t)(m->nb + m->memories), 0)}, NULL, {0}, 0, 0, 0};
     CHECK(lpvff_controller_run(&c, r, rho, n, 3, u) == 0);
     for (size_t k = 0; k < n; k += (size_t)between(1, 30))
         (k % 2 && columns ? rho : r)[k] = nasty[between(0, 6)];
@@ -146,6 +146,8 @@ static void test_one_size(const lpvff_kernels *build)
     int widths[LPVFF_MAX_LAYERS + 1];
     unsigned char exponents[40 * 8];
     lpvff_signal signals[4];
+    lpvff_operation operations[2];
+    lpvff_entry entries[2];
     lpvff_model m = {0};
     lpvff_function *f = &m.function;
     const double *transposed;
@@ -156,11 +158,21 @@ static void test_one_size(const lpvff_kernels *build)
     m.signals = signals, m.max_bridged = 3, m.ramp_samples = 5, m.u_min = -1e30, m.u_max = 1e30;
     history = (size_t)(m.na + m.columns);
     for (int i = 0; i < m.signal_count; i++) {
-        const lpvff_signal signal = {m.na + i, between(0, 3), between(0, 1), -1, 1, 1};
+        const int delay = between(0, 3);
+        const lpvff_signal signal = {m.na + i, delay, between(LPVFF_RANGED, LPVFF_MEMORY), -1, 1, 1, delay ? 0.25 : 0, 0, {0.5, 0.8, 3}};
         signals[i] = signal;
-        f->features += 1 + signal.periodic;
+        m.features = f->features += 1 + (signal.kind == LPVFF_PERIODIC);
+        m.memories += signal.kind == LPVFF_MEMORY;
         history += (size_t)signal.delay;
     }
+    for (int i = 0; i < 2; i++) {
+        const int last = m.features + m.memories + i;
+        const lpvff_operation operation = {0.5, last, between(0, last), -0.5, between(0, last), 0, i};
+        const lpvff_entry entry = {uniform(), last + 1, i ? m.na - 1 : -1};
+        operations[i] = operation, entries[i] = entry;
+    }
+    m.terms.operations = operations, m.terms.entries = entries;
+    m.terms.operation_count = m.terms.entry_count = between(0, 2);
     f->degree = f->features && between(0, 3) == 0 ? between(1, 9) : 0;
     f->layers = f->degree ? 1 : between(1, 4);
     f->activation = between(LPVFF_TANH, LPVFF_SILU), f->widths = widths, f->exponents = exponents;

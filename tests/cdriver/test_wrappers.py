@@ -10,6 +10,7 @@ from scipy.signal import butter, sosfilt
 from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.stepper import Stepper
+from lpvff.cdriver.terms import Entry, Operation, PackedTerms
 
 IDENTITY = np.array([[1.0], [0.0]])
 
@@ -56,6 +57,11 @@ def wrong_calls():
         lambda: kernels.filter_columns(ones((10, 3)), ones((10, 8)), ones((1, 8))),
         lambda: Stepper(packed._replace(na=6, differences=6)),
         lambda: Stepper(packed._replace(columns=0)),
+        lambda: Stepper(packed._replace(terms=PackedTerms([Operation(1.0, 0, 2)]))),
+        lambda: Stepper(packed._replace(terms=PackedTerms([], [Entry(1.0, 2, 0)]))),
+        lambda: Stepper(packed._replace(terms=PackedTerms([], [Entry(1.0, 0, 5)]))),
+        lambda: Stepper(packed._replace(terms=PackedTerms([Operation(1.0, 0, 0)] * 2048))),
+        lambda: Stepper(packed._replace(signals=[packed.signals[0]._replace(lead=1.0)])),
         lambda: Stepper(packed).run(ones(10), ones((9, 1)), 0),
         lambda: Stepper(packed).run(ones(10), ones((10, 1)), -1),
         lambda: Stepper(packed).fade_to(random_model(nb=2).pack(), 5),

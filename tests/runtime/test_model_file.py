@@ -66,7 +66,7 @@ def test_comments_line_endings_and_encodings_are_no_damage(path, encoding):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("format_version: 1", "format_version: 99", "too new"),
+        (f"format_version: {FORMAT_VERSION}", "format_version: 99", "too new"),
         ("na: 5", "na: 4", "do not fit"),
         ("na: 5", "na: five", "na must be a whole number"),
         ("na: 5", "na: 5\nna: 5", "appears twice"),

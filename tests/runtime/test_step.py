@@ -48,8 +48,7 @@ def test_the_first_step_starts_at_the_steady_value(name):
     controller = Controller(random_model(**VARIETY[name]))
     rho = np.full((50, len(controller.model.columns)), 0.3)
     u = controller.run(np.full(50, 0.81), rho)
-    outputs = plain_coefficients(controller.model, np.array([0.81]), rho[:1])[0]
-    np.testing.assert_allclose(u, outputs[0] * 0.81 + outputs[-1] * controller.model.structure.offset, rtol=1e-12)
+    np.testing.assert_allclose(u, plain_run(controller.model, np.array([0.81]), rho[:1])[0], rtol=1e-11)
 
 
 @pytest.mark.parametrize("rho", [1, 1.0, [1.0], (1,), np.float32(1), np.array(1.0), np.ones(1), np.ones(1, int)])

@@ -78,19 +78,22 @@ def test_the_papers_controller_stays_accurate_at_20_khz(paper_model, precision, 
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
-def test_faults_are_met_as_in_python(precision, tmp_path):
-    controller = Controller(random_model(output_limits=(-10, 10)))
+@pytest.mark.parametrize("name", ["tanh", "physics_and_network"])
+def test_faults_are_met_as_in_python(name, precision, tmp_path):
+    controller = Controller(random_model(**VARIETY[name], output_limits=(-10, 10)))
     r, rho = smooth_inputs(controller.model)
-    r[[0, 300, 600, 601, 602, 603]], rho[400] = np.nan, np.inf
-    expected = np.array([(controller.step(*x), controller.status) for x in zip(r, rho, strict=True)])
+    r[[controller.preview, 300, 600, 601, 602, 603]], rho[400] = np.nan, np.inf
+    ahead = np.append(r, r[[-1] * controller.preview])[controller.preview :]
+    expected = np.array([(controller.step(*x), controller.status) for x in zip(ahead, rho, strict=True)])
     u, flags = exported_run(controller.model, precision, tmp_path, r, rho)
     assert np.array_equal(flags, expected[:, 1]) and np.bitwise_or.reduce(flags.astype(int)) == 31
     assert relative_error(u, expected[:, 0]) < TOLERANCES[precision]
 
 
-def test_single_precision_is_finite_for_any_double(tmp_path):
-    model, random = random_model(**VARIETY["every_signal"], max_bridged=1000), np.random.default_rng(0)
-    rho = np.frombuffer(random.bytes(16 * 2000)).reshape(-1, 2)
+@pytest.mark.parametrize("name", ["every_signal", "physics_and_network"])
+def test_single_precision_is_finite_for_any_double(name, tmp_path):
+    model, random = random_model(**VARIETY[name], max_bridged=1000), np.random.default_rng(0)
+    rho = np.frombuffer(random.bytes(8 * 2000 * len(model.columns))).reshape(2000, -1)
     r = random.standard_normal(2000) * np.geomspace(1e-320, 1e-1, 2000) ** np.where(np.arange(2000) < 1000, 1, -0.3)
     assert np.isfinite(exported_run(model, "single", tmp_path, r, rho)[0]).all()
 
@@ -98,7 +101,11 @@ def test_single_precision_is_finite_for_any_double(tmp_path):
 def test_two_exports_link_into_one_cpp_program(tmp_path, tool):
     for name, precision in (("x", "double"), ("y", "single")):
         export_model(
-            random_model(**VARIETY["every_signal" if name == "x" else "polynomial"]), "c", name, tmp_path, precision
+            random_model(**VARIETY["every_signal" if name == "x" else "physics_and_network"]),
+            "c",
+            name,
+            tmp_path,
+            precision,
         )
     (tmp_path / "main.c").write_text(
         '#include "x.h"\n#include "y.h"\nint x_self_test(void), y_self_test(void);\n'

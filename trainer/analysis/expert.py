@@ -38,7 +38,7 @@ def _drive(gains: Array, loop: ClosedLoop, delay: float) -> Controller:
 
 
 def expert_feedforward(loop: ClosedLoop, mass: float, delay: float, gravity: bool = False) -> Controller:
-    """Gains from position to snap, Coulomb friction and an offset, tuned on the true plant for the least tracking error.
+    """Gains from position to snap, Coulomb friction and an offset, tuned on the true plant for the least error.
 
     Parameters
     ----------

@@ -1,4 +1,4 @@
-"""How a model stands against the physical model, in words: the verdict that `train`, `evaluate` and the report share."""
+"""How a model stands against the physical model, in words: the verdict of `train`, `evaluate` and the report."""
 
 from dataclasses import dataclass
 from typing import Any, Literal

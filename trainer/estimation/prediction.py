@@ -45,7 +45,7 @@ def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residua
     memories = [signal for signal in model.signals if signal.hysteresis]
     if memories and np.isfinite(residual).all():
         ends = [[signal.values(ahead, model.sample_time, state)[rows] for signal in memories] for state in (1.0, -1.0)]
-        responses = np.subtract(*ends).T
+        responses = (np.array(ends[0]) - np.array(ends[1])).T
         residual = less(responses @ np.linalg.lstsq(responses, residual, rcond=1e-3)[0])
     return residual
 

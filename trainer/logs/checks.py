@@ -35,8 +35,8 @@ def count_moves(paths: Sequence[Array]) -> int:
     for y in paths:
         state = Friction().states(np.diff(y) / least)  # at ±1 once it has gone that far since the last reversal
         directions = state[np.abs(state) == 1]
-        moves += np.count_nonzero(np.diff(directions)) + bool(len(directions))
-    return int(moves)
+        moves += int(np.count_nonzero(np.diff(directions))) + bool(len(directions))
+    return moves
 
 
 def _saturation(u: Array) -> Iterator[str]:

@@ -59,7 +59,7 @@ class Motion:
         return [table[rows] for table, rows in zip(tables, self.rows, strict=True)]
 
     def _values(self, signal: Signal, preview: int, state: float = 0.0) -> list[Array]:
-        column = signal.column and measured_columns(self.scope.named).index(signal.column)
+        column = None if signal.column is None else measured_columns(self.scope.named).index(signal.column)
         sources = (
             [y[preview:] for y in self._smooth] if column is None else [e.rho[:, column] for e in self.experiments]
         )

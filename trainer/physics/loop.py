@@ -39,7 +39,7 @@ class Loop:
 
 
 def estimate_loop(logs: Logs, physical: Solution) -> Loop | None:
-    """Fits u as a PID of r − y, plus a feedforward with the physical model's terms. None if that does not explain it."""
+    """Fits u as a PID of r − y, plus a feedforward with the physical model's terms. None if that fails."""
     motion, sketch = physical.design.motion, physical.sketch
     known = [experiment for experiment in motion.experiments if experiment.r is not None]
     if not known:

@@ -23,7 +23,7 @@ class Start(NamedTuple):
     """An unknown initial state of one experiment. It takes part in the fit, and is no part of the controller."""
 
     experiment: int
-    index: int = 0  # of the state of 1/B. For a regressor with a factor, that factor's friction state is meant.
+    state: int = 0  # of 1/B. For a regressor with a factor, that factor's friction state is meant.
 
 
 @dataclass(frozen=True)
@@ -111,7 +111,7 @@ class Sketch:
     @cached_property
     def b(self) -> tuple[float, ...]:
         """b_1 and up, as coefficients of plain differences. A pole e^s is the root Δ = 1 − e^(−s)."""
-        pair = np.roots([1, 2 * self.damping, 1]) * self.resonance if self.resonance else []
+        pair = np.roots([1, 2 * self.damping, 1])[: 2 * bool(self.resonance)] * self.resonance
         roots = -np.expm1(-np.array([*pair, *[-1 / self.creep for _ in range(bool(self.creep))]]))
         coefficients = polynomial.polyfromroots(roots).real
         return tuple((coefficients[1:] / coefficients[0]).tolist())

@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from scipy import fft
@@ -66,7 +65,7 @@ def _unplanned(solution: Solution) -> Array:
 def _emphasis(gains: Array, cutoff: float | None) -> Emphasis:
     frequency = np.arange(len(gains)) / (2 * len(gains))
     inside = frequency <= _PASSBAND * (cutoff or 1)
-    return partial(np.interp, xp=frequency[inside], fp=gains[inside] / gains[inside].max())
+    return lambda wanted: np.interp(wanted, frequency[inside], gains[inside] / gains[inside].max())
 
 
 def unweighted(solution: Solution) -> Solution:

@@ -1,7 +1,9 @@
 """The two upper rungs, which the optimisers fit: free orders with constant coefficients, and the network."""
 
-from collections.abc import Iterable, Sequence
+import math
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import cast
 
 from lpvff.runtime.model import Structure
@@ -25,7 +27,7 @@ def _candidate(trial: Trial) -> Candidate:
     return cast(Candidate, trial.source)
 
 
-def _simplest_best(trials: Iterable[Trial]) -> Trial:
+def simplest_best(trials: Iterable[Trial]) -> Trial:
     """Of trials from simple to complex, each must clearly beat the best before it."""
     best, *others = trials
     for trial in others:
@@ -68,75 +70,66 @@ class Dynamics:
         named, cutoff = forces.scope.named, self.plan.cutoffs[0]
         return [Candidate(Structure(na, nb, 0, offset), _CONSTANT, named, forces, cutoff) for na, nb in orders]
 
-    def scan(self, forces: Forces, below: Structure) -> list[Trial]:
-        """Each shape with constant coefficients, at the preview that it climbs to from that of the rung below."""
+    def scan(self, forces: Forces, offset: bool) -> list[Trial]:
+        """Each shape with constant coefficients. Its preview starts where it centres A / B on the delay, and climbs."""
         scope = forces.scope
-        previews = [
-            preview for preview in previews_for(scope) if preview >= min(forces.sketch.delay, previews_for(scope)[-1])
-        ]
-        climbs: list[tuple[Candidate, list[Trial]]] = [(shape, []) for shape in self._shapes(forces, below.offset)]
-        for preview in previews if scope.preview is None else [scope.preview]:
-            going = [(shape, tried) for shape, tried in climbs if not _has_peaked(tried)]
-            trials = self._run([shape.reshaped(preview=preview) for shape, _ in going], _SCAN_ITERATIONS)
+        ladder = previews_for(scope) if scope.preview is None else [scope.preview]
+        climbs: list[tuple[Iterator[Candidate], list[Trial]]] = []
+        for shape in self._shapes(forces, offset):
+            centred = forces.sketch.delay + (shape.structure.na - shape.structure.nb) / 2
+            previews = [preview for preview in ladder if preview >= min(centred, ladder[-1])]
+            climbs.append((iter([shape.reshaped(preview=preview) for preview in previews]), []))
+        while going := [(c, tried) for rest, tried in climbs if not _has_peaked(tried) and (c := next(rest, None))]:
+            trials = self._run([candidate for candidate, _ in going], _SCAN_ITERATIONS)
             for (_, tried), trial in zip(going, trials, strict=True):
                 tried.append(trial)
-        return [min(tried, key=lambda trial: trial.error) for _, tried in climbs]
+        return [simplest_best(tried) for _, tried in climbs]
 
-    def _climb(self, trial: Trial, iterations: int) -> Trial:
+    def climb(self, trial: Trial) -> Trial:
         """Moves to the best neighbour for as long as that clearly gains."""
         plan, seen = self.plan, [_candidate(trial)]
         for _ in range(min(max(_CLIMBED_SAMPLES // plan.excerpt.count, 1), _MOST_ROUNDS)):
             around = _candidate(trial).neighbours(plan.settings, previews_for(plan.scope)[-1], plan.cutoffs)
             new = [candidate for candidate in around if candidate not in seen]
             seen += new
-            better = [other for other in self._run(new, iterations) if other.score.beats(trial.score)]
+            better = [
+                other for other in self._run(new, _SCREENING_ITERATIONS) if other.score.beats(trial.score, confidence=1)
+            ]
             if not better:
                 break
             trial = min(better, key=lambda other: other.error)
         return trial
 
-    def constant(self, shapes: Sequence[Trial]) -> Trial:
-        return _simplest_best(shapes)
-
-    def network(self, shapes: Sequence[Trial], inputs: Sequence[tuple[Signal, ...]], rival: Trial | None) -> Trial:
-        """Small networks try each shape on each set of inputs. The rest of the work is for one that beats `rival`."""
-        plan, starts = self.plan, []
-        family = plan.settings.coefficients
-        for signals in inputs:
-            offset = plan.scope.offset is not False and any(signal.reference for signal in signals)
-            for shape in map(_candidate, shapes):
-                shape = shape.reshaped(offset=shape.structure.offset or offset)
-                starts.append(replace(shape, family=family.screening(), inputs=signals))
+    def screen(self, shapes: Sequence[Trial], inputs: Sequence[tuple[Signal, ...]]) -> Trial:
+        """Small networks try each shape on each set of inputs."""
+        family, starts = self.plan.settings.coefficients.screening(), []
+        for signals, shape in product(inputs, map(_candidate, shapes)):
+            offset = self.plan.scope.offset is not False and any(signal.reference for signal in signals)
+            starts.append(
+                replace(shape.reshaped(offset=shape.structure.offset or offset), family=family, inputs=signals)
+            )
         trials = self._run(starts, _SCREENING_ITERATIONS)
-        best = min(trials, key=lambda trial: trial.error)
-        if _candidate(best).forces.sketch.regressors:  # they may have stood in for what the network does better
-            bare = [
-                replace(start, forces=start.forces.emptied())
-                for start in starts
-                if start.inputs == _candidate(best).inputs
-            ]
+        best = _candidate(min(trials, key=lambda trial: trial.error))
+        if best.forces.sketch.regressors:  # they may have stood in for what the network does better
+            none = best.forces.emptied()
+            bare = [replace(start, forces=none) for start in starts if start.inputs == best.inputs]
             trials = self._run(bare, _SCREENING_ITERATIONS) + trials
-        best = _simplest_best(sorted(trials, key=lambda trial: _candidate(trial).structure.nb))
-        if rival and not best.score.beats(rival.score, confidence=1):
-            return best
-        best = self._climb(best, _SCREENING_ITERATIONS)
-        full = replace(_candidate(best), family=family)
-        if full == _candidate(best) or self.fitter.watch(float("nan")):
-            return best
+        return simplest_best(sorted(trials, key=lambda trial: _candidate(trial).structure.nb))
+
+    def enlarged(self, small: Trial) -> Trial:
+        """With the config's own function, which may want a stronger prior and a lower cut-off than a small one."""
+        plan = self.plan
+        full = replace(_candidate(small), family=plan.settings.coefficients)
+        if full == _candidate(small) or self.fitter.watch(math.nan):
+            return small
         if plan.recipe.method == "lbfgs":  # which is for networks too large to try
-            return replace(best, source=full)
-        larger = min(
-            self._run([full, replace(full, caution=4 * full.caution)], _FULL_ITERATIONS), key=lambda t: t.error
-        )
-        return (
-            larger
-            if larger.error < best.error or (plan.names_function and larger.model)
-            else replace(best, source=full)
-            if plan.names_function
-            else best
-        )
+            return replace(small, source=full)
+        lower = [cutoff for cutoff in plan.cutoffs if cutoff and cutoff < (full.cutoff or 0)][:1]
+        variants = product([full.cutoff, *lower], [full.caution, 4 * full.caution])
+        trials = self._run([replace(full, cutoff=c, caution=caution) for c, caution in variants], _FULL_ITERATIONS)
+        best = min([*trials, *[small] * (not plan.names_function)], key=lambda trial: trial.error)
+        return best if best.model or not plan.names_function else replace(small, source=full)
 
 
 def _has_peaked(tried: Sequence[Trial]) -> bool:
-    best = min(tried, key=lambda trial: trial.error, default=None)
-    return best is not None and best.model is not None and best not in tried[-PATIENCE:]
+    return bool(tried) and (best := simplest_best(tried)).model is not None and best not in tried[-PATIENCE:]

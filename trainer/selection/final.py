@@ -112,7 +112,9 @@ class FinalFit:
         if not recipe.insist or (self.progress.interrupted and not recipe.certify):
             return outcome, True
         stability = check_stability(outcome.model)
-        accepted = [Verdict.CERTIFIED] if recipe.certify else [Verdict.CERTIFIED, Verdict.FROZEN_STABLE]
+        # A signal of the reference moves as fast as the machine does, so frozen poles say nothing of it.
+        needs_proof = recipe.certify or any(signal.reference for signal in outcome.model.inputs)
+        accepted = [Verdict.CERTIFIED] if needs_proof else [Verdict.CERTIFIED, Verdict.FROZEN_STABLE]
         if stability.verdict not in accepted and self.progress.interrupted:
             raise InputError("interrupted before the model was certified, which stability: guaranteed demands")
         return replace(outcome, stability=stability), stability.verdict in accepted

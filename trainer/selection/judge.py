@@ -44,14 +44,16 @@ class Score:
         """
         if math.inf in (self.error, other.error):
             return self.error < other.error
-        changes = [other.residual - self.residual]
-        if confidence and self.planned is not None and other.planned is not None:
-            changes.append(self.planned - other.planned)
-        for change in changes:
-            chance = 2 * np.add.reduceat(change * self.residual, self.blocks)
-            if not change @ (other.residual + self.residual) > confidence * math.sqrt(chance @ chance) + _EXACT**2:
-                return False
-        return True
+        change, both = other.residual - self.residual, other.residual + self.residual
+        chance = 2 * np.add.reduceat(change * self.residual, self.blocks)
+        if (
+            confidence
+            and self.planned is not None
+            and other.planned is not None
+            and (self.planned - other.planned) @ both <= 0
+        ):
+            return False
+        return bool(change @ both > confidence * math.sqrt(chance @ chance) + _EXACT**2)
 
 
 FAILED = Score(np.full(1, np.inf), np.zeros(1, np.intp))

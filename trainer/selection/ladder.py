@@ -12,16 +12,17 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import MAX_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.logs.checks import count_moves
-from lpvff.trainer.physics import growth, offers
+from lpvff.trainer.physics import growth
 from lpvff.trainer.physics.loop import estimate_loop
 from lpvff.trainer.physics.origin import previews_for, rigid_body
 from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import Scope
+from lpvff.trainer.physics.spectra import trusted
 from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Forces
-from lpvff.trainer.selection.dynamics import Dynamics
+from lpvff.trainer.selection.dynamics import Dynamics, simplest_best
 from lpvff.trainer.selection.holdout import held_out_rows
-from lpvff.trainer.selection.judge import CLEARLY, Judge
+from lpvff.trainer.selection.judge import FAILED, Judge
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.trials import Fitter, Trial
 from lpvff.trainer.selection.workers import Workers
@@ -29,6 +30,9 @@ from lpvff.trainer.selection.workers import Workers
 PHYSICAL, MEMORY, POLES, ORDERS, NETWORK = "physical", "memory and periods", "poles", "free orders", "network"
 # In a log of fewer moves, a flexible model passes the held-out stretches by learning the one trajectory by heart.
 _MOVES = 8
+# What free orders or a network must divide the error by. In closed loop they gain up to about 1.6 on any log, held-out
+# rows included, by learning how the feedback meets disturbances. That does harm to a feedforward.
+_FLEXIBLE_GAIN = 2.0
 STAGES = {PHYSICAL: growth.PHYSICAL, MEMORY: growth.MEMORY, POLES: growth.POLES}
 
 
@@ -59,6 +63,18 @@ class Ladder:
         return self._physical(replace(self.plan.free_scope, named=()))
 
     @cached_property
+    def _solutions(self) -> dict[str, Solution]:
+        """The rungs whose weights enter linearly, as far as the config allows them."""
+        plan = self.plan
+        self.progress.stage("Fitting the physical model")
+        is_free = plan.scope.auto and not (plan.scope.named or plan.settings.model_fields_set - {"scheduling"})
+        solutions = {PHYSICAL: (solution := self.physical if is_free else self._physical(plan.scope))}
+        for name in [MEMORY, *[POLES] * (plan.settings.nb == "auto")] * plan.allows_terms:
+            self.progress.stage(f"Trying {name}")
+            solutions[name] = solution = growth.explore(solution, STAGES[name], self.progress)
+        return solutions
+
+    @cached_property
     def judge(self) -> Judge:
         plan, scope = self.plan, self.plan.scope
         edge = settling(plan.band.scored) + (scope.na or 8) + math.ceil(max([0, *(s.delay for s in scope.named)]))
@@ -70,6 +86,7 @@ class Ladder:
                 f"too few samples: the longest experiment has {scope.longest}, which leaves none to judge a model on. "
                 "Log for longer: some seconds of moves in both directions."
             )
+        trust = trusted(list(self._solutions.values())[-1]).design.emphasis
         loop = estimate_loop(plan.excerpt, self.physical)
         return Judge(
             plan.excerpt,
@@ -77,7 +94,7 @@ class Ladder:
             scored,
             plan.band.output,
             plan.band.scored,
-            self.physical.design.emphasis,
+            trust,
             loop,
         )
 
@@ -86,57 +103,52 @@ class Ladder:
         return Trial(solution, whole.model, self.judge(whole.model), "it diverges on the log", Forces.of(whole))
 
     def _inputs(self, forces: Forces) -> list[tuple[Signal, ...]]:
-        """For the network. Signals that the log covers only in some combinations are tried apart."""
+        """For the network: the config's signals, without and with position. Friction is left to the terms, since a
+        network on velocity learns how the feedback behaves at rest."""
         scope, sketch = forces.scope, forces.sketch
         periods = [signal for signal in sketch.signals if signal.period and not scope.auto]
         named = tuple(dict.fromkeys([*scope.named, *periods]))
-        extras = [[scope.position]] * scope.revisits + [[scope.velocity, *offers.memories(sketch, scope)[:1]]]
-        sets = [named, *(tuple(dict.fromkeys([*named, *extra])) for extra in extras * scope.auto)]
+        sets = [named, tuple(dict.fromkeys([*named, *[scope.position] * (scope.auto and scope.revisits)]))]
         return [s for s in dict.fromkeys(sets) if s and len({*s, *sketch.signals}) <= MAX_SIGNALS]
 
     def _linear_rungs(self) -> Iterator[Rung]:
-        """Every term of theirs has passed a test of its own, so the held-out rows need only agree. Poles must show
-        a clear gain, since they can also pass by learning the sensor's noise."""
-        plan = self.plan
-        is_free = plan.scope.auto and not (plan.scope.named or plan.settings.model_fields_set - {"scheduling"})
-        best = self.judged(solution := self.physical if is_free else self._physical(plan.scope))
-        yield Rung(PHYSICAL, best, True)
-        for name, confidence in [(MEMORY, 0.0), (POLES, CLEARLY)][
-            : plan.allows_terms * (1 + (plan.settings.nb == "auto"))
-        ]:
-            self.progress.stage(f"Trying {name}")
-            solution = growth.explore(solution, STAGES[name], self.progress)
+        """Every term of theirs has passed a test of its own, so the held-out rows need only agree."""
+        best = None
+        for name, solution in self._solutions.items():
             trial = self.judged(solution, STAGES[name])
-            is_new = name == MEMORY or bool(solution.sketch.b)
-            yield Rung(name, trial, kept := is_new and trial.score.beats(best.score, confidence))
+            is_new = name != POLES or bool(solution.sketch.b)
+            kept = best is None or (is_new and trial.score.beats(best.score, confidence=0))
             best = trial if kept else best
+            yield Rung(name, trial, kept)
 
     def climb(self) -> list[Rung]:
         """All rungs that were tried, from the bottom. The last one that was kept is the best."""
-        plan = self.plan
-        self.progress.stage("Fitting the physical model")
-        rungs = list(self._linear_rungs())
+        plan, rungs = self.plan, list(self._linear_rungs())
         linear = top(rungs).trial
         assert linear.model and linear.forces
         if plan.allows_linear and count_moves([experiment.y for experiment in plan.excerpt.experiments]) < _MOVES:
             return rungs
         rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
 
-        def add(name: str, trial: Trial, may_ship: bool) -> None:
-            rival = _rival(rungs)
-            rungs.append(
-                Rung(name, trial, may_ship and (trial.score.beats(rival.score) if rival else trial.error < math.inf))
-            )
+        def gains(trial: Trial, factor: float) -> bool:
+            """Over the best rung so far: that factor, and more than chance would give."""
+            rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
+            return factor * trial.error < rival.error and trial.score.beats(rival)
 
         self.progress.stage(f"Trying {ORDERS}")
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)
         dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear.forces)
-        shapes = dynamics.scan(linear.forces, linear.model.structure)
-        add(ORDERS, dynamics.constant(shapes), not (plan.names_function and inputs))
+        shapes = dynamics.scan(linear.forces, linear.model.structure.offset)
+        trial = simplest_best(shapes)
+        rungs.append(Rung(ORDERS, trial, gains(trial, _FLEXIBLE_GAIN) and not (plan.names_function and inputs)))
         if inputs and not self.progress.interrupted:
             self.progress.stage("Trying the network")
-            add(NETWORK, dynamics.network(shapes, inputs, _rival(rungs)), True)
-        if _rival(rungs):
+            # Each step costs more than the one before, and is taken only while the network may yet earn its place.
+            trial = dynamics.screen(shapes, inputs)
+            trial = dynamics.climb(trial) if gains(trial, 1) else trial
+            trial = dynamics.enlarged(trial) if gains(trial, math.sqrt(_FLEXIBLE_GAIN)) else trial
+            rungs.append(Rung(NETWORK, trial, gains(trial, _FLEXIBLE_GAIN)))
+        if any(rung.kept for rung in rungs):
             return rungs
         if not self.progress.interrupted:
             raise InputError(f"no model could be fitted as the config asks: {rungs[-1].trial.failure}")
@@ -146,7 +158,3 @@ class Ladder:
 
 def top(rungs: Sequence[Rung]) -> Rung:
     return [rung for rung in rungs if rung.kept][-1]
-
-
-def _rival(rungs: Sequence[Rung]) -> Trial | None:
-    return top(rungs).trial if any(rung.kept for rung in rungs) else None
