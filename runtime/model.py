@@ -100,6 +100,11 @@ class Model:
         return self.signals[: np.searchsorted(ends, self.function.pack().features, "right")]
 
     @property
+    def needs_homing(self) -> bool:
+        """Whether a signal depends on where the encoder has its zero."""
+        return any(signal.reference == "position" and not signal.hysteresis for signal in self.signals)
+
+    @property
     def size(self) -> int:
         """The number of weights."""
         return self.function.size + len(self.terms)

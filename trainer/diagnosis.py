@@ -52,6 +52,12 @@ def gain_warnings(record: Record, settings: ModelSettings) -> Iterator[str]:
     if comparison and comparison[1] == "bad":
         remedy = "Leave the model section out" if "auto" in settings.scheduling else "Add auto to model.scheduling"
         yield f"{comparison[0]} {remedy}, and train again."
+    if record.unused_period:
+        yield (
+            f"A ripple with a period of {record.unused_period:.5g} was found, and left out: it gains little, and does "
+            "harm if the encoder's zero moves. If the axis is homed, add {reference: position, period: auto} to "
+            "model.scheduling."
+        )
 
 
 def log_warnings(logs: Logs, dataset: Dataset, model: Model, settings: ModelSettings) -> Iterator[str]:

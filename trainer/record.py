@@ -74,6 +74,7 @@ class Record(Settings):
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up
     ladder: list[Step] = Field(default=[])  # from the bottom
     physical: Physical | None = None
+    unused_period: Positive | None = None  # of a ripple that was found, and left out
     loop_known: bool = False  # whether held-out errors are weighted as tracking error
     noise: dict[str, list[Number]] | None = None
     cost: Number | None = None

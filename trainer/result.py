@@ -8,7 +8,7 @@ from typing import Any
 
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import Evaluation
-from lpvff.trainer.analysis.standing import Standing
+from lpvff.trainer.analysis.standing import HOMING, Standing
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.record import Record, Units
 from lpvff.trainer.stability import Stability, check_stability
@@ -87,6 +87,7 @@ class Result:
             *self._standing.lines(),
             ("Chosen" if record.selection else "Model", f"{structure}, lowpass {lowpass}"),
             ("Signals", ", ".join(signal.label for signal in model.signals) or "none"),
+            *[("Needs", HOMING)] * model.needs_homing,
             ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
             *((name, describe_fit(fit, unit)) for name, fit in fits.items() if fit),
             ("Stability", self.stability.describe()),

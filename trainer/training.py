@@ -18,6 +18,8 @@ from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.loading import has_column, load_logs
 from lpvff.trainer.physics.growth import PHYSICAL, grow
+from lpvff.trainer.physics.regression import Solution
+from lpvff.trainer.physics.ripple import ripples
 from lpvff.trainer.progress import Progress, watching
 from lpvff.trainer.record import Entry, Physical, Record, Step
 from lpvff.trainer.result import Result
@@ -70,7 +72,10 @@ def _climb(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, dict
         for number, rung in enumerate(rungs)
     ]
     physical = grow(on_all_rows(ladder.physical, plan.excerpt), PHYSICAL)
+    linear = [rung.trial.source for rung in rungs if isinstance(rung.trial.source, Solution)][-1]
+    found = [] if ripples(outcome.model.signals, plan.scope) else ripples(linear.sketch.signals, plan.scope)
     return outcome, {
+        "unused_period": found[0].period if found and not plan.scope.periods else None,
         "selection": _selection(outcome, rungs, plan),
         "ladder": steps,
         "physical": Physical.of(physical, _finite(ladder.judged(ladder.physical).error)),

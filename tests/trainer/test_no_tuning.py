@@ -1,7 +1,5 @@
 """Only input, output, scheduling and the sample time are given. benchmarks/tuning.py has more machines and seeds."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import zoo
@@ -10,10 +8,7 @@ from shared_data import EMPS_LOG, emps_score, emps_untuned, shipped_config
 from lpvff.runtime import Controller, Status
 from lpvff.runtime.simulation import ClosedLoop
 from lpvff.trainer import train
-from lpvff.trainer.config import validated
-from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.selection.candidates import Space
 from lpvff.trainer.selection.holdout import held_out_rows
 
 
@@ -29,7 +24,7 @@ def test_hold_delay_and_encoder_are_found_and_the_choice_is_stored(two_mass):
     assert machine.error(Controller(result.model)) < 1 / 8
     chosen, *others = result.model.record["selection"]
     assert chosen["preview"] == result.model.structure.preview > 0 and chosen["lowpass"] and others
-    assert "Runner-up" in result.summary()
+    assert "network: held-out error" in result.summary()
 
 
 @pytest.mark.xdist_group("two_mass")
@@ -83,12 +78,6 @@ def test_a_repeated_move_is_held_out_with_all_its_repeats():
     y = np.tile(np.sin(np.linspace(0, 2 * np.pi, 1500, endpoint=False)), 4)
     held = held_out_rows(Logs([Experiment("", y, y, np.empty((len(y), 0)))], 1e-3))[0].reshape(4, -1)
     assert 0.2 < held.mean() < 0.4 and (held == held[0]).mean() > 0.95
-
-
-def test_the_search_can_drop_the_other_signal_instead():
-    space = Space(validated(ModelSettings, {"scheduling": ["x", "z"]}), (None,), 1000)
-    dropped_one = replace(space.first()[0], ignored=frozenset({1}))
-    assert {0} in [candidate.ignored for candidate in space.neighbours(dropped_one)]
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -9,6 +9,7 @@ from lpvff.trainer.record import Physical, Record, Units
 
 Tone = Literal["good", "caution", "bad"]
 
+HOMING = "the encoder's zero where the log had it, since it depends on position"
 _CLEARLY = 1.05  # the ratio of errors that counts as a difference
 _MEANINGS = {
     "position": "stiffness",

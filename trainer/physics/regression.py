@@ -10,6 +10,7 @@ from scipy import linalg
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.model import Model
+from lpvff.runtime.signals import MAX_SIGNALS
 from lpvff.trainer.physics.design import Design
 from lpvff.trainer.physics.knobs import knobs_of, turned
 from lpvff.trainer.physics.sketch import Regressor, Scope, Sketch, realise
@@ -80,6 +81,13 @@ class Solution:
 
     def of(self, sketch: Sketch) -> "Solution":
         return Solution(self.design, sketch)
+
+    def adding(self, regressors: Iterable[Regressor]) -> "Solution":
+        return self.of(self.sketch.having([*self.sketch.regressors, *regressors]))
+
+    def has_room(self, more: int = 1) -> bool:
+        """For that many signals, beside position and velocity."""
+        return len({*self.scope.named, *self.sketch.signals}) + 2 + more <= MAX_SIGNALS
 
     def unexplained(self, columns: Array) -> Array:
         """What is left of (n, rows) `columns` once the sketch's own have been fitted to them."""

@@ -80,6 +80,14 @@ class Timing(NamedTuple):
     lead: float
 
 
+@lru_cache(maxsize=256)
+def _denominator(resonance: float, damping: float, creep: float) -> tuple[float, ...]:
+    """A pole e^s is the root Δ = 1 − e^(−s)."""
+    rates = [*(np.roots([1, 2 * damping, 1]) * resonance if resonance else ()), *([-1 / creep] if creep else [])]
+    coefficients = polynomial.polyfromroots(-np.expm1(-np.array(rates))).real
+    return tuple((coefficients[1:] / coefficients[0]).tolist())
+
+
 @dataclass(frozen=True)
 class Sketch:
     """Times are in samples."""
@@ -95,6 +103,9 @@ class Sketch:
     def having(self, regressors: Iterable[Regressor]) -> "Sketch":
         return replace(self, regressors=tuple(dict.fromkeys(regressors)))
 
+    def without(self, factors: set[Factor]) -> "Sketch":
+        return self.having(regressor for regressor in self.regressors if factors.isdisjoint(regressor.factors))
+
     @cached_property
     def factors(self) -> list[Factor]:
         return list(dict.fromkeys(factor for regressor in self.regressors for factor in regressor.factors))
@@ -108,13 +119,10 @@ class Sketch:
         """The order of the highest derivative that it reads."""
         return max([0, *(regressor.order or 0 for regressor in self.regressors), *(s.order for s in self.signals)])
 
-    @cached_property
+    @property
     def b(self) -> tuple[float, ...]:
-        """b_1 and up, as coefficients of plain differences. A pole e^s is the root Δ = 1 − e^(−s)."""
-        pair = np.roots([1, 2 * self.damping, 1])[: 2 * bool(self.resonance)] * self.resonance
-        roots = -np.expm1(-np.array([*pair, *[-1 / self.creep for _ in range(bool(self.creep))]]))
-        coefficients = polynomial.polyfromroots(roots).real
-        return tuple((coefficients[1:] / coefficients[0]).tolist())
+        """b_1 and up, as coefficients of plain differences."""
+        return _denominator(self.resonance, self.damping, self.creep)
 
     def substituted(self, signals: Mapping[Signal, Signal], factors: Mapping[Factor, Factor]) -> "Sketch":
         """The same regressors in the same order, with some of their signals and factors exchanged."""

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from lpvff.trainer.analysis.standing import Tone, compared
+from lpvff.trainer.analysis.standing import HOMING, Tone, compared
 from lpvff.trainer.report.study import CONSTANT, LEARNED, Study
 from lpvff.trainer.stability import Verdict
 
@@ -45,6 +45,8 @@ def _valid(study: Study) -> Answer:
     detail += f", whose content is below {study.record.lowpass:.3g} Hz." if study.record.lowpass else "."
     if model.structure.preview:
         detail += f" It needs the reference {model.structure.preview} sample(s) ahead."
+    if model.needs_homing:
+        detail += f" It needs {HOMING}."
     if study.warnings:
         detail += f" Read the {len(study.warnings)} warning(s) below."
     return Answer("Where is it valid?", short, detail, "caution" if study.warnings else "good")

@@ -94,7 +94,9 @@ class FinalFit:
     def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
         plan, source, model = self.plan, rung.trial.source, rung.trial.model
         if isinstance(source, Solution):
-            solution = growth.grow(on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress)
+            solution = growth.grow(
+                on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress, growth.AFTER_ROUNDS
+            )
             if plan.excerpt is not plan.logs:
                 wide = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
                 solution = tune(growth.settled(wide, STAGES[rung.name]))

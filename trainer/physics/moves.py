@@ -1,0 +1,102 @@
+"""The changes that bring a sketch a new signal or knob. Each gives trials that are still to be tuned."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from lpvff.trainer.physics import offers
+from lpvff.trainer.physics.knobs import FULL_TURNS, Knob, lead_knob, pole_knobs, speed_range, turned
+from lpvff.trainer.physics.regression import Solution, best
+from lpvff.trainer.physics.sketch import Regressor
+
+_FIRST_STICTION = 0.2
+_FIRST_DAMPINGS = (0.03, 0.3)  # a sharp mode and a broad one have minima of their own
+
+
+def _scanned(solution: Solution, knob: Knob, values: Sequence[float]) -> Solution:
+    return best(solution.of(turned(solution.sketch, [(knob, value)])) for value in values)
+
+
+def _one_of(solution: Solution, offered: Sequence[Regressor]) -> Iterator[Solution]:
+    if allowed := list(filter(solution.scope.allows, offered)):
+        yield solution.adding([solution.most_promising(allowed)])
+
+
+def coulomb(solution: Solution) -> Iterator[Solution]:
+    if not any(factor.shape == "tanh" for factor in solution.sketch.factors):
+        yield from _one_of(solution, offers.friction_curves(solution.scope)[:-4])
+
+
+def _load(solution: Solution, periods: Sequence[float]) -> Iterator[Solution]:
+    scope, known = solution.scope, [signal.period or 0 for signal in solution.sketch.signals]
+    if (
+        scope.forces
+        and solution.has_room()
+        and not any(period in FULL_TURNS or period > scope.stroke for period in known)
+    ):
+        yield from (solution.adding(pair) for pair in offers.gravity(scope, periods))
+
+
+def gravity(solution: Solution) -> Iterator[Solution]:
+    """On a joint whose angle is in radians or in degrees."""
+    return _load(solution, FULL_TURNS)
+
+
+def geared_gravity(solution: Solution) -> Iterator[Solution]:
+    """On a joint whose angle is in other units, such as counts at the motor."""
+    return _load(solution, [2 * solution.scope.stroke])
+
+
+def friction(solution: Solution) -> Iterator[Solution]:
+    """One more friction curve or friction state."""
+    scope = solution.scope
+    yield from _one_of(solution, offers.friction_curves(scope))
+    for grown in _one_of(solution, offers.friction_states(scope) * solution.has_room()):
+        state = grown.sketch.regressors[-1].factors[0]
+        yield grown.adding([Regressor((replace(state, shape="change"),))])
+
+
+def stiction(solution: Solution) -> Iterator[Solution]:
+    """Lets a friction state rise towards rest: beside the other friction, or in its place."""
+    scope = solution.scope
+    for signal in offers.memories(solution.sketch, scope):
+        if signal not in scope.named and not signal.stiction:
+            laws = [replace(signal, stiction=_FIRST_STICTION, stribeck=v) for v in offers.octaves(*speed_range(scope))]
+            others = {f for f in solution.sketch.factors if f.signal.order and f.signal != signal}
+            for sketch in dict.fromkeys([solution.sketch, solution.sketch.without(others)]):
+                yield best(solution.of(sketch.substituted({signal: law}, {})) for law in laws)
+
+
+def thrift(solution: Solution) -> Iterator[Solution]:
+    """Leaves out a friction curve or a signal. Once they are tuned again, the others may do its work."""
+    sketch, named = solution.sketch, solution.scope.named
+    groups = [{factor} for factor in sketch.factors if factor.shape == "tanh"]
+    groups += [{f for f in sketch.factors if f.signal == s} for s in sketch.signals if s.hysteresis and s not in named]
+    if len(groups) > 1:
+        yield from sorted((solution.of(sketch.without(group)) for group in groups), key=lambda s: s.score)[:2]
+
+
+def delay(solution: Solution) -> Iterator[Solution]:
+    """Leaves out jerk. Inertia at another delay may do its work."""
+    if (jerk := Regressor(order=3)) in (regressors := solution.sketch.regressors) and len(regressors) > 1:
+        yield solution.of(solution.sketch.having(regressor for regressor in regressors if regressor != jerk))
+
+
+def compliance(solution: Solution) -> Iterator[Solution]:
+    """Moves friction to the far end of a spring."""
+    sketch, motion = solution.sketch, solution.design.motion
+    if any(signal.order and signal not in motion.scope.named for signal in sketch.signals):
+        knob = lead_knob(sketch, motion)
+        trial = _scanned(solution, knob, offers.octaves(1.0, knob.high))
+        if trial.squares < solution.squares:
+            yield trial
+
+
+def poles(solution: Solution) -> Iterator[Solution]:
+    """An anti-resonance of the machine, or a slow zero as creep and eddy currents give."""
+    sketch, motion = solution.sketch, solution.design.motion
+    knobs, full = pole_knobs(motion), solution.adding(list(filter(motion.scope.allows, offers.linear(motion.scope))))
+    for damping in _FIRST_DAMPINGS * (not sketch.resonance):
+        knob = knobs["resonance"]
+        yield _scanned(full.of(replace(full.sketch, damping=damping)), knob, offers.octaves(knob.low, knob.high, 1 / 4))
+    if not sketch.creep:
+        yield _scanned(full, knobs["creep"], offers.octaves(knobs["creep"].low, knobs["creep"].high))
