@@ -10,7 +10,7 @@ from lpvff.trainer.analysis.standing import on_held_out
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.logs.checks import count_moves, coverage_warnings, signal_warnings
+from lpvff.trainer.logs.checks import coverage_warnings, moves_in, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.record import Record
 from lpvff.trainer.selection.final import Outcome
@@ -18,23 +18,23 @@ from lpvff.trainer.selection.final import Outcome
 _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
 _SAMPLES_PER_WEIGHT = 5
-_FEWEST_MOVES = 4  # to tell inertia, viscous friction, Coulomb friction and an offset apart
+_FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
 
 
 def doubts_about(model: Model, training: Evaluation) -> Iterator[str]:
     """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
     dataset = training.dataset
-    moves = count_moves([stretch.y[:, 0] for stretch in dataset.stretches])
-    samples = round(dataset.count * min(2 * (dataset.cutoff or 1), 1))
-    if moves < _FEWEST_MOVES:
-        extent = "moves in one direction only" if moves <= 1 else f"has only {moves} moves"
+    moves = moves_in([stretch.y[:, 0] for stretch in dataset.stretches])
+    is_one_way = len(set(np.sign(moves))) == 1
+    if is_one_way or len(moves) < _FEWEST_MOVES:
+        extent = "moves in one direction only" if is_one_way else f"has only {len(moves)} moves"
         yield (
             f"It rests on too little data: the log {extent}. It holds for that motion alone. Record a dozen moves "
             "or more, of several lengths and speeds, in both directions."
         )
-    elif samples < _SAMPLES_PER_WEIGHT * model.size:
+    elif dataset.count < _SAMPLES_PER_WEIGHT * model.size:
         yield (
-            f"It rests on too little data: there are only {samples} independent samples for {model.size} parameters. "
+            f"It rests on too little data: there are only {dataset.count} samples for {model.size} parameters. "
             "Log for longer, or use a smaller network."
         )
     if training.relative > _POOR_FIT:

@@ -82,14 +82,14 @@ def test_a_wrong_answer_from_the_solver_is_not_believed(monkeypatch):
 @pytest.mark.parametrize("size", [1, 0.1, 1e-3])
 def test_the_bounds_on_a_cell_hold_at_every_point_in_it(name, size):
     model, random = random_model(**VARIETY[name]), np.random.default_rng(0)
-    low, high = np.array([signal.span for signal in model.signals]).reshape(-1, 2).T
+    low, high = np.array([signal.span for signal in model.inputs]).reshape(-1, 2).T
     halves = np.tile(size * (high - low) / 2, (3000, 1))
     centres = random.uniform(low + halves, np.maximum(high - halves, low + halves))
     inside = np.clip(random.uniform(-1.5, 1.5, centres.shape), -1, 1)
     function = model.pack().function
-    bounds = enclose(function, model.signals, centres, halves)
+    bounds = enclose(function, model.inputs, centres, halves)
     predicted = bounds.centre + np.einsum("cs,csw->cw", inside, bounds.slopes)
-    assert (np.abs(function(features(model.signals, centres + inside * halves)) - predicted) <= bounds.error).all()
+    assert (np.abs(function(features(model.inputs, centres + inside * halves)) - predicted) <= bounds.error).all()
 
 
 def test_a_large_network_of_four_signals_is_certified():

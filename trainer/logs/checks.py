@@ -7,12 +7,11 @@ from itertools import combinations
 import numpy as np
 
 from lpvff.cdriver.library import Array
-from lpvff.cdriver.stepper import Friction
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.logs.experiment import Logs
 
-_MOVE = 0.01  # of the stroke
+_NOTICEABLE = 0.01  # of the stroke, and of the top speed
 _BINS = 20
 _JOINT_BINS = 8
 _MOST_SAMPLES = 200_000
@@ -29,14 +28,13 @@ def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
             )
 
 
-def count_moves(paths: Sequence[Array]) -> int:
-    """Runs in one direction that each cover a noticeable part of the stroke."""
-    least, moves = _MOVE * max(np.ptp(y) for y in paths) or 1.0, 0
-    for y in paths:
-        state = Friction().states(np.diff(y) / least)  # at ±1 once it has gone that far since the last reversal
-        directions = state[np.abs(state) == 1]
-        moves += int(np.count_nonzero(np.diff(directions))) + bool(len(directions))
-    return moves
+def moves_in(paths: Sequence[Array]) -> Array:
+    """The signed length of each move: a run without a stop or a reversal, over a noticeable part of the stroke."""
+    steps = np.concatenate([np.diff(y, append=y[-1]) for y in paths])
+    directions = np.sign(steps) * (np.abs(steps) > _NOTICEABLE * np.abs(steps).max())
+    starts = np.flatnonzero(np.diff(directions, prepend=np.inf))
+    lengths = np.add.reduceat(steps * np.abs(directions), starts)
+    return np.asarray(lengths[np.abs(lengths) > _NOTICEABLE * max(np.ptp(y) for y in paths)])
 
 
 def _saturation(u: Array) -> Iterator[str]:

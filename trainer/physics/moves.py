@@ -29,7 +29,7 @@ def coulomb(solution: Solution) -> Iterator[Solution]:
 def _load(solution: Solution, periods: Sequence[float]) -> Iterator[Solution]:
     scope, known = solution.scope, [signal.period or 0 for signal in solution.sketch.signals]
     if (
-        scope.forces
+        scope.takes_forces
         and solution.has_room()
         and not any(period in FULL_TURNS or period > scope.stroke for period in known)
     ):
@@ -50,9 +50,9 @@ def friction(solution: Solution) -> Iterator[Solution]:
     """One more friction curve or friction state."""
     scope = solution.scope
     yield from _one_of(solution, offers.friction_curves(scope))
-    for grown in _one_of(solution, offers.friction_states(scope) * solution.has_room()):
-        state = grown.sketch.regressors[-1].factors[0]
-        yield grown.adding([Regressor((replace(state, shape="change"),))])
+    if solution.has_room() and (states := list(filter(scope.allows, offers.friction_states(scope)))):
+        state = solution.most_promising(states)
+        yield solution.adding([state, Regressor((replace(state.factors[0], shape="change"),))])
 
 
 def stiction(solution: Solution) -> Iterator[Solution]:

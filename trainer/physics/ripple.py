@@ -61,7 +61,7 @@ def cogging(solution: Solution) -> Iterator[Solution]:
     scope = motion.scope
     periods = sum(bool(s.period) and s not in scope.named for s in sketch.signals)
     most = max(scope.periods, _MOST_PERIODS * scope.auto)
-    if periods < most and scope.forces and solution.has_room():
+    if periods < most and scope.takes_forces and solution.has_room():
         ahead = min(max(round(sketch.delay), 0), motion.preview)
         positions = [motion.trimmed(x) for x in motion.values(scope.position, ahead)]
         whole = with_all_harmonics(solution)

@@ -53,7 +53,6 @@ class Scope:
     preview: int | None = None
     offset: bool | None = None
     forces: bool = True  # whether terms may add to c
-    varying: bool = True  # whether terms may add to A
 
     @property
     def stroke(self) -> float:
@@ -63,12 +62,16 @@ class Scope:
     def speed(self) -> float:
         return max(-self.velocity.low, self.velocity.high)
 
+    @property
+    def takes_forces(self) -> bool:
+        return self.forces and self.offset is not False
+
     def allows(self, regressor: Regressor) -> bool:
         if regressor.start:
             return True
         if regressor.order is None:
-            return self.offset is not False and (self.forces or not regressor.factors)
-        return (self.varying or not regressor.factors) and regressor.order < (self.na or HIGHEST_ORDER + 1)
+            return self.takes_forces if regressor.factors else self.offset is not False
+        return regressor.order < (self.na or HIGHEST_ORDER + 1)
 
 
 class Timing(NamedTuple):

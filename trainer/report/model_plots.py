@@ -62,12 +62,13 @@ def coefficient_figures(study: Study) -> dict[str, Figure]:
 
 
 def _operating_points(study: Study) -> tuple[Array, list[str]]:
-    """Five values of the first signal, or for several signals each one's ends, with the others at their median."""
+    """Five values of the one signal that A or B reads, or each one's ends with the others at their median."""
     signals = study.model.signals
     middle = np.median(_logged_values(study), axis=0)
     points, names = [], []
-    for index, signal in enumerate(signals[:3]):
-        for value in np.linspace(*signal.span, 5 if len(signals) == 1 else 2, endpoint=signal.period is None):
+    read = {factor.signal for term in study.model.terms if term.a for factor in term.factors} | {*study.model.inputs}
+    for index, signal in [(index, signal) for index, signal in enumerate(signals) if signal in read][:3]:
+        for value in np.linspace(*signal.span, 5 if len(read) == 1 else 2, endpoint=signal.period is None):
             points.append(np.where(np.arange(len(signals)) == index, value, middle))
             names.append(text(f"{signal.name} = {value:.3g} {study.units.signals[index]}".strip()))
     return np.array(points or [middle]), names or ["controller"]
@@ -89,13 +90,13 @@ def bode_figure(study: Study) -> Figure:
 
 def pole_figure(study: Study) -> Figure:
     model, denominator = study.model, Denominator(study.model)
-    values = np.vstack([sample_range(model.signals, 400), list(study.stability.rho.values())])
+    values = np.vstack([sample_range(model.inputs, 400), list(study.stability.rho.values())])
     z = poles(denominator.at(values))
-    first = label(model.signals[0].name, study.units.signals[0]) if model.signals else "operating point [-]"
+    first = label(model.inputs[0].name, study.units.signals[0]) if model.inputs else "operating point [-]"
     figure = panels(
         [("real part of z [-]", "imaginary part of z [-]"), (first, "largest pole radius [-]")], 2, height=380
     )
-    circle, across = np.exp(np.linspace(0, 2j * np.pi, 721)), values[:, 0] if model.signals else np.zeros(len(values))
+    circle, across = np.exp(np.linspace(0, 2j * np.pi, 721)), values[:, 0] if model.inputs else np.zeros(len(values))
     dots = {"mode": "markers", "marker": {"color": BLUE, "size": 4}, "name": "frozen poles", "legendgroup": "poles"}
     figure.add_trace(line(circle.real, circle.imag, "stability limit", GREY), **at(0, 2))
     figure.add_trace(go.Scatter(x=z.real.ravel(), y=z.imag.ravel(), **dots), **at(0, 2))

@@ -11,6 +11,7 @@ from lpvff.runtime.signals import Signal
 from lpvff.trainer.estimation.families import PolynomialFamily
 from lpvff.trainer.physics.origin import PATIENCE, previews_for
 from lpvff.trainer.selection.candidates import Candidate, Forces
+from lpvff.trainer.selection.judge import CLEARLY
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.trials import Fitter, Trial
 from lpvff.trainer.selection.workers import Workers
@@ -25,6 +26,12 @@ _MOST_ROUNDS = 4
 
 def _candidate(trial: Trial) -> Candidate:
     return cast(Candidate, trial.source)
+
+
+def _confidence(trial: Trial, other: Trial) -> float:
+    """More terms or preview leave more to chance outside the log's band, so they have to gain more clearly."""
+    new, old = (_candidate(x).structure for x in (trial, other))
+    return CLEARLY if new.na > old.na or new.nb > old.nb or new.preview > old.preview else CLEARLY / 2
 
 
 def simplest_best(trials: Iterable[Trial]) -> Trial:
@@ -92,9 +99,8 @@ class Dynamics:
             around = _candidate(trial).neighbours(plan.settings, previews_for(plan.scope)[-1], plan.cutoffs)
             new = [candidate for candidate in around if candidate not in seen]
             seen += new
-            better = [
-                other for other in self._run(new, _SCREENING_ITERATIONS) if other.score.beats(trial.score, confidence=1)
-            ]
+            others = self._run(new, _SCREENING_ITERATIONS)
+            better = [other for other in others if other.score.beats(trial.score, _confidence(other, trial))]
             if not better:
                 break
             trial = min(better, key=lambda other: other.error)
@@ -127,7 +133,9 @@ class Dynamics:
         lower = [cutoff for cutoff in plan.cutoffs if cutoff and cutoff < (full.cutoff or 0)][:1]
         variants = product([full.cutoff, *lower], [full.caution, 4 * full.caution])
         trials = self._run([replace(full, cutoff=c, caution=caution) for c, caution in variants], _FULL_ITERATIONS)
-        best = min([*trials, *[small] * (not plan.names_function)], key=lambda trial: trial.error)
+        # What lies above a cut-off is left to chance, so a lower one has to gain clearly.
+        groups = [[*trials[:2], *[small] * (not plan.names_function)], trials[2:]]
+        best = simplest_best(min(group, key=lambda trial: trial.error) for group in groups if group)
         return best if best.model or not plan.names_function else replace(small, source=full)
 
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import MAX_SIGNALS, Signal, measured_columns
-from lpvff.trainer.estimation.lowpass import settling
-from lpvff.trainer.logs.checks import count_moves
+from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.logs.checks import moves_in
 from lpvff.trainer.physics import growth
 from lpvff.trainer.physics.loop import estimate_loop
 from lpvff.trainer.physics.origin import previews_for, rigid_body
@@ -126,7 +126,8 @@ class Ladder:
         plan, rungs = self.plan, list(self._linear_rungs())
         linear = top(rungs).trial
         assert linear.model and linear.forces
-        if plan.allows_linear and count_moves([experiment.y for experiment in plan.excerpt.experiments]) < _MOVES:
+        paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
+        if plan.allows_linear and len(moves_in(paths)) < _MOVES:
             return rungs
         rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
 
