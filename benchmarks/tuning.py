@@ -1,58 +1,73 @@
-"""Logs with the flaws of real machines, given only input, output, scheduling and the sample time."""
+"""Logs with the flaws of real machines, given only the columns and the sample time."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
+from statistics import geometric_mean
 from typing import Any
 
 import zoo
-from shared_data import EMPS_LOG, emps_score, emps_untuned, shipped_config
+from rigs import RIGS
+from shared_data import EMPS_LOG, REAL_LOGS, emps_score, emps_untuned, real_config, real_score, shipped_config
 
 from benchmarks.harness import heading, row
 from lpvff.runtime import Controller
 from lpvff.trainer import train
 
-# Each with its seeds. A seed draws the log, the new task and the first weights.
+SEEDS = (11, 12, 13)  # a seed draws the log and the first weights
 MACHINES = {
-    "two-mass, 50 nm encoder": (zoo.two_mass, (11, 12, 13)),
-    "two-mass, 1 µm encoder": (partial(zoo.two_mass, encoder_step=1e-6), (11, 12, 13)),
-    "two-mass at 10 kHz": (partial(zoo.two_mass, sample_time=1e-4), (11,)),
-    "non-minimum-phase": (zoo.non_minimum_phase, (11, 12, 13)),
-    "pendulum at 40 Hz *": (zoo.pendulum, (11, 12, 13)),
-    "cubic spring, broadband *": (zoo.cubic_spring, (11, 12, 13)),
+    "two-mass, 50 nm encoder": (zoo.two_mass, range(11, 21)),
+    "two-mass, 1 µm encoder": (partial(zoo.two_mass, encoder_step=1e-6), SEEDS),
+    "two-mass at 10 kHz": (partial(zoo.two_mass, sample_time=1e-4), SEEDS[:1]),
+    "non-minimum-phase": (zoo.non_minimum_phase, SEEDS),
+    "pendulum at 40 Hz *": (zoo.pendulum, SEEDS),
+    "cubic spring, broadband *": (zoo.cubic_spring, SEEDS),
 }
 
+Score = Callable[[Controller], float]
 
-def _show(name: str, runs: list[tuple[dict[str, Any], int, Callable[[Controller], float]]]) -> None:
-    scores, times, verdicts = [], [], set()
-    for config, seed, score in runs:
-        start = time.perf_counter()
-        result = train(config, seed=seed)
-        times.append(time.perf_counter() - start)
-        scores.append(score(Controller(result.model)))
-        verdicts.add(str(result.stability.verdict))
-    extent = " to ".join(dict.fromkeys(f"{x:.2f}" if x < 10 else f"{x:.0f}" for x in (min(scores), max(scores))))
-    row(name, len(runs), extent, f"{max(times):.0f} s", " ".join(sorted(verdicts)))
-    print("    each seed:", *(f"{score:.4g}" for score in scores), flush=True)
+
+def _figure(x: float) -> str:
+    return f"{x:.2f}" if x < 10 else f"{x:.1f}" if x < 100 else f"{x:.0f}"
+
+
+def _show(name: str, runs: Sequence[tuple[dict[str, Any], int, Sequence[Score]]]) -> list[float]:
+    """Each run is a config, a seed and its scores. Returns the first score of each."""
+    scores, times, notes = [], [], set()
+    for config, seed, scorers in runs:
+        start = time.process_time()
+        result = train(config | {"training": {"workers": 1}}, seed=seed)
+        times.append(time.process_time() - start)
+        scores.append([score(Controller(result.model)) for score in scorers])
+        notes |= {str(result.stability.verdict), *(entry["rung"] for entry in result.model.record["selection"][:1])}
+    extents = [" to ".join(dict.fromkeys(map(_figure, (min(x), max(x))))) for x in zip(*scores, strict=True)]
+    row(name, len(runs), *extents, f"{max(times):.0f} s", ", ".join(sorted(notes)))
+    print("    each:", *(_figure(score[0]) for score in scores), flush=True)
+    return [score[0] for score in scores]
 
 
 def main() -> None:
-    heading("Mass feedforward's tracking error over ours on a new reference (*: u over our error in u)")
-    row("", "seeds", "gain", "longest time", "stability")
+    heading("An expert's tracking error over ours, on new moves. Times are of one core.")
+    row("", "logs", "gain", "25 % faster", "longest time")
+    gains = []
+    for name, rig in RIGS.items():
+        scorers = rig.gain, partial(rig.gain, faster=1.25)
+        gains += _show(name, [(rig.config(rig.log(seed)), seed, scorers) for seed in SEEDS])
+    row("geometric mean", len(gains), _figure(geometric_mean(gains)))
+
+    heading("Without friction: mass feedforward's tracking error over ours (*: u over our error in u)")
     for name, (make, seeds) in MACHINES.items():
         machines = {seed: make(seed) for seed in seeds}
-        _show(
-            name, [(m.config(), seed, lambda controller, m=m: 1 / m.error(controller)) for seed, m in machines.items()]
-        )
+        _show(name, [(m.config(), seed, [lambda ff, m=m: 1 / m.error(ff)]) for seed, m in machines.items()])
 
-    heading("EMPS: the error of the force on the pulses log, in N")
+    heading("Real logs: the error of u on another run, in N for EMPS and else in % of u")
     if not EMPS_LOG.exists():
         row(f"left out: {EMPS_LOG} is absent. Set LPVFF_DATA.")
         return
-    configs = {
+    for name, config in {
+        "EMPS": emps_untuned(),
         "configs/emps.yaml": shipped_config("emps.yaml", train=[EMPS_LOG]),
-        "untuned, on velocity": emps_untuned("velocity"),
-        "untuned, on position and velocity": emps_untuned("position", "velocity"),
-    }
-    for name, config in configs.items():
-        _show(name, [(config, seed, emps_score) for seed in range(10 if "position" in name else 5)])
+    }.items():
+        _show(name, [(config, seed, [emps_score]) for seed in range(5)])
+    for name in REAL_LOGS:
+        _show(name, [(real_config(name), 0, [partial(real_score, name)])])

@@ -1,4 +1,4 @@
-"""The logs that are not part of the repository: the EMPS benchmark, and an independent two-mass simulation."""
+"""The logs that are not part of the repository: three real machines, and an independent two-mass simulation."""
 
 import os
 from importlib import resources
@@ -11,6 +11,7 @@ from scipy.io import loadmat
 
 FOLDER = Path(os.environ.get("LPVFF_DATA") or Path(__file__).parents[2] / "shared" / "data")
 EMPS_LOG = FOLDER / "emps" / "DATA_EMPS.mat"
+REAL_LOGS = {"cogging_motor": 100, "simple_pendulum": 10}  # each with the cut-off of its score, in Hz
 
 
 def shipped_config(name, **data):
@@ -22,7 +23,7 @@ def shipped_config(name, **data):
 def emps_untuned(*signals):
     """Only what a user must give."""
     data = {"train": [EMPS_LOG], "sample_time": 1e-3, "input": {"column": "vir", "gain": 35.15065}, "output": "qm"}
-    return {"data": data, "model": {"scheduling": [{"reference": name} for name in signals]}}
+    return {"data": data} | ({"model": {"scheduling": [{"reference": name} for name in signals]}} if signals else {})
 
 
 def emps_score(controller):
@@ -30,3 +31,14 @@ def emps_score(controller):
     log = loadmat(FOLDER / "emps" / "DATA_EMPS_PULSES.mat", squeeze_me=True)
     position, force = signal.filtfilt(*signal.butter(4, 100, fs=1000), [log["qm"], log["gtau"] * log["vir"]])
     return float(np.sqrt(np.mean((controller.run(position) - force)[50:-50] ** 2)))
+
+
+def real_config(name):
+    return {"data": {"train": [FOLDER / name / "train.csv"], "input": "u", "output": "y"}}
+
+
+def real_score(name, controller):
+    """The RMS error of u on the machine's other run, below the cut-off, in % of u's standard deviation."""
+    log = np.genfromtxt(FOLDER / name / "test.csv", delimiter=",", names=True)
+    u, y = signal.filtfilt(*signal.butter(4, REAL_LOGS[name], fs=1 / controller.sample_time), [log["u"], log["y"]])
+    return float(100 * np.sqrt(np.mean((controller.run(y) - u)[100:-100] ** 2)) / u.std())

@@ -17,70 +17,17 @@ from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.loading import has_column, load_logs
-from lpvff.trainer.physics.growth import PHYSICAL, grow
-from lpvff.trainer.physics.regression import Solution
-from lpvff.trainer.physics.ripple import ripples
-from lpvff.trainer.progress import Progress, watching
-from lpvff.trainer.record import Entry, Physical, Record, Step
+from lpvff.trainer.progress import watching
+from lpvff.trainer.record import Record
 from lpvff.trainer.result import Result
-from lpvff.trainer.selection.candidates import Candidate
-from lpvff.trainer.selection.final import FinalFit, Outcome, on_all_rows
-from lpvff.trainer.selection.ladder import Ladder, Rung
+from lpvff.trainer.selection.account import account_of, hertz
+from lpvff.trainer.selection.final import FinalFit
+from lpvff.trainer.selection.ladder import Ladder
 from lpvff.trainer.selection.plan import Plan
-from lpvff.trainer.selection.workers import Workers, open_workers
+from lpvff.trainer.selection.workers import open_workers
 from lpvff.trainer.version import VERSION
 
 _HISTORY_KEPT = 200
-
-
-def _hertz(cutoff: float | None, sample_time: float) -> float | None:
-    return cutoff and float(f"{cutoff / sample_time:.12g}")
-
-
-def _finite(error: float) -> float | None:
-    return error if math.isfinite(error) else None
-
-
-def _selection(outcome: Outcome, rungs: Sequence[Rung], plan: Plan) -> list[Entry]:
-    """The model that ships, then the other rungs, best first."""
-    entries = []
-    for rung in sorted(rungs, key=lambda rung: (rung is not outcome.rung, rung.trial.error)):
-        source, model = rung.trial.source, outcome.model if rung is outcome.rung else rung.trial.model
-        cutoff, caution = (source.cutoff, source.caution) if isinstance(source, Candidate) else (plan.band.output, 1)
-        if model and _finite(rung.trial.error) is not None:
-            lowpass, error = _hertz(cutoff, model.sample_time), rung.trial.error
-            entries.append(
-                Entry(**vars(model.structure), lowpass=lowpass, caution=caution, error=error, rung=rung.name)
-            )
-    return entries
-
-
-def _climb(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, dict[str, Any]]:
-    """The model that ships, and what the record says of its choice."""
-    ladder = Ladder(plan, workers, watch)
-    rungs = ladder.climb()
-    watch.stage("Training")
-    outcome = FinalFit(plan, workers, watch).best_of(rungs, ladder.judge)
-    shipped = next(number for number, rung in enumerate(rungs) if rung is outcome.rung)
-    steps = [
-        Step(
-            name=rung.name,
-            error=_finite(rung.trial.error),
-            parameters=rung.trial.model.size if rung.trial.model else 0,
-            kept=rung.kept and number <= shipped,
-        )
-        for number, rung in enumerate(rungs)
-    ]
-    physical = grow(on_all_rows(ladder.physical, plan.excerpt), PHYSICAL)
-    linear = [rung.trial.source for rung in rungs if isinstance(rung.trial.source, Solution)][-1]
-    found = [] if ripples(outcome.model.signals, plan.scope) else ripples(linear.sketch.signals, plan.scope)
-    return outcome, {
-        "unused_period": found[0].period if found and not plan.scope.periods else None,
-        "selection": _selection(outcome, rungs, plan),
-        "ladder": steps,
-        "physical": Physical.of(physical, _finite(ladder.judged(ladder.physical).error)),
-        "loop_known": ladder.judge.loop is not None,
-    }
 
 
 def _settings(config: Config, data: Data) -> ModelSettings:
@@ -132,7 +79,11 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
             final = FinalFit(plan, workers, watch)
             outcome = final.given(build_dataset(logs, plan.structure, plan.named, plan.cutoffs[0], find_ranges=True))
         else:
-            outcome, choice = _climb(plan, workers, watch)
+            ladder = Ladder(plan, workers, watch)
+            rungs = ladder.climb()
+            watch.stage("Training")
+            outcome = FinalFit(plan, workers, watch).best_of(rungs, ladder.judge)
+            choice = account_of(ladder, rungs, outcome)
         found = outcome.fit
         record = Record(
             version=VERSION,
@@ -141,7 +92,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
             layout=data.layout.model_copy(update={"sample_time": None}),
             units=dict(logs.units),
             output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
-            lowpass=_hertz(outcome.cutoff, logs.sample_time),
+            lowpass=hertz(outcome.cutoff, logs.sample_time),
             settings={
                 "model": settings.model_dump(mode="json", exclude_none=True),
                 "training": training.model_dump(mode="json", exclude_none=True, exclude={"workers", "cluster"}),

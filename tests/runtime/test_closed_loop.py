@@ -9,7 +9,7 @@ from scipy import signal
 
 from lpvff.runtime import Controller, InputError
 from lpvff.runtime.feedback import Pid
-from lpvff.runtime.plants import LpvIoPlant, SampledPlant, Stage, TwoMass
+from lpvff.runtime.plants import LpvIoPlant, Motor, Piezo, SampledPlant, Stage, TwoMass
 from lpvff.runtime.reference import Limits, move, point_to_point
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
 
@@ -119,3 +119,32 @@ def test_a_loop_refuses_what_does_not_fit(exact):
     assert loop.run().rms == np.inf
     with pytest.raises(InputError, match="diverges under feedback alone"):
         loop.compare(None, 21)
+
+
+def test_a_task_that_ends_in_motion_gets_no_spike_from_the_preview():
+    r = point_to_point([0, 0.05], LIMITS, TS)[:400]
+    run = ClosedLoop(SampledPlant(TwoMass(), TS, 1), Pid.for_mass(21, 3, TS), TS, r, 0 * r).run(
+        mass_feedforward(21, TS, 5)
+    )
+    assert np.abs(run.u[-10:]).max() < 21 * LIMITS.acceleration
+
+
+def test_the_motor_holds_a_small_force_elastically_and_slides_under_a_large_one():
+    def path(force):
+        plant = SampledPlant(Motor(viscous=200, cogging=(), offset=0), TS)
+        return np.array([plant.step(force * min(k / 1000, 1), ()) for k in range(3000)])
+
+    assert path(2.0)[-1] == pytest.approx(-5e-5 * np.log(1 - 2 / 8), rel=0.1)
+    assert np.diff(path(106.0))[-1] / TS == pytest.approx((106 - 6) / 200, rel=1e-3)
+
+
+def test_the_piezo_comes_back_by_another_path():
+    plant, ramp = SampledPlant(Piezo(), 2e-4), np.linspace(0, 100, 1000)
+    y = np.array([plant.step(u, ()) for u in [*ramp, *[100] * 200, *ramp[::-1], *[0] * 200]])
+    held = 0.3 * 20 * (0.15 + 0.4 + 1) / 3
+    np.testing.assert_allclose(y[[1199, -1]], [1e-6 * (100 - held), 1e-6 * held], rtol=0.01)
+
+
+def test_a_disturbance_has_the_size_that_was_asked_for():
+    plant = SampledPlant(Stage(mass=1, viscous=0, coulomb=0, offset=0), TS, disturbance=0.5)
+    assert np.std(np.diff([plant.step(0.0, ()) for _ in range(8000)], 2) / TS**2) == pytest.approx(0.5, 0.12)

@@ -51,6 +51,8 @@ CONTRADICTIONS = [
     (in_model("constant: [d1]"), "no coefficient 'd1'"),
     (LEAST.replace("output: y", "output: u"), "same column"),
     (LEAST.replace("[rho]", "[rho, rho]"), "listed twice"),
+    (LEAST.replace("[rho]", "[{column: rho, period: auto}]"), "period: auto goes with reference: position"),
+    (LEAST.replace("[rho]", "[{reference: velocity, hysteresis: 1e-5}]"), "hysteresis goes with reference: position"),
     (LEAST + "training: {noise: {ar: 1}, weighting: loop}", "Choose one"),
     (LEAST + "feedback: {bandwidth: 3, kp: 1}", "either bandwidth"),
     (LEAST + "data: {}", "line 3: the key 'data' appears twice"),
@@ -74,7 +76,11 @@ def test_the_shipped_schema_comes_from_the_definition_and_agrees_with_it(lpvff):
         return {name: list(part.get("properties", ())) for name, part in schema["$defs"].items()}
 
     assert keys(shipped) == keys(current)
-    good = [LEAST, *((CONFIGS / name).read_text(encoding="utf-8") for name in ("emps.yaml", "two_mass.yaml"))]
+    good = [
+        LEAST,
+        *((CONFIGS / name).read_text(encoding="utf-8") for name in ("emps.yaml", "two_mass.yaml", "motor.yaml")),
+    ]
+    good.append(LEAST.replace("[rho]", "[rho, auto, {reference: position, period: auto}]"))
     for schema in (shipped, current):
         validator = jsonschema.Draft202012Validator(schema)
         for text in good:

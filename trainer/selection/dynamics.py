@@ -1,6 +1,7 @@
 """The two upper rungs, which the optimisers fit: free orders with constant coefficients, and the network."""
 
 import math
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import product
@@ -77,20 +78,20 @@ class Dynamics:
         named, cutoff = forces.scope.named, self.plan.cutoffs[0]
         return [Candidate(Structure(na, nb, 0, offset), _CONSTANT, named, forces, cutoff) for na, nb in orders]
 
-    def scan(self, forces: Forces, offset: bool) -> list[Trial]:
-        """Each shape with constant coefficients. Its preview starts where it centres A / B on the delay, and climbs."""
+    def scan(self, forces: Forces, offset: bool, delays: Sequence[float]) -> list[Trial]:
+        """Each shape with constant coefficients. Its preview starts where it centres A / B on a delay, and climbs."""
         scope = forces.scope
         ladder = previews_for(scope) if scope.preview is None else [scope.preview]
         climbs: list[tuple[Iterator[Candidate], list[Trial]]] = []
         for shape in self._shapes(forces, offset):
-            centred = forces.sketch.delay + (shape.structure.na - shape.structure.nb) / 2
-            previews = [preview for preview in ladder if preview >= min(centred, ladder[-1])]
-            climbs.append((iter([shape.reshaped(preview=preview) for preview in previews]), []))
+            centres = [min(delay + (shape.structure.na - shape.structure.nb) / 2, ladder[-1]) for delay in delays]
+            for first in sorted({bisect_left(ladder, round(centre)) for centre in centres}):
+                climbs.append((iter([shape.reshaped(preview=preview) for preview in ladder[first:]]), []))
         while going := [(c, tried) for rest, tried in climbs if not _has_peaked(tried) and (c := next(rest, None))]:
             trials = self._run([candidate for candidate, _ in going], _SCAN_ITERATIONS)
             for (_, tried), trial in zip(going, trials, strict=True):
                 tried.append(trial)
-        return [simplest_best(tried) for _, tried in climbs]
+        return list({(best := simplest_best(tried)).source: best for _, tried in climbs}.values())
 
     def climb(self, trial: Trial) -> Trial:
         """Moves to the best neighbour for as long as that clearly gains."""

@@ -36,6 +36,7 @@ class Outcome:
     cutoff: float | None
     fit: Fit | None = None  # None for a model that no optimiser has fitted
     rung: Rung | None = None
+    error: float = math.nan  # on the held-out stretches: the worse of the rung's and the last fit's
     constant_b: bool = False  # whether B was made constant in ρ to get it stable
     stability: Stability | None = None  # if it had to be checked
 
@@ -102,7 +103,7 @@ class FinalFit:
                 solution = tune(growth.settled(wide, STAGES[rung.name]))
             yield Outcome(STAGES[rung.name].finished(solution).model, plan.band.output)
         else:
-            if model and source.forces.sketch.regressors and source.inputs[len(linear.scope.named) :] == ():
+            if model and source.forces.sketch.regressors:
                 source = self._refreshed(source, model, linear)
             recipe = replace(plan.recipe, family=source.family, caution=source.caution)
             for outcome in self._fits(source.dataset(plan.logs), recipe, model):
@@ -147,9 +148,11 @@ class FinalFit:
         """The top rung, unless its refit or its repair has left it no better than the rung below."""
         kept, linear = [rung for rung in rungs if rung.kept], rungs[0].trial.source
         assert isinstance(linear, Solution)
-        bars = [math.inf, *(rung.trial.error for rung in kept)]
-        return self._first_fit_to_ship(
-            (replace(outcome, rung=rung), judge(outcome.model).error <= bar)
-            for rung, bar in reversed(list(zip(kept, bars, strict=False)))
-            for outcome in self._attempts(rung, linear)
-        )
+
+        def judged() -> Iterator[tuple[Outcome, bool]]:
+            for rung, bar in reversed(list(zip(kept, [math.inf, *(rung.trial.error for rung in kept)], strict=False))):
+                for outcome in self._attempts(rung, linear):
+                    error = judge(outcome.model).error
+                    yield replace(outcome, rung=rung, error=max(error, rung.trial.error)), error <= bar
+
+        return self._first_fit_to_ship(judged())

@@ -139,7 +139,9 @@ class Ladder:
         self.progress.stage(f"Trying {ORDERS}")
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)
         dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear.forces)
-        shapes = dynamics.scan(linear.forces, linear.model.structure.offset)
+        # A delay trades off against the lag of poles, so that of a model with poles may be too long.
+        delays = [self.physical.sketch.delay, linear.forces.sketch.delay]
+        shapes = dynamics.scan(linear.forces, linear.model.structure.offset, delays)
         trial = simplest_best(shapes)
         rungs.append(Rung(ORDERS, trial, gains(trial, _FLEXIBLE_GAIN) and not (plan.names_function and inputs)))
         if inputs and not self.progress.interrupted:

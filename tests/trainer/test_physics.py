@@ -1,0 +1,174 @@
+"""The terms of physics are found from logs whose truth is known."""
+
+import numpy as np
+import pytest
+from models import relative_error
+from rigs import RIGS
+from scipy.interpolate import make_interp_spline
+
+from lpvff.runtime import Controller, InputError
+from lpvff.runtime.reference import Limits
+from lpvff.trainer import train
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.physics import growth
+from lpvff.trainer.physics.loop import estimate_loop
+from lpvff.trainer.physics.origin import rigid_body, survey
+from lpvff.trainer.physics.periods import find_period
+from lpvff.trainer.physics.sketch import Timing, derivative
+from lpvff.trainer.synthetic import varied_moves
+
+TS = 1e-3
+
+
+def moves(seed, count=6000, scale=1.0):
+    return scale * varied_moves(seed, (-0.1, 0.1), Limits(0.4, 6, 200, 15e3), count, TS)
+
+
+def ahead(y, samples):
+    """Position, velocity and acceleration that many samples later, from a spline."""
+    spline, time = make_interp_spline(np.arange(len(y)) * TS, y, 5), np.minimum(np.arange(len(y)) + samples, len(y) - 1)
+    return [spline(time * TS, order) for order in range(3)]
+
+
+def stop_operator(x, width):
+    states = [0.0]
+    for step in np.diff(x):
+        states.append(min(max(states[-1] + step / width, -1), 1))
+    return np.array(states)
+
+
+def rigid(y, delay=1.5):
+    _, velocity, acceleration = ahead(y, delay)
+    return 12 * acceleration + 30 * velocity + 5 * np.tanh(velocity / 0.01) - 2
+
+
+def trained(force, y, noise=0.05, columns=None, data=None, **model):
+    log = {"u": force + noise * np.random.default_rng(0).standard_normal(len(y)), "y": y} | (columns or {})
+    return train(
+        {"data": {"train": [log], "sample_time": TS, "input": "u", "output": "y"} | (data or {}), "model": model}
+    )
+
+
+def error_on(result, force, y, rho=None):
+    return relative_error(Controller(result.model).run(y, rho)[50:-50], force[50:-50])
+
+
+@pytest.mark.parametrize("order", range(5))
+@pytest.mark.parametrize("delay", [-1.0, 0.0, 1.3, 2.5])
+def test_the_differences_give_a_polynomials_derivative_at_the_delayed_instant(order, delay):
+    curve = np.polynomial.Polynomial([3, -2, 0.5, 0.7, -0.2, 0.03])
+    differences = [np.diff(curve(np.arange(-1, 5)), i)[-1] for i in range(6)]
+    assert derivative(order, Timing(6, 4, delay, 0.0)) @ differences == pytest.approx(curve.deriv(order)(delay))
+
+
+@pytest.mark.parametrize("delay", [0.4, 1.5, 7.25])
+def test_the_physical_parameters_and_a_fractional_delay_are_found_within_their_errors(delay):
+    physical = trained(rigid(moves(0), delay), moves(0)).to_dict()["physical"]
+    truth = {"acceleration": 12, "velocity": 30, "coulomb": 5, "offset": -2}
+    assert physical["gains"].keys() - {"jerk", "snap"} == truth.keys()
+    for name, value in truth.items():
+        found = physical["gains"][name]
+        assert abs(found["value"] - value) < 4 * found["standard_error"] < 0.02 * abs(value)
+    assert physical["delay"] == pytest.approx(delay * TS, abs=0.05 * TS)
+
+
+def test_gravity_holds_beyond_the_logged_stroke():
+    def force(y):
+        return rigid(y / 8) + 7 * np.cos(ahead(y, 1.5)[0] + 0.3)
+
+    result, wider = trained(force(moves(0, scale=8)), moves(0, scale=8)), moves(1, scale=8) + 1.5
+    assert result.to_dict()["physical"]["gains"]["gravity"]["value"] == pytest.approx(7, 0.01)
+    assert error_on(result, force(wider), wider) < 0.005
+
+
+def with_memory(y):
+    position, velocity, acceleration = ahead(y, 1.5)
+    return 12 * acceleration + 30 * velocity + 5 * stop_operator(position, 2e-4)
+
+
+def test_the_width_of_a_friction_state_is_found():
+    result = trained(with_memory(moves(0)), moves(0))
+    assert [signal.hysteresis for signal in result.model.signals] == [pytest.approx(2e-4, 0.03)]
+    assert error_on(result, with_memory(moves(1)), moves(1)) < 0.002
+
+
+def test_a_list_without_auto_gets_those_signals_alone_and_is_told_what_it_loses():
+    y = moves(0)
+    named = trained(with_memory(y), y, scheduling=[{"reference": "position", "hysteresis": 2e-4}])
+    assert [signal.hysteresis for signal in named.model.signals] == [2e-4] and named.training.relative < 0.005
+    bare = trained(with_memory(y), y, scheduling=[], nb=1)
+    assert not bare.model.signals and bare.verdict.startswith("It does worse than plain gains")
+    assert "Add auto to model.scheduling" in bare.warnings[0]
+
+
+def with_cogging(y, size=3.0):
+    angle = 2 * np.pi * ahead(y, 1.5)[0] / 0.0213
+    return rigid(y) + size * (np.sin(angle + 1) + 0.4 * np.cos(3 * angle))
+
+
+PERIOD = {"reference": "position", "period": "auto"}
+
+
+@pytest.mark.parametrize("scheduling", [["auto"], [PERIOD, {"reference": "velocity"}]], ids=["auto", "named"])
+def test_the_period_of_cogging_is_found(scheduling):
+    result = trained(with_cogging(moves(0)), moves(0), scheduling=scheduling)
+    assert [signal.period for signal in result.model.signals if signal.period] == [pytest.approx(0.0213, 1e-4)]
+    assert error_on(result, with_cogging(0.9 * moves(1)), 0.9 * moves(1)) < 0.003
+    assert "encoder's zero" in result.summary()
+
+
+def test_a_faint_ripple_is_named_and_used_only_on_request():
+    y = moves(0)
+    unasked, asked = (trained(with_cogging(y, 0.05), y, scheduling=s) for s in (["auto"], [PERIOD, "auto"]))
+    assert not unasked.model.needs_homing and "period of 0.021" in " ".join(unasked.warnings)
+    assert asked.model.needs_homing and "period of" not in " ".join(asked.warnings)
+
+
+def test_a_period_that_is_not_there_gets_a_warning():
+    assert "found no period" in " ".join(trained(rigid(moves(0)), moves(0), scheduling=[PERIOD, "auto"]).warnings)
+
+
+def test_the_fundamental_is_found_where_only_its_harmonics_show():
+    position = np.linspace(0, 60, 20_000)
+    residual = np.sin(36 * position) + 0.5 * np.sin(25 * position) + np.random.default_rng(0).standard_normal(20_000)
+    period, lines = find_period([position], [residual], 0.25, [])
+    assert {round(line * 2 * np.pi / period, 1) for line in lines[:2]} == {36, 25} and lines[0] > 20
+
+
+def test_a_payload_scales_inertia_and_a_column_called_auto_is_that_column():
+    def force(y, load):
+        return rigid(y) + load * ahead(y, 1.5)[2]
+
+    y, load = moves(0), 3 * np.sin(np.arange(6000) / 400)
+    result = trained(force(y, load), y, columns={"load": load}, scheduling=["load", "auto"])
+    assert error_on(result, force(moves(1), -load), moves(1), -load) < 0.003
+    assert trained(force(y, load), y, columns={"auto": load}, scheduling="auto", nb=1).model.columns == ("auto",)
+    assert trained(rigid(y), y, columns={"auto": load}, nb=1).model.columns == ()
+
+
+def test_the_process_sensitivity_is_estimated_from_the_reference():
+    rig = RIGS["motor"]
+    log, pid = rig.log(0, 6000), rig.loop(0, 10).feedback
+    logs = Logs([Experiment("", log["u"], log["y"], np.empty((6000, 0)), log["r"])], TS)
+    physical = growth.grow(rigid_body(logs, survey(logs, (), 0.08), 0.08), growth.PHYSICAL)
+    frequency = np.geomspace(0.5, 50, 40) * TS
+    s = 2j * np.pi * frequency
+    feedback = np.polyval(pid.numerator, np.exp(s)) / np.polyval(pid.denominator, np.exp(s)) * np.exp(-s)
+    expected = 1 / np.abs(feedback + (8 * s**2 / TS**2 + 20 * s / TS) * np.exp(1.5 * s))
+    assert np.abs(np.log(estimate_loop(logs, physical)(frequency) / (expected / expected.max()))).max() < 0.3
+
+
+@pytest.mark.parametrize(
+    ("r", "message"),
+    [
+        (lambda y: 1000 * y, "does not follow"),
+        (lambda y: np.where(y > 0.09, np.nan, y), "not finite"),
+        (lambda y: y[1:], "lengths"),
+    ],
+    ids=["other units", "holes", "shorter"],
+)
+def test_a_reference_that_will_not_do_is_refused_if_named_and_else_passed_over(r, message):
+    y = moves(0, 2500)
+    with pytest.raises(InputError, match=message):
+        trained(rigid(y), y, columns={"plan": r(y)}, data={"reference": "plan"})
+    assert not trained(rigid(y), y, columns={"r": r(y)}).model.record["loop_known"]

@@ -1,0 +1,50 @@
+"""What a model's record says of how it was chosen."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from lpvff.trainer.physics.growth import PHYSICAL, grow
+from lpvff.trainer.physics.regression import Solution
+from lpvff.trainer.physics.ripple import ripples
+from lpvff.trainer.record import Entry, Physical, Step
+from lpvff.trainer.selection.candidates import Candidate
+from lpvff.trainer.selection.final import Outcome, on_all_rows
+from lpvff.trainer.selection.ladder import Ladder, Rung
+
+
+def hertz(cutoff: float | None, sample_time: float) -> float | None:
+    return cutoff and float(f"{cutoff / sample_time:.12g}")
+
+
+def _finite(error: float) -> float | None:
+    return error if math.isfinite(error) else None
+
+
+def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[str, Any]:
+    """Fields of a `Record`. The rung that ships is described as it ships, after its last fit and any repair."""
+    plan, steps, entries, is_above = ladder.plan, [], [], False
+    for rung in rungs:
+        source, ships = rung.trial.source, rung is outcome.rung
+        model, error = (outcome.model, outcome.error) if ships else (rung.trial.model, rung.trial.error)
+        size, kept = model.size if model else 0, rung.kept and not is_above
+        steps.append(Step(name=rung.name, error=_finite(error), parameters=size, kept=kept))
+        is_above |= ships
+        cutoff, caution = (source.cutoff, source.caution) if isinstance(source, Candidate) else (plan.band.output, 1)
+        if model and math.isfinite(error):
+            lowpass = hertz(cutoff, model.sample_time)
+            entries.append(
+                Entry(**vars(model.structure), lowpass=lowpass, caution=caution, error=error, rung=rung.name)
+            )
+    linear = [rung.trial.source for rung in rungs if isinstance(rung.trial.source, Solution)][-1]
+    is_unused = not (ripples(outcome.model.signals, plan.scope) or plan.scope.periods)
+    physical = grow(on_all_rows(ladder.physical, plan.excerpt), PHYSICAL)
+    return {
+        "selection": sorted(
+            entries, key=lambda entry: (outcome.rung is None or entry.rung != outcome.rung.name, entry.error)
+        ),
+        "ladder": steps,
+        "physical": Physical.of(physical, _finite(ladder.judged(ladder.physical).error)),
+        "loop_known": ladder.judge.loop is not None,
+        "unused_period": next((s.period for s in ripples(linear.sketch.signals, plan.scope) if is_unused), None),
+    }
