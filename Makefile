@@ -8,12 +8,12 @@ PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
 .PHONY: demo test test-slow lint bench paper tuning
 
 demo: $(VENV)/base.stamp
-	$(BIN)/lpvff demo
+	$(BIN)/lpvff demo motor
 
 test: $(VENV)/test.stamp
 	$(PYTEST) -m "not slow"
 
-# The README and the tutorial as a user runs them, installs from a wheel and from git, and the longest searches.
+# The README and the tutorial as a user runs them, installs from a wheel and from git, and the longest trainings.
 test-slow: $(VENV)/test.stamp
 	$(PYTEST) -m slow
 

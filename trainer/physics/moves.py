@@ -3,11 +3,13 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from lpvff.runtime.terms import Factor
 from lpvff.trainer.physics import offers
 from lpvff.trainer.physics.knobs import FULL_TURNS, Knob, lead_knob, pole_knobs, speed_range, turned
 from lpvff.trainer.physics.regression import Solution, best
 from lpvff.trainer.physics.sketch import Regressor
 
+_MOST_FRICTIONS = 4  # curves and states. Further ones stand in for other physics, and slow the step.
 _FIRST_STICTION = 0.2
 _FIRST_DAMPINGS = (0.03, 0.3)  # a sharp mode and a broad one have minima of their own
 
@@ -46,9 +48,19 @@ def geared_gravity(solution: Solution) -> Iterator[Solution]:
     return _load(solution, [2 * solution.scope.stroke])
 
 
+def _frictions(solution: Solution) -> list[set[Factor]]:
+    """The factors of each friction curve, and of each friction state that was found."""
+    sketch, named = solution.sketch, solution.scope.named
+    states = [signal for signal in sketch.signals if signal.hysteresis and signal not in named]
+    curves = [{factor} for factor in sketch.factors if factor.shape == "tanh"]
+    return curves + [{factor for factor in sketch.factors if factor.signal == state} for state in states]
+
+
 def friction(solution: Solution) -> Iterator[Solution]:
     """One more friction curve or friction state."""
     scope = solution.scope
+    if len(_frictions(solution)) >= _MOST_FRICTIONS:
+        return
     yield from _one_of(solution, offers.friction_curves(scope))
     if solution.has_room() and (states := list(filter(scope.allows, offers.friction_states(scope)))):
         state = solution.most_promising(states)
@@ -68,11 +80,8 @@ def stiction(solution: Solution) -> Iterator[Solution]:
 
 def thrift(solution: Solution) -> Iterator[Solution]:
     """Leaves out a friction curve or a signal. Once they are tuned again, the others may do its work."""
-    sketch, named = solution.sketch, solution.scope.named
-    groups = [{factor} for factor in sketch.factors if factor.shape == "tanh"]
-    groups += [{f for f in sketch.factors if f.signal == s} for s in sketch.signals if s.hysteresis and s not in named]
-    if len(groups) > 1:
-        yield from sorted((solution.of(sketch.without(group)) for group in groups), key=lambda s: s.score)[:2]
+    if len(groups := _frictions(solution)) > 1:
+        yield from sorted((solution.of(solution.sketch.without(group)) for group in groups), key=lambda s: s.score)[:2]
 
 
 def delay(solution: Solution) -> Iterator[Solution]:

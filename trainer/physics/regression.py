@@ -132,6 +132,19 @@ def _twins(regressor: Regressor) -> list[Regressor]:
     return [replace(regressor, factors=(replace(first, shape=shape), *others)) for shape in ("sin", "cos")]
 
 
+def _without_orphans(regressors: Sequence[Regressor]) -> list[Regressor]:
+    """The change of a friction state goes with that state. Alone it is a spike at each reversal, and its size on a
+    reference that starts from rest is nothing like that in a log."""
+
+    def is_dependent(regressor: Regressor) -> bool:
+        return bool(regressor.factors) and (regressor.start is not None or regressor.factors[0].shape == "change")
+
+    standing = {
+        factor.signal for regressor in regressors if not is_dependent(regressor) for factor in regressor.factors
+    }
+    return [r for r in regressors if not is_dependent(r) or r.factors[0].signal in standing] or list(regressors)
+
+
 def select(solution: Solution, offers: Iterable[Regressor] = ()) -> Solution:
     """Stepwise regression by the sweep operator (Efroymson, 1960): drops what is not significant, and adds what is."""
     design, sketch = solution.design, solution.sketch
@@ -164,7 +177,8 @@ def select(solution: Solution, offers: Iterable[Regressor] = ()) -> Solution:
             sweep(int(gain.argmax()))
         else:
             break
-    return solution.of(sketch.having(twin for i in np.flatnonzero(chosen) for twin in _twins(regressors[i])))
+    kept = _without_orphans([regressors[i] for i in np.flatnonzero(chosen)])
+    return solution.of(sketch.having(twin for regressor in kept for twin in _twins(regressor)))
 
 
 def tune(solution: Solution, steps: int = _TUNING_STEPS) -> Solution:

@@ -131,10 +131,13 @@ class Ladder:
             return rungs
         rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
 
-        def gains(trial: Trial, factor: float) -> bool:
-            """Over the best rung so far: that factor, and more than chance would give."""
+        def gains(trial: Trial, power: float) -> bool:
+            """Over the best linear rung, if that may ship: that power of the factor that it needs."""
+            return _FLEXIBLE_GAIN**power * trial.error < (linear.error if plan.allows_linear else math.inf)
+
+        def earns(trial: Trial) -> bool:
             rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
-            return factor * trial.error < rival.error and trial.score.beats(rival)
+            return gains(trial, 1) and trial.score.beats(rival)
 
         self.progress.stage(f"Trying {ORDERS}")
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)
@@ -143,14 +146,14 @@ class Ladder:
         delays = [self.physical.sketch.delay, linear.forces.sketch.delay]
         shapes = dynamics.scan(linear.forces, linear.model.structure.offset, delays)
         trial = simplest_best(shapes)
-        rungs.append(Rung(ORDERS, trial, gains(trial, _FLEXIBLE_GAIN) and not (plan.names_function and inputs)))
+        rungs.append(Rung(ORDERS, trial, earns(trial) and not (plan.names_function and inputs)))
         if inputs and not self.progress.interrupted:
             self.progress.stage("Trying the network")
             # Each step costs more than the one before, and is taken only while the network may yet earn its place.
             trial = dynamics.screen(shapes, inputs)
-            trial = dynamics.climb(trial) if gains(trial, 1) else trial
-            trial = dynamics.enlarged(trial) if gains(trial, math.sqrt(_FLEXIBLE_GAIN)) else trial
-            rungs.append(Rung(NETWORK, trial, gains(trial, _FLEXIBLE_GAIN)))
+            trial = dynamics.climb(trial) if gains(trial, 1 / 4) else trial
+            trial = dynamics.enlarged(trial) if gains(trial, 1 / 2) else trial
+            rungs.append(Rung(NETWORK, trial, earns(trial)))
         if any(rung.kept for rung in rungs):
             return rungs
         if not self.progress.interrupted:
