@@ -69,6 +69,7 @@ def test_a_model_retrained_with_the_same_structure_swaps_in_while_moving(motor):
     assert new.signals != motor.model.signals and 0 < np.abs(u - expected).max() < 0.03 * np.abs(expected).max()
 
 
+@pytest.mark.slow
 def test_a_piezo_with_hysteresis_beats_the_expert():
     rig = RIGS["piezo"]
     assert rig.gain(Controller(train(rig.config(rig.log(0, 6000))).model)) > 5

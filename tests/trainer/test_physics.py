@@ -155,7 +155,7 @@ def test_the_process_sensitivity_is_estimated_from_the_reference():
     s = 2j * np.pi * frequency
     feedback = np.polyval(pid.numerator, np.exp(s)) / np.polyval(pid.denominator, np.exp(s)) * np.exp(-s)
     expected = 1 / np.abs(feedback + (8 * s**2 / TS**2 + 20 * s / TS) * np.exp(1.5 * s))
-    assert np.abs(np.log(estimate_loop(logs, physical)(frequency) / (expected / expected.max()))).max() < 0.3
+    assert np.abs(np.log(estimate_loop(physical)(frequency) / (expected / expected.max()))).max() < 0.3
 
 
 @pytest.mark.parametrize(

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 
 import numpy as np
@@ -53,6 +53,12 @@ class Motion:
         self._smooth = [lowpass(experiment.y, wider(cutoff)) for experiment in self.experiments]
         self.values = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._values)
         self._differences = lru_cache(2)(self._all_differences)
+
+    @cached_property
+    def planned(self) -> "Motion | None":
+        """The same with the logged reference in place of y, for the experiments that have one."""
+        known = [replace(e, y=e.r, r=None) for e in self.experiments if e.r is not None]
+        return Motion(Logs(known, self.scope.sample_time), self.scope, self.cutoff, self.preview) if known else None
 
     def _all_differences(self, na: int, preview: int) -> list[Array]:
         tables = [differences(experiment.y, na)[preview:] for experiment in self.experiments]
@@ -153,6 +159,11 @@ class Design:
         """The sum of squares of the target, without the mean of u."""
         mean = np.concatenate(self.motion.u).mean()
         return float(np.sum(self.filtered([u - mean for u in self.motion.u]) ** 2))
+
+    @cached_property
+    def planned(self) -> "Design | None":
+        """On the logged reference, which is what the controller will get."""
+        return self.motion.planned and Design(self.motion.planned, emphasis=self.emphasis)
 
     @property
     def count(self) -> float:

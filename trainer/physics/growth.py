@@ -13,7 +13,7 @@ from lpvff.trainer.physics.sketch import Regressor
 from lpvff.trainer.physics.spectra import trusted, unweighted, whitened
 
 _ROUNDS = 7  # of one stage: each takes one move
-AFTER_ROUNDS = 3  # for a sketch that has been through its stage, with other rows or weights
+_AFTER_ROUNDS = 3  # for a sketch that has been through its stage with another weighting
 _TRIAL_STEPS = 5  # of tuning, before trials are compared
 
 Move = Callable[[Solution], Iterator[Solution]]
@@ -74,15 +74,20 @@ def settled(solution: Solution, stage: Stage) -> Solution:
     return select(solution, stage.offers(solution))
 
 
+def refit(solution: Solution, stage: Stage) -> Solution:
+    """With no new signal or knob: weighted anew, with the significant offers, and tuned."""
+    return _simplified(tune(settled(stage.weigh(solution), stage)))
+
+
 def grow(solution: Solution, stage: Stage, watch: Watch = unwatched, rounds: int = _ROUNDS) -> Solution:
     """Takes the best of the stage's moves for as long as one gains significantly."""
     for _ in range(rounds):
-        solution = _simplified(tune(settled(stage.weigh(solution), stage)))
+        solution = refit(solution, stage)
         if watch(math.nan):
             break
         trials = [select(tune(trial, _TRIAL_STEPS)) for move in stage.moves for trial in move(solution)]
-        grown = settled(best(trials), stage) if trials else solution
-        if grown.score > solution.score - 1:
+        grown = settled(min(trials, key=lambda trial: trial.risk), stage) if trials else solution
+        if grown.risk > solution.risk - 1:
             break
         solution = grown
     return solution
@@ -95,8 +100,8 @@ def explore(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solut
     where a mode is, so a growth that counts them all often finds the better minimum.
     """
     own, other = (grow(solution, way, watch) for way in (stage, replace(stage, weigh=unweighted)))
-    rival = grow(other, stage, watch, AFTER_ROUNDS)
-    return own if own.score + SIGNIFICANT < own.of(rival.sketch).score else rival
+    rival = grow(other, stage, watch, _AFTER_ROUNDS)
+    return own if own.risk + SIGNIFICANT < own.of(rival.sketch).risk else rival
 
 
 def compacted(solution: Solution) -> Solution:

@@ -16,7 +16,7 @@ FULL_TURNS = (2 * math.pi, 360.0)  # periods that are known exactly
 MEMORY_LENGTH = 0.1  # of the longest experiment: a pole that remembers longer cannot be told from drift
 _STEP = 1e-3  # of a finite difference, in units over which a regressor changes by about its own size
 _LEAST_DAMPING = 0.002
-_MOST_STICTION = 0.5  # as far as real friction goes. A log that never rests cannot show more to be wrong.
+_MOST_STICTION = 0.5  # as far as real friction goes
 
 
 @dataclass(frozen=True)

@@ -1,13 +1,12 @@
 """Estimates the feedback loop from a log that holds the reference, to tell which errors in u cost tracking error."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.polynomial import polynomial
 
 from lpvff.cdriver.library import Array
-from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.physics.design import Design, Motion
+from lpvff.trainer.physics.design import Design
 from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import Regressor
 
@@ -38,16 +37,14 @@ class Loop:
         return np.asarray(np.clip(self._gain(frequency) / level, 1 / _RANGE, 1))
 
 
-def estimate_loop(logs: Logs, physical: Solution) -> Loop | None:
+def estimate_loop(physical: Solution) -> Loop | None:
     """Fits u as a PID of r − y, plus a feedforward with the physical model's terms. None if that fails."""
     motion, sketch = physical.design.motion, physical.sketch
-    known = [experiment for experiment in motion.experiments if experiment.r is not None]
-    if not known:
+    if not motion.planned:
         return None
-    planned = replace(logs, experiments=[replace(e, y=e.r) for e in known if e.r is not None])
     # The square root of the frequency weighs down the integrator's unknown start.
-    design = Design(Motion(planned, motion.scope, motion.cutoff, motion.preview), emphasis=np.sqrt)
-    errors = [plan.y - experiment.y for plan, experiment in zip(planned.experiments, known, strict=True)]
+    design = Design(motion.planned, emphasis=np.sqrt)
+    errors = [experiment.r - experiment.y for experiment in motion.experiments if experiment.r is not None]
     powers = [[np.cumsum(e) - e / 2, e, np.gradient(e), np.gradient(np.gradient(e))] for e in errors]
     columns = [
         design.filtered([x[rows] for x, rows in zip(parts, design.motion.rows, strict=True)])

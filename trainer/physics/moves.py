@@ -71,7 +71,7 @@ def stiction(solution: Solution) -> Iterator[Solution]:
     """Lets a friction state rise towards rest: beside the other friction, or in its place."""
     scope = solution.scope
     for signal in offers.memories(solution.sketch, scope):
-        if signal not in scope.named and not signal.stiction:
+        if scope.rests and signal not in scope.named and not signal.stiction:
             laws = [replace(signal, stiction=_FIRST_STICTION, stribeck=v) for v in offers.octaves(*speed_range(scope))]
             others = {f for f in solution.sketch.factors if f.signal.order and f.signal != signal}
             for sketch in dict.fromkeys([solution.sketch, solution.sketch.without(others)]):

@@ -18,6 +18,7 @@ from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Scope, Sketch
 
 _PREVIEWS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
 _PREVIEW_SHARE = 0.05  # of the longest experiment, at most
+_STILL, _RESTING = 0.002, 0.05  # of the top speed, and of the time: far more than reversals alone spend below it
 _REVISITED = 1.5  # strokes of travel
 PATIENCE = 3  # rungs of that ladder without a gain, after which a climb ends
 _SLACK = 4  # samples by which later stages may lengthen the delay, beside half of it
@@ -47,7 +48,7 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
         return replace(signal, low=low - 1e-6 * (abs(low) or 1), high=high + 1e-6 * (abs(high) or 1))
 
     position = ranged(Signal(reference="position"))
-    travel = sum(np.abs(np.diff(lowpass(experiment.y, cutoff))).sum() for experiment in logs.experiments)
+    steps = np.abs(np.concatenate([np.diff(lowpass(experiment.y, cutoff)) for experiment in logs.experiments]))
     noise = np.concatenate([experiment.y - y for experiment, y in zip(logs.experiments, smooth, strict=True)])
     return Scope(
         logs.sample_time,
@@ -55,7 +56,8 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
         frozenset(),
         position,
         ranged(Signal(reference="velocity")),
-        revisits=bool(travel > _REVISITED * (position.high - position.low)),
+        revisits=bool(steps.sum() > _REVISITED * (position.high - position.low)),
+        rests=bool(np.mean(steps < _STILL * steps.max()) > _RESTING),
         resolution=float(np.median(np.abs(noise))),
         longest=max(map(len, logs.experiments)),
     )

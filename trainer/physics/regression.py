@@ -79,6 +79,20 @@ class Solution:
         size = len(self.sketch.regressors) + len(knobs_of(self.sketch, self.design.motion)) / 2
         return self.design.count * math.log(self.squares + 1e-300) + SIGNIFICANT * size
 
+    @cached_property
+    def risk(self) -> float:
+        """The score, plus a charge for weights that the log leaves open and that the reference would bring out.
+
+        An axis that never came to rest does not show its friction at rest, say. Under such a covariate shift, Akaike's
+        count of the weights becomes their leverage on the new rows (Shimodaira, 2000).
+        """
+        if not (planned := self.design.planned):
+            return self.score
+        own = [i for i, regressor in enumerate(self.sketch.regressors) if not regressor.start]
+        columns = planned.columns(self.sketch, [self.sketch.regressors[i] for i in own])
+        leverage = float(np.sum(self._solved[0][np.ix_(own, own)] * (columns @ columns.T)))
+        return self.score + 2 * max(leverage * len(self.residual) / columns.shape[1] - len(own), 0)
+
     def of(self, sketch: Sketch) -> "Solution":
         return Solution(self.design, sketch)
 

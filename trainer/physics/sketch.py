@@ -45,6 +45,7 @@ class Scope:
     position: Signal
     velocity: Signal
     revisits: bool  # whether the log passes its positions more than once, which tells them from drift in time
+    rests: bool  # whether the machine comes to a stand, which shows stiction, and lets disturbances alone move it
     resolution: float  # the least travel that shows above the sensor's noise
     longest: int  # the samples in the longest experiment
     auto: bool = True  # whether further signals of the reference may be added

@@ -45,7 +45,8 @@ def _unplanned(solution: Solution) -> Array:
     """At each frequency, the motion that disturbances and noise cause over that which was asked for.
 
     Where it is large, y tells of the feedback and the sensor, and would bias the fit towards a controller that does
-    nothing. It shows in the share of u that a plain fit leaves unexplained, and in motion beyond the reference's.
+    nothing. It shows in the share of u that a plain fit leaves unexplained, and, on a machine that comes to rest, in motion
+    beyond the reference's. On one that never does, such motion is the friction's own doing.
     """
     motion = solution.design.motion
 
@@ -57,7 +58,7 @@ def _unplanned(solution: Solution) -> Array:
     logged = [motion.trimmed(lowpass(u - u.mean(), motion.cutoff, "even")) for u in motion.u]
     ratio = _UNEXPLAINED * _spectrum(motion.residuals(plain.sketch, plain.weights)) / _spectrum(logged)
     planned = [experiment.r for experiment in motion.experiments if experiment.r is not None]
-    if len(planned) == len(motion.experiments):
+    if motion.scope.rests and len(planned) == len(motion.experiments):
         ratio += bends([experiment.y for experiment in motion.experiments]) / bends(planned)
     return ratio
 

@@ -95,13 +95,9 @@ class FinalFit:
     def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
         plan, source, model = self.plan, rung.trial.source, rung.trial.model
         if isinstance(source, Solution):
-            solution = growth.grow(
-                on_all_rows(source, plan.excerpt), STAGES[rung.name], self.progress, growth.AFTER_ROUNDS
-            )
-            if plan.excerpt is not plan.logs:
-                wide = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
-                solution = tune(growth.settled(wide, STAGES[rung.name]))
-            yield Outcome(STAGES[rung.name].finished(solution).model, plan.band.output)
+            stage = STAGES[rung.name]
+            solution = growth.refit(on_all_rows(source, plan.logs.excerpt(_MOST_LINEAR_SAMPLES)), stage)
+            yield Outcome(stage.finished(solution).model, plan.band.output)
         else:
             if model and source.forces.sketch.regressors:
                 source = self._refreshed(source, model, linear)

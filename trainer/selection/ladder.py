@@ -67,7 +67,7 @@ class Ladder:
         """The rungs whose weights enter linearly, as far as the config allows them."""
         plan = self.plan
         self.progress.stage("Fitting the physical model")
-        is_free = plan.scope.auto and not (plan.scope.named or plan.settings.model_fields_set - {"scheduling"})
+        is_free = vars(plan.scope) == vars(self.physical.scope)
         solutions = {PHYSICAL: (solution := self.physical if is_free else self._physical(plan.scope))}
         for name in [MEMORY, *[POLES] * (plan.settings.nb == "auto")] * plan.allows_terms:
             self.progress.stage(f"Trying {name}")
@@ -87,7 +87,7 @@ class Ladder:
                 "Log for longer: some seconds of moves in both directions."
             )
         trust = trusted(list(self._solutions.values())[-1]).design.emphasis
-        loop = estimate_loop(plan.excerpt, self.physical)
+        loop = estimate_loop(self.physical)
         return Judge(
             plan.excerpt,
             measured_columns(scope.named),
