@@ -41,7 +41,7 @@ def _show(name: str, runs: Sequence[tuple[dict[str, Any], int, Sequence[Score]]]
         scores.append([score(Controller(result.model)) for score in scorers])
         notes |= {str(result.stability.verdict), *(entry["rung"] for entry in result.model.record["selection"][:1])}
     extents = [" to ".join(dict.fromkeys(map(_figure, (min(x), max(x))))) for x in zip(*scores, strict=True)]
-    row(name, len(runs), *extents, f"{max(times):.0f} s", ", ".join(sorted(notes)))
+    row(name, len(runs), *extents, f"{max(times):.0f} s", "  " + ", ".join(sorted(notes)))
     print("    each:", *(_figure(score[0]) for score in scores), flush=True)
     return [score[0] for score in scores]
 

@@ -7,7 +7,7 @@ import pytest
 import zoo
 from models import linear_model
 
-from lpvff.runtime import Controller, Model
+from lpvff.runtime import Controller, Model, yamlfile
 from lpvff.runtime.csvfile import write_csv
 
 LOG = zoo.paper_log(7)
@@ -99,6 +99,17 @@ def test_init_lists_the_log_and_writes_a_config_that_trains(lpvff):
     assert lpvff("init", "logs/my log.csv")[0] == 2
     assert lpvff("init", "logs/my log.csv", "--output", "Axis: 1", "--force")[0] == 0
     assert figures(lpvff("train", "config.yaml", "--out", "model.yaml", "--json"))["training"]["relative"] < 1e-3
+
+
+@pytest.mark.parametrize(
+    ("extra", "options", "expected"),
+    [({}, [], ["rho", "auto"]), ({"auto": LOG.u}, [], ["rho"]), ({}, ["--scheduling", "rho"], ["rho"])],
+    ids=["default", "a column called auto", "as given"],
+)
+def test_init_adds_auto_where_the_word_is_free(lpvff, extra, options, expected):
+    write_csv("log.csv", LOG.columns | extra)
+    assert figures(lpvff("init", "log.csv", "--json", *options))["scheduling"] == ["rho"]
+    assert yamlfile.parse(Path("config.yaml").read_text(encoding="utf-8"), 1000)["model"]["scheduling"] == expected
 
 
 def test_check_gives_the_verdict_and_export_refuses_an_unstable_model(lpvff, files):

@@ -92,3 +92,13 @@ def test_logs_in_other_units_are_refused():
 
     with pytest.raises(InputError, match="'mm' here, but in 'm'"):
         evaluate(trained(log("m")).model, log("mm"))
+
+
+def test_a_short_piece_in_mid_motion_is_evaluated_without_its_start(paper_model):
+    piece = {name: x[200:260] for name, x in LOG.items()}
+    assert evaluate(paper_model, piece).cost < 2 * zoo.paper_log(0).noise_variance
+
+
+def test_a_log_in_which_nothing_happens_can_be_evaluated(paper_model):
+    fit = evaluate(paper_model, LOG | {"u": 0.0 * ROWS, "y": 0.0 * ROWS})
+    assert fit.rms < 1e-50 and fit.physical.rms == 0

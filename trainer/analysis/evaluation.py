@@ -15,7 +15,7 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 from lpvff.trainer.config.data import Layout
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
-from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.loading import load_logs
@@ -111,9 +111,10 @@ def evaluate_logs(
 
 
 def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
-    """For a model that has none in its record. It needs a low-pass wherever the sensor is noisy."""
+    """For a model that has none in its record. It needs a low-pass for a noisy sensor, and one that leaves it rows."""
     excerpt = logs.without_columns().excerpt(MAX_SAMPLES)
-    cutoff = cutoff or find_band(excerpt).output
+    if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
+        cutoff = find_band(excerpt).output
     return Physical.of(grow(rigid_body(excerpt, survey(excerpt, (), cutoff), cutoff), PHYSICAL))
 
 

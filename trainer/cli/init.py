@@ -52,11 +52,13 @@ def run(arguments: Namespace) -> int:
         for name in (arguments.input, arguments.output, *(arguments.scheduling or ())):
             if name and name not in derived:
                 log.find(name)
+        # With a column of that name, the word would mean the column. A list that is left out still defaults to auto.
+        auto = not (arguments.scheduling or log.matches("auto"))
     show(arguments, _described(draft), asdict(draft))
     warn(log.warnings)
     if out.exists() and not arguments.force:
         raise InputError(f"{out}: exists already. Give another name with --out, or replace it with --force.")
-    write_text(out, config_text(draft, _relative(arguments.log, out)))
+    write_text(out, config_text(draft, _relative(arguments.log, out), auto))
     blank = [key for key in ("sample_time", "input", "output") if not getattr(draft, key)]
     task = "Fill in " + " and ".join(blank) if blank else "Check it"
     note(f"Saved {out}. {task}, then run: lpvff train {out} --out model.yaml")

@@ -16,15 +16,17 @@ from lpvff.trainer.estimation.objective import best_state, drive_and_gains
 from lpvff.trainer.logs.experiment import Experiment
 
 _DRIFT = 0.25  # the mean of a free response over its peak, from which it is a drift and no transient
+_HORIZON = 4096  # samples over which that is told, since a short piece of any swing looks like a drift
 
 
 def _filter_start(model: Model, values: Array, residual: Array) -> Array:
-    """The free response of 1/B that explains most of `residual`."""
+    """The free response of 1/B that explains most of `residual`, and goes on to the horizon if that is longer."""
     form, count = model.structure, len(residual)
     inputs = features(model.inputs, values)
     stretch = Stretch(0, slice(count), inputs, np.zeros((count, form.na)), residual)
     gains = drive_and_gains(model.pack().function, stretch, np.empty((count, form.nb)))[2]
-    return kernels.simulate(gains, np.zeros(count), best_state(stretch, gains, residual))[:, 0]
+    longer = np.pad(gains, ((0, max(_HORIZON - count, 0)), (0, 0)), "edge")
+    return kernels.simulate(longer, np.zeros(len(longer)), best_state(stretch, gains, residual))[:, 0]
 
 
 def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residual: Array) -> Array:
@@ -35,7 +37,8 @@ def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residua
     """
 
     def less(response: Array) -> Array:
-        return residual - response if abs(response.mean()) < _DRIFT * np.abs(response).max() else residual
+        is_transient = abs(response.mean()) < _DRIFT * np.abs(response).max()
+        return residual - response[: len(residual)] if is_transient else residual
 
     ahead = y[np.minimum(np.arange(len(y)) + model.structure.preview, len(y) - 1)]
     if model.structure.nb > 1:

@@ -94,8 +94,7 @@ def look_at(table: Table, sample_time: float | None = None) -> Draft:
         "" if sample_time else problem,
         chosen_input,
         _only_match(outputs, _OUTPUTS),
-        # In a log with a column of that name, the word would mean the column. Left out, the default is still auto.
-        scheduling + ["auto"] * (not table.matches("auto")),
+        scheduling,
     )
 
 
@@ -105,7 +104,9 @@ def _quoted(name: str | None) -> str:
     return "" if name is None else name if plain else json.dumps(name, ensure_ascii=not name.isprintable())
 
 
-def config_text(draft: Draft, log: str) -> str:
+def config_text(draft: Draft, log: str, auto: bool) -> str:
+    """`auto` adds that word to the scheduling signals."""
+
     def entry(text: str, comment: str) -> str:
         return f"{text:<38} # {comment}"
 
@@ -115,6 +116,7 @@ def config_text(draft: Draft, log: str) -> str:
     signals = [
         f"{{reference: {name[10:]}}}" if name.startswith("reference:") else _quoted(name) for name in draft.scheduling
     ]
+    signals += ["auto"] * auto
     lines = [
         "# A config for `lpvff train`. Check input, output and scheduling. All else is found from the data.",
         "# Columns: " + ", ".join(_quoted(survey.name) for survey in draft.columns[:_MOST_SURVEYED]),

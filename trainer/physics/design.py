@@ -163,7 +163,7 @@ class Design:
     @cached_property
     def planned(self) -> "Design | None":
         """On the logged reference, which is what the controller will get."""
-        return self.motion.planned and Design(self.motion.planned, emphasis=self.emphasis)
+        return Design(self.motion.planned, emphasis=self.emphasis) if self.motion.planned else None
 
     @property
     def count(self) -> float:

@@ -204,7 +204,7 @@ def tune(solution: Solution, steps: int = _TUNING_STEPS) -> Solution:
         values, jacobian = [knob.value(sketch) for knob in knobs], solution.unexplained(solution.sensitivities())
         slope = jacobian @ solution.residual
         free = np.array([k.moved(v, math.copysign(1, s)) != v for k, v, s in zip(knobs, values, slope, strict=True)])
-        if not free.any():
+        if not (free.any() and noise):
             break
         gram, gain = jacobian[free] @ jacobian[free].T, 0.0
         while damping < 1e3 and gain <= 0:

@@ -45,8 +45,8 @@ def _unplanned(solution: Solution) -> Array:
     """At each frequency, the motion that disturbances and noise cause over that which was asked for.
 
     Where it is large, y tells of the feedback and the sensor, and would bias the fit towards a controller that does
-    nothing. It shows in the share of u that a plain fit leaves unexplained, and, on a machine that comes to rest, in motion
-    beyond the reference's. On one that never does, such motion is the friction's own doing.
+    nothing. It shows in the share of u that a plain fit leaves unexplained. On a machine that comes to rest, it also
+    shows in motion beyond the reference's. On one that never does, such motion is the friction's own doing.
     """
     motion = solution.design.motion
 

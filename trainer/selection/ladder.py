@@ -133,7 +133,7 @@ class Ladder:
 
         def gains(trial: Trial, power: float) -> bool:
             """Over the best linear rung, if that may ship: that power of the factor that it needs."""
-            return _FLEXIBLE_GAIN**power * trial.error < (linear.error if plan.allows_linear else math.inf)
+            return math.pow(_FLEXIBLE_GAIN, power) * trial.error < (linear.error if plan.allows_linear else math.inf)
 
         def earns(trial: Trial) -> bool:
             rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
