@@ -11,6 +11,7 @@ from distributed import LocalCluster
 from lpvff.runtime import InputError, Model
 from lpvff.trainer import train
 from lpvff.trainer.estimation.monitor import Monitor
+from lpvff.trainer.progress import Progress
 
 LOG = zoo.paper_log(3)
 SEARCHED = {"preview": "auto", "coefficients": {"hidden": [2]}}
@@ -43,7 +44,7 @@ def test_more_starts_keep_the_best():
 @pytest.mark.parametrize(
     ("samples", "model", "starts"),
     [(6400, {}, 3), (6400, SEARCHED, 1), (40_000, {}, 1)],
-    ids=["starts", "search", "long"],
+    ids=["starts", "ladder", "long"],
 )
 def test_any_number_of_workers_gives_the_same_weights(samples, model, starts):
     log = zoo.paper_log(0, samples)
@@ -86,7 +87,7 @@ def test_ctrl_c_keeps_the_best_model_so_far(ctrl_c_at, method):
 
 
 @pytest.mark.parametrize("iteration", [0, 30, 100])
-def test_ctrl_c_during_the_search_still_gives_a_model(ctrl_c_at, iteration):
+def test_ctrl_c_on_the_ladder_still_gives_a_model(ctrl_c_at, iteration):
     ctrl_c_at(iteration)
     result = trained(model=SEARCHED, workers=1)
     assert result.interrupted and result.training.relative < 1
@@ -114,3 +115,16 @@ def test_the_summary_keeps_names_as_text_in_a_notebook():
     log = {"u": LOG.u, "y": LOG.y, "<b>": LOG.rho}
     result = trained(log, {"scheduling": ["<b>"], "nb": 2, "fixed": {"b1": -0.0001}}, max_iterations=2, method="arx")
     assert "Stability" in repr(result) and "<b>" not in result._repr_html_()
+
+
+@pytest.mark.parametrize("call", [0, 4])
+def test_ctrl_c_while_the_terms_are_found_keeps_the_best_rung_so_far(monkeypatch, call):
+    watch, calls = Progress.__call__, count()
+
+    def interrupted(self, cost):
+        self.interrupted |= next(calls) == call
+        return watch(self, cost)
+
+    monkeypatch.setattr(Progress, "__call__", interrupted)
+    result = train(zoo.paper(0).config(model={"scheduling": ["rho", "auto"]}))
+    assert result.interrupted and "interrupted" in " ".join(result.warnings) and result.training.relative < 0.5

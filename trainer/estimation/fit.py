@@ -72,7 +72,6 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
             f"{method.max_parameters:,}. Use a smaller network" + ", or method: lbfgs." * (recipe.method != "lbfgs")
         )
     layers = [layer.copy() for layer in template.layers]
-    layers[0][parameters.ignored_rows] = 0
     layers[-1][-1] = start.outputs / start.output_scale
     target = -math.inf if recipe.target_cost is None else recipe.target_cost
     return Problem(

@@ -20,7 +20,7 @@ class Knowledge:
 
     constant: frozenset[str] = frozenset()
     fixed: Mapping[str, float] = field(default_factory=dict)
-    ignored: frozenset[int] = frozenset()  # features that no coefficient depends on
+    ignored: frozenset[int] = frozenset()  # features that no coefficient depends on, as in some models of format 1
 
     def fixed_outputs(self, structure: Structure, sample_time: float) -> Array:
         """The fixed coefficients of plain differences, and NaN for the others."""

@@ -13,7 +13,7 @@ from lpvff.trainer.physics.sketch import Regressor
 from lpvff.trainer.physics.spectra import trusted, unweighted, whitened
 
 _ROUNDS = 7  # of one stage: each takes one move
-_AFTER_ROUNDS = 3  # for a sketch that has been through its stage with another weighting
+AFTER_ROUNDS = 3  # for a sketch that has been through its stage with other rows or weights
 _TRIAL_STEPS = 5  # of tuning, before trials are compared
 
 Move = Callable[[Solution], Iterator[Solution]]
@@ -54,7 +54,7 @@ def _everything(solution: Solution) -> list[Regressor]:
 
 
 PHYSICAL = Stage((moves.coulomb, moves.gravity, moves.delay), _rigid, trusted)
-_FRICTION = (moves.friction, moves.stiction, moves.thrift, moves.delay, moves.compliance)
+_FRICTION = (moves.friction, moves.memory, moves.stiction, moves.thrift, moves.delay, moves.compliance)
 MEMORY = Stage(
     (*_FRICTION, cogging, moves.gravity, moves.geared_gravity), _everything, whitened, with_worthwhile_ripple
 )
@@ -100,7 +100,7 @@ def explore(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solut
     where a mode is, so a growth that counts them all often finds the better minimum.
     """
     own, other = (grow(solution, way, watch) for way in (stage, replace(stage, weigh=unweighted)))
-    rival = grow(other, stage, watch, _AFTER_ROUNDS)
+    rival = grow(other, stage, watch, AFTER_ROUNDS)
     return own if own.risk + SIGNIFICANT < own.of(rival.sketch).risk else rival
 
 

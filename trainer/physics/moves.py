@@ -67,6 +67,15 @@ def friction(solution: Solution) -> Iterator[Solution]:
         yield solution.adding([state, Regressor((replace(state.factors[0], shape="change"),))])
 
 
+def memory(solution: Solution) -> Iterator[Solution]:
+    """Puts a friction state in the place of the sharpest friction curve, in all the terms that it is part of."""
+    sketch, states = solution.sketch, offers.friction_states(solution.scope)
+    if states and solution.has_room() and (curves := [factor for factor in sketch.factors if factor.shape == "tanh"]):
+        sharpest = min(curves, key=lambda curve: curve.argument)
+        trials = (sketch.substituted({}, {sharpest: state.factors[0]}) for state in states)
+        yield best(solution.of(trial.having(trial.regressors)) for trial in trials)
+
+
 def stiction(solution: Solution) -> Iterator[Solution]:
     """Lets a friction state rise towards rest: beside the other friction, or in its place."""
     scope = solution.scope

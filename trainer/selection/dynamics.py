@@ -35,11 +35,11 @@ def _confidence(trial: Trial, other: Trial) -> float:
     return CLEARLY if new.na > old.na or new.nb > old.nb or new.preview > old.preview else CLEARLY / 2
 
 
-def simplest_best(trials: Iterable[Trial]) -> Trial:
+def simplest_best(trials: Iterable[Trial], confidence: float = CLEARLY) -> Trial:
     """Of trials from simple to complex, each must clearly beat the best before it."""
     best, *others = trials
     for trial in others:
-        best = trial if trial.score.beats(best.score) else best
+        best = trial if trial.score.beats(best.score, confidence) else best
     return best
 
 
@@ -121,7 +121,7 @@ class Dynamics:
             none = best.forces.emptied()
             bare = [replace(start, forces=none) for start in starts if start.inputs == best.inputs]
             trials = self._run(bare, _SCREENING_ITERATIONS) + trials
-        return simplest_best(sorted(trials, key=lambda trial: _candidate(trial).structure.nb))
+        return simplest_best(sorted(trials, key=lambda trial: _candidate(trial).structure.nb), CLEARLY / 2)
 
     def enlarged(self, small: Trial) -> Trial:
         """With the config's own function, which may want a stronger prior and a lower cut-off than a small one."""

@@ -96,7 +96,9 @@ class FinalFit:
         plan, source, model = self.plan, rung.trial.source, rung.trial.model
         if isinstance(source, Solution):
             stage = STAGES[rung.name]
-            solution = growth.refit(on_all_rows(source, plan.logs.excerpt(_MOST_LINEAR_SAMPLES)), stage)
+            solution = growth.grow(on_all_rows(source, plan.excerpt), stage, self.progress, growth.AFTER_ROUNDS)
+            if plan.excerpt is not plan.logs:
+                solution = growth.refit(on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES)), stage)
             yield Outcome(stage.finished(solution).model, plan.band.output)
         else:
             if model and source.forces.sketch.regressors:

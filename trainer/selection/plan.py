@@ -17,7 +17,7 @@ from lpvff.trainer.estimation.weighting import given_weighting, loop_weighting
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics.origin import survey
 from lpvff.trainer.physics.sketch import Scope
-from lpvff.trainer.selection.band import HIGHEST_CUTOFF, Band, find_band
+from lpvff.trainer.selection.band import Band, find_band
 
 MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs
 
@@ -53,11 +53,9 @@ class Plan:
     def cutoffs(self) -> list[float | None]:
         """For a network: the likeliest first. Without sensor noise, only ARX gains from a filter."""
         first, is_arx = self.band.output, self.config.training.method == "arx"
-        ladder = (
-            [0.2 / 2**i for i in range(6)] * is_arx if first is None else [2 * first, first / 2, *[first / 4] * is_arx]
-        )
+        ladder = [0.2 / 2**i for i in range(6)] * is_arx if first is None else [first / 2, *[first / 4] * is_arx]
         longest = max(map(len, self.excerpt.experiments))
-        usable = [c for c in ladder if c < 1.4 * HIGHEST_CUTOFF and settling(c) <= longest / 10]
+        usable = [c for c in ladder if settling(c) <= longest / 10]
         return [first, *usable * (self.data.lowpass == "auto")]
 
     @property
