@@ -130,14 +130,12 @@ def test_a_slow_pole_cannot_hide_an_offset_in_its_initial_state():
     assert evaluate(model, {"u": u + 0.5, "y": y, "rho": 0 * y}).rms == pytest.approx(0.5, 0.01)
 
 
-def test_a_gain_that_does_not_show_on_the_reference_does_not_count():
-    """Learning the feedback explains part of the disturbance, and on the reference it only adds an error."""
-    noise, misfit = np.random.default_rng(0).standard_normal((2, 4000))
-    blocks = np.arange(0, 4000, 100)
-    old = Score(noise + misfit, blocks, np.zeros(4000))
-    assert Score(noise, blocks, misfit).beats(old)
-    assert not Score(0.3 * noise + misfit, blocks, -0.2 * misfit).beats(old)
-    assert Score(0.3 * noise + misfit, blocks).beats(old)
+def test_a_gain_counts_if_it_is_more_than_chance_even_in_one_block():
+    noise, blocks = np.random.default_rng(0).standard_normal(4000), np.arange(0, 4000, 100)
+    local = 3.0 * (np.arange(4000) < 100)
+    assert Score(noise, blocks).beats(Score(noise + local, blocks))
+    lucky = Score(noise - 0.01 * np.sign(noise @ local) * local, blocks)
+    assert lucky.beats(Score(noise, blocks), confidence=0) and not lucky.beats(Score(noise, blocks))
 
 
 def test_a_format_1_model_is_measured_against_a_physical_model_too(lpvff):
@@ -184,3 +182,10 @@ def test_a_real_cogging_motor_from_its_log_to_c_with_no_edit(data, lpvff):
         subprocess.run(
             "cc -std=c99 -Wall -Wextra -Werror *.c selftest/*.c -lm && ./a.out", shell=True, cwd=folder, check=True
         )
+
+
+def test_a_change_that_the_reference_brings_out_more_than_the_log_raises_the_bar():
+    noise, change = np.random.default_rng(0).standard_normal((2, 4000))
+    old, blocks = Score(noise + change, np.zeros(1, int), 0 * noise), np.zeros(1, int)
+    exposures = [Score(noise, blocks, planned).exposure(old) for planned in (3 * change, change / 3, None)]
+    assert exposures == pytest.approx([3, 1, 1], 1e-4)

@@ -35,25 +35,19 @@ class Score:
         error = math.sqrt(self.residual @ self.residual)
         return error if math.isfinite(error) else math.inf
 
-    def beats(self, other: "Score", confidence: float = CLEARLY) -> bool:
-        """Whether it gains that many standard errors, and more than nothing at all.
+    def exposure(self, other: "Score") -> float:
+        """How many times more the two differ on the reference than on y, where that was put to the test. At least 1."""
+        if self.planned is None or other.planned is None:
+            return 1.0
+        tested = float(np.linalg.norm(self.residual - other.residual))
+        return max(1.0, float(np.linalg.norm(self.planned - other.planned)) / (tested + _EXACT))
 
-        In closed loop a model can lower its residual by learning how the feedback meets disturbances, which is of no
-        use to a feedforward. So a clear gain must also lie in the way that the two differ on the reference, which
-        knows of no disturbance: that difference is an instrumental variable.
-        """
+    def beats(self, other: "Score", confidence: float = CLEARLY) -> bool:
+        """Whether it gains that many standard errors. Chance is the change of the prediction times the noise."""
         if math.inf in (self.error, other.error):
             return self.error < other.error
-        change, both = other.residual - self.residual, other.residual + self.residual
-        chance = 2 * np.add.reduceat(change * self.residual, self.blocks)
-        if (
-            confidence
-            and self.planned is not None
-            and other.planned is not None
-            and (self.planned - other.planned) @ both <= 0
-        ):
-            return False
-        return bool(change @ both > confidence * math.sqrt(chance @ chance) + _EXACT**2)
+        chance = 2 * np.add.reduceat((other.residual - self.residual) * self.residual, self.blocks)
+        return other.error**2 - self.error**2 > confidence * math.sqrt(chance @ chance) + _EXACT**2
 
 
 FAILED = Score(np.full(1, np.inf), np.zeros(1, np.intp))

@@ -133,7 +133,8 @@ class Ladder:
 
         def gains(trial: Trial, power: float) -> bool:
             """Over the best linear rung, if that may ship: that power of the factor that it needs."""
-            return math.pow(_FLEXIBLE_GAIN, power) * trial.error < (linear.error if plan.allows_linear else math.inf)
+            factor = math.pow(_FLEXIBLE_GAIN * trial.score.exposure(linear.score), power)
+            return factor * trial.error < (linear.error if plan.allows_linear else math.inf)
 
         def earns(trial: Trial) -> bool:
             rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
