@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import zoo
-from models import linear_model, plain_run
+from models import linear_model, plain_run, relative_error
 from rigs import RIGS
 from shared_data import emps_score, emps_untuned, real_config, real_score
 
@@ -80,6 +80,15 @@ def test_a_piezo_with_hysteresis_beats_the_expert():
 def test_machines_with_other_laws_beat_the_expert(name):
     rig = RIGS[name]
     assert rig.gain(Controller(train(rig.config(rig.log(0))).model)) > 2
+
+
+def test_friction_beside_a_mode_that_varies_takes_both_the_terms_and_the_network():
+    logs = [zoo.paper_log(seed, noise=0.003) for seed in (0, 1)]
+    friction = [2 * np.tanh(np.diff(log.y, prepend=0) / 1e-5) for log in logs]
+    machine = zoo.Machine(logs[0].columns | {"u": logs[0].u + friction[0]}, 1e-3, ["rho", "auto"], None)
+    model = train(machine.config()).model
+    u = Controller(model).run(logs[1].y, logs[1].rho)
+    assert model.terms and model.inputs and relative_error(u[:-20], (logs[1].u_exact + friction[1])[:-20]) < 0.025
 
 
 def rigid_config(y, **data):

@@ -1,5 +1,7 @@
 """The two-mass example of Kon et al., with its own structure: na 5, nb 3, and 82 parameters."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 import zoo
@@ -43,6 +45,12 @@ def test_an_independent_log_gives_the_true_coefficients(data):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_sk_converges_from_a_lowpass(seed):
     assert validation_ratio(trained(seed, method="sk").model, seed) <= 1.1
+
+
+def test_arx_finds_the_lowpass_that_it_needs():
+    config = zoo.paper_config(zoo.paper_log(0), training={"method": "arx"}, data={"lowpass": "auto"})
+    model = train(config).model
+    assert model.record["lowpass"] and validation_ratio(replace(model, record={}), 0) <= 1.2
 
 
 def test_sk_from_one_is_reported_to_diverge():

@@ -115,6 +115,8 @@ class Dynamics:
             starts.append(
                 replace(shape.reshaped(offset=shape.structure.offset or offset), family=family, inputs=signals)
             )
+        if self.plan.recipe.method == "arx":  # which noise may leave with no stable fit at all but for a low-pass
+            starts = [replace(start, cutoff=cutoff) for start in starts for cutoff in self.plan.cutoffs]
         trials = self._run(starts, _SCREENING_ITERATIONS)
         best = _candidate(min(trials, key=lambda trial: trial.error))
         if best.forces.sketch.regressors:  # they may have stood in for what the network does better
