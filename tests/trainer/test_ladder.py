@@ -10,6 +10,7 @@ import pytest
 import zoo
 from models import linear_model, plain_run, relative_error
 from rigs import RIGS
+from scipy import signal
 from shared_data import emps_score, emps_untuned, real_config, real_score
 
 from lpvff.runtime import Controller, Model
@@ -167,6 +168,15 @@ def test_the_second_demo_beats_the_expert(lpvff):
 
 def test_a_real_pendulum(data):
     assert real_score("simple_pendulum", Controller(train(real_config("simple_pendulum")).model)) <= 45
+
+
+@pytest.mark.slow
+def test_one_joint_of_two_is_reported_as_it_runs_and_is_doubted(data):
+    table = np.genfromtxt(data / "double_pendulum" / "train.csv", delimiter=",", names=True)
+    result = train(zoo.Machine({"u": table["u1"], "y": table["y1"]}, 5e-3, ["auto"], None).config())
+    u, y = signal.filtfilt(*signal.butter(4, 10, fs=200), [table["u1"], table["y1"]])
+    deployed = np.sqrt(np.mean((Controller(result.model).run(y) - u)[100:-600] ** 2)) / u.std()
+    assert result.training.relative == pytest.approx(deployed, 0.2) and "by heart" in result.verdict
 
 
 @pytest.mark.slow
