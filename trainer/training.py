@@ -104,9 +104,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
         )
         model = replace(outcome.model, safety=config.safety.safety, record=record.model_dump(mode="json"))
         on_training = evaluate_logs(model, logs, outcome.cutoff)
-        on_validation = (
-            evaluate_logs(model, others, outcome.cutoff, lambda: on_training.physical_model) if others else None
-        )
+        on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
 
     cost = found.cost if found else on_training.cost
     doubts = list(doubts_about(model, on_training))

@@ -1,5 +1,6 @@
 """Limits, parallel work, interruption and the summary."""
 
+import pickle
 import signal
 from itertools import count
 
@@ -103,6 +104,12 @@ def test_ctrl_c_saves_the_model_from_the_command(ctrl_c_at, lpvff):
 def test_guaranteed_fails_and_says_why_when_it_cannot_be_met():
     with pytest.raises(InputError, match=r"stable|certified"):
         trained(model={"fixed": {"b1": -0.01, "b2": 2e-4}}, stability="guaranteed", max_iterations=5)
+
+
+def test_a_result_can_be_pickled_as_a_process_pool_does():
+    result = train(zoo.paper_config(LOG, data={"validation": [LOG.columns]}, training={"max_iterations": 2}))
+    assert pickle.loads(pickle.dumps(result)).summary() == result.summary()
+    assert pickle.loads(pickle.dumps(result)).verdict == result.verdict
 
 
 def test_the_model_records_its_origin(paper_result):

@@ -1,11 +1,11 @@
 """The fit of a model on logs."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -35,21 +35,22 @@ class Evaluation:
     dataset: Dataset
     predictions: Sequence[Array]
     warnings: Sequence[str] = ()
-    _yardstick: Callable[[], tuple[Physical, "Evaluation"]] | None = None
+    _yardstick: "_Yardstick | None" = None
 
     @cached_property
-    def _physical(self) -> tuple[Physical, "Evaluation"]:
-        assert self._yardstick
-        return self._yardstick()
-
-    @property
     def physical_model(self) -> Physical:
-        return self._physical[0]
+        assert self._yardstick
+        logs, cutoff, source = self._yardstick
+        if isinstance(source, Evaluation):
+            return source.physical_model
+        return (Record.of(source).physical if isinstance(source, Model) else source) or fit_physical(logs, cutoff)
 
-    @property
+    @cached_property
     def physical(self) -> "Evaluation":
         """The physical model's fit on the same logs."""
-        return self._physical[1]
+        assert self._yardstick
+        logs, cutoff, _ = self._yardstick
+        return evaluate_logs(self.physical_model.controller, logs.without_columns(), cutoff, self.physical_model)
 
     @property
     def residuals(self) -> list[Array]:
@@ -76,6 +77,14 @@ class Evaluation:
         return {"cost": self.cost, "rms": self.rms, "relative": self.relative, "samples": self.dataset.count}
 
 
+class _Yardstick(NamedTuple):
+    """What it takes to measure the physical model, which is done only when it is asked for."""
+
+    logs: Logs
+    cutoff: float | None
+    source: Physical | Evaluation | Model  # that model itself, or what has it
+
+
 def _range_warnings(model: Model, logs: Logs) -> list[str]:
     values = np.concatenate([signal_values(model.signals, e.y, e.rho, logs.sample_time) for e in logs.experiments])
     warnings = []
@@ -91,7 +100,7 @@ def _range_warnings(model: Model, logs: Logs) -> list[str]:
 
 
 def evaluate_logs(
-    model: Model, logs: Logs, cutoff: float | None, physical: Callable[[], Physical] | None = None
+    model: Model, logs: Logs, cutoff: float | None, physical: Physical | Evaluation | None = None
 ) -> Evaluation:
     """`physical` gives the physical model. Left out, it is the record's, or else it is fitted to these very logs."""
     dataset = build_dataset(logs, model.structure, model.signals, cutoff)
@@ -102,11 +111,7 @@ def evaluate_logs(
         with np.errstate(invalid="ignore"):
             filtered = lowpass(residual, cutoff, "even")
         predictions.append(stretch.u - filtered[stretch.rows.start - rows.start :][: len(stretch)])
-
-    def yardstick() -> tuple[Physical, Evaluation]:
-        known = physical() if physical else Record.of(model).physical or fit_physical(logs, cutoff)
-        return known, evaluate_logs(known.controller, logs.without_columns(), cutoff, lambda: known)
-
+    yardstick = _Yardstick(logs, cutoff, physical or model)
     return Evaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], yardstick)
 
 

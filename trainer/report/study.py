@@ -53,7 +53,7 @@ def make_study(model: Model, config: Config) -> Study:
     )
     fits = {}
     for name, part in logs.items():
-        learned = evaluate_logs(model, part, cutoff, lambda: physical)
+        learned = evaluate_logs(model, part, cutoff, physical)
         fits[name] = {
             LEARNED: learned,
             CONSTANT: evaluate_logs(constant, part.without_columns(), cutoff),
