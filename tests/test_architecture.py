@@ -3,6 +3,7 @@
 import ast
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
@@ -11,13 +12,16 @@ ROOT = Path(__file__).parents[1]
 STAGES = ["stability", "estimation", "physics", "selection", "report", "export", "cli"]
 
 
+def imports_of(path):
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom):
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
 def imports(folder):
-    for path in (ROOT / folder).rglob("*.py"):
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.Import):
-                yield from (alias.name for alias in node.names)
-            elif isinstance(node, ast.ImportFrom):
-                yield from (f"{node.module}.{alias.name}" for alias in node.names)
+    return (name for path in (ROOT / folder).rglob("*.py") for name in imports_of(path))
 
 
 @pytest.mark.parametrize(
@@ -39,3 +43,19 @@ def test_a_stage_of_the_trainer_imports_no_later_one(index):
 def test_the_runtime_and_the_help_load_nothing_heavy(module):
     loaded = subprocess.check_output([sys.executable, "-c", f"import sys, {module}; print(*sys.modules)"], text=True)
     assert not {"scipy", "pydantic", "plotly", "matplotlib", "joblib"} & set(loaded.split())
+
+
+def test_imports_form_no_cycle():
+    """A Dask worker may import any module first."""
+    paths = {".".join(("lpvff", *p.relative_to(ROOT).with_suffix("").parts)): p for p in ROOT.glob("trainer/**/*.py")}
+    paths = {name.removesuffix(".__init__"): path for name, path in paths.items()}
+    needs = {
+        name: {
+            other
+            for imported in imports_of(path)
+            for other in paths
+            if f"{imported}.".startswith(f"{other}.") and not f"{name}.".startswith(f"{other}.")
+        }
+        for name, path in paths.items()
+    }
+    assert set(TopologicalSorter(needs).static_order()) == set(paths)

@@ -21,8 +21,9 @@ _SAMPLES_PER_WEIGHT = 5
 _FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
 
 
-def doubts_about(model: Model, training: Evaluation) -> Iterator[str]:
+def doubts_about(model: Model, logs: Logs, training: Evaluation) -> Iterator[str]:
     """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
+    yield from (message for found in logs.findings for message in found.messages(only_unmended=True))
     dataset = training.dataset
     moves = moves_in([stretch.y[:, 0] for stretch in dataset.stretches])
     is_one_way = len(set(np.sign(moves))) == 1

@@ -9,7 +9,7 @@ from lpvff.runtime.errors import located
 from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
 from lpvff.trainer.config import validated
-from lpvff.trainer.config.data import Channel, Layout
+from lpvff.trainer.config.data import Channel, Layout, Position
 from lpvff.trainer.physics.gains import LINEAR, gains_of
 from lpvff.trainer.physics.growth import compacted
 from lpvff.trainer.physics.regression import Solution
@@ -66,7 +66,7 @@ class Record(Settings):
     version: str = ""
     data_hash: str = ""
     samples: int = 0
-    layout: Layout = Layout(input=Channel(column="u"), output=Channel(column="y"))
+    layout: Layout = Layout(input=Channel(column="u"), output=Position(column="y"))
     units: dict[str, str] = Field(default={})  # as the files gave them
     output_range: tuple[Number, Number] = (0.0, 0.01)  # of y in the training logs
     lowpass: Positive | None = None  # Hz

@@ -64,7 +64,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     data, training = config.require(config.data, "data", "training"), config.training
     settings = _settings(config, data)
     columns = measured_columns([entry.signal for entry in settings.named])
-    logs = load_logs(data.train, data.layout, columns, config.folder, reference=data.reference or True)
+    logs = load_logs(data.train, data.layout, columns, config.folder, reference=data.reference, keep=data.keep)
     require_variation(logs, data.input.column, data.output.column)
     # Read now, so that a mistake in them does not cost a training run.
     timed = data.layout.model_copy(update={"sample_time": logs.sample_time})
@@ -107,12 +107,13 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
         on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
 
     cost = found.cost if found else on_training.cost
-    doubts = list(doubts_about(model, on_training))
+    doubts = list(doubts_about(model, logs, on_training))
     warnings = [
         *doubts,
         *gain_warnings(record, settings),
         *log_warnings(logs, on_training.dataset, model, settings),
         *fit_warnings(outcome, record, on_training, on_validation),
     ]
-    model = replace(model, record={**model.record, "cost": cost, "doubts": doubts, "warnings": warnings})
+    told = {"cost": cost, "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}
+    model = replace(model, record={**model.record, **told})
     return Result(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)

@@ -143,7 +143,7 @@ def test_seal_accepts_a_deliberate_edit(lpvff, files):
         ("evaluate model.yaml slow.csv", "the model's is 0.001 s"),
         ("evaluate config.yaml log.csv", "not an lpvff model file"),
         ("run model.yaml slow.csv --out u.csv", "the model's is 0.001 s"),
-        ("run model.yaml holed.csv --out u.csv", "line 102: 'y' is missing"),
+        ("run model.yaml holed.csv --out u.csv", "'y' is missing or not finite in 1 row(s), first at line 102"),
         ("check short.yaml", "cut short"),
         ("export short.yaml --to c --name axis --out axis", "cut short"),
         ("export model.yaml --to rust --name axis --out axis", "no export target"),

@@ -89,7 +89,7 @@ def test_a_million_samples_give_a_small_page_in_which_a_spike_survives(paper_mod
     write_report(paper_model, config, tmp_path / "report.html")
     assert (tmp_path / "report.html").stat().st_size < 10e6
     logged = figures(paper_model, config)["fit"].data[0]
-    assert logged.y.max() == 1e7 and len(logged.y) <= 6000
+    assert np.nanmax(logged.y) == 1e7 and len(logged.y) <= 6000
 
 
 def test_constant_coefficients_get_figures_too():

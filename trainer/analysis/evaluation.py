@@ -18,7 +18,7 @@ from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.logs.loading import load_logs
+from lpvff.trainer.logs.loading import Stretches, load_logs
 from lpvff.trainer.physics.growth import PHYSICAL, grow
 from lpvff.trainer.physics.origin import rigid_body, survey
 from lpvff.trainer.record import Physical, Record
@@ -123,10 +123,17 @@ def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
     return Physical.of(grow(rigid_body(excerpt, survey(excerpt, (), cutoff), cutoff), PHYSICAL))
 
 
-def load_for(model: Model, sources: Sequence[Any], layout: Layout, folder: Path = Path()) -> Logs:
+def load_for(
+    model: Model,
+    sources: Sequence[Any],
+    layout: Layout,
+    folder: Path = Path(),
+    reference: str | None = None,
+    keep: Stretches | None = None,
+) -> Logs:
     """Refuses logs whose sample time or units are not the model's."""
     timed = layout.model_copy(update={"sample_time": model.sample_time})
-    return load_logs(sources, timed, model.columns, folder, "the model's", Record.of(model).units)
+    return load_logs(sources, timed, model.columns, folder, "the model's", Record.of(model).units, reference, keep)
 
 
 def evaluate(model: Model | PathLike, log: Any) -> Evaluation:

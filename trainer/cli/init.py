@@ -21,9 +21,10 @@ def _described(draft: Draft) -> str:
         draft.output: "output",
     }
     roles |= dict.fromkeys(draft.scheduling, "scheduling")
-    rows = [("Column", "unit", "samples", "lowest", "highest", "taken as")]
+    rows: list[tuple[str, ...]] = [("Column", "unit", "samples", "every [s]", "lowest", "highest", "taken as")]
     for column in draft.columns:
-        extent = (str(column.samples), f"{column.low:.6g}", f"{column.high:.6g}") if column.samples else ("", "", "")
+        figures = (column.sample_time, column.low, column.high)
+        extent = (str(column.samples or ""), *("" if figure is None else f"{figure:.6g}" for figure in figures))
         rows.append((column.name, column.unit, *extent, roles.get(column.name, "")))
     rate = (
         f"{draft.sample_time:g} s ({1 / draft.sample_time:g} Hz)"
@@ -45,17 +46,17 @@ def run(arguments: Namespace) -> int:
     require_writable(out, arguments.log)
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
-    given = {role: value for role in ("input", "output", "scheduling") if (value := getattr(arguments, role))}
     derived = ["auto", *(f"reference:{name}" for name in REFERENCE_SIGNALS)]
     with open_log(arguments.log, str(arguments.log), Dialect()) as log:
-        draft = replace(look_at(log, arguments.sample_time), **given)
-        for name in (arguments.input, arguments.output, *(arguments.scheduling or ())):
-            if name and name not in derived:
+        draft = look_at(log, arguments.sample_time, {"input": arguments.input, "output": arguments.output})
+        draft = replace(draft, scheduling=arguments.scheduling or draft.scheduling)
+        for name in arguments.scheduling or ():
+            if name not in derived:
                 log.find(name)
         # With a column of that name, the word would mean the column. A list that is left out still defaults to auto.
         auto = not (arguments.scheduling or log.matches("auto"))
     show(arguments, _described(draft), asdict(draft))
-    warn(log.warnings)
+    warn(list(dict.fromkeys(log.warnings)))
     if out.exists() and not arguments.force:
         raise InputError(f"{out}: exists already. Give another name with --out, or replace it with --force.")
     write_text(out, config_text(draft, _relative(arguments.log, out), auto))

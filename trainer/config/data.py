@@ -4,7 +4,7 @@ import codecs
 import os
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
+from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema, field_validator, model_validator
 
 from lpvff.runtime.model import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
 from lpvff.trainer.settings import Number, Positive, Settings
@@ -48,12 +48,22 @@ class Channel(Settings):
         return gain
 
 
+class Position(Channel):
+    """The column of a measured position."""
+
+    wrap: Positive | None = None
+    """The span at which it wraps, in the column's own units: 65536 for a 16-bit counter, or 360 for an angle."""
+
+
 class Time(Settings):
     """The time column."""
 
     column: Name
     unit: TimeUnit | None = None
     """Left out, it is the unit that the file gives, or else seconds."""
+
+
+TimeSetting = Time | Literal["none"] | None
 
 
 class Dialect(Settings):
@@ -86,7 +96,7 @@ class Layout(Settings):
 
     input: ChannelOrName
     """u: the whole command to the machine, feedback included."""
-    output: ChannelOrName
+    output: Annotated[Position, BeforeValidator(_named, json_schema_input_type=Position | str)]
     """y: the measured position."""
     sample_time: Annotated[Number, Field(ge=MIN_SAMPLE_TIME, le=MAX_SAMPLE_TIME)] | None = None
     """In seconds. Left out, it comes from the time column."""
@@ -95,6 +105,8 @@ class Layout(Settings):
     )
     """The time column. Left out, one named t or time is used if it is there. none ignores it."""
     format: Dialect = Dialect()
+    mend: StrictBool = True
+    """false leaves the faults that are found in a log as they are. They are still named."""
 
     @model_validator(mode="after")
     def _distinct(self) -> Self:
@@ -112,8 +124,17 @@ class Data(Layout):
     """Logs to report the fit on. They play no part in any choice."""
     reference: Name | None = None
     """r, in the units of the output's column. Left out, a column named r is used if it follows the output."""
+    keep: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=MAX_LOGS)] | None = None
+    """The stretches of each training log to use, as [[from, to], ...] in seconds."""
     lowpass: Positive | Literal["auto", "none"] | None = "auto"
     """The cut-off in Hz of a zero-phase filter on input and output alike."""
+
+    @field_validator("keep")
+    @classmethod
+    def _in_order(cls, keep: list[tuple[float, float]] | None) -> list[tuple[float, float]] | None:
+        if any(start >= stop for start, stop in keep or ()):
+            raise ValueError("each stretch must be [from, to], and end after it starts")
+        return keep
 
     @property
     def layout(self) -> Layout:

@@ -74,6 +74,15 @@ def number_reader(mark: str, grouping: bool) -> Callable[[str], float]:
     return read
 
 
+def plain_number(cell: str) -> float:
+    """As a program that never groups thousands writes it, with either decimal mark. Raises ValueError for text."""
+    with suppress(ValueError):
+        return float(cell.replace(",", ".").replace("_", "!"))
+    if is_missing(cell):
+        return math.nan
+    raise ValueError(cell)
+
+
 def _days(dates: Iterable[str]) -> dict[str, int]:
     """01/02/2024 matters only if the date changes, and then the order that keeps the log short is the one."""
     texts, readings = list(dict.fromkeys(dates)), []
@@ -107,4 +116,9 @@ def clock_seconds(cells: Iterable[str], place: Callable[[int], str]) -> Array:
     if any(dates):
         days = _days(filter(None, dates))
         return np.asarray(times + _DAY * np.array([days.get(date, math.nan) for date in dates]))
+    return past_midnight(times)
+
+
+def past_midnight(times: Array) -> Array:
+    """Times of day in seconds, counted on where they pass midnight."""
     return np.asarray(times + _DAY * np.cumsum(np.diff(times, prepend=times[:1]) < 60 - _DAY))

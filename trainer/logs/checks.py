@@ -3,8 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
+from scipy.signal import csd
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
@@ -51,17 +53,20 @@ def _saturation(u: Array) -> Iterator[str]:
             )
 
 
+def _noise(u: Array, y: Array) -> float:
+    """The RMS of white noise at the floor of y's spectrum, less what u explains: a multisine fills every band."""
+    length = max(8, min(len(y) // 8, 512))
+    options: dict[str, Any] = {"nperseg": length, "window": "blackmanharris", "detrend": "linear"}
+    own, driving, joint = (np.abs(csd(a, b, **options)[1][1:-1]) for a, b in ((y, y), (u, u), (u, y)))
+    unexplained = np.maximum(own - joint**2 / np.maximum(driving, 1e-300), 0)
+    return float(np.sqrt(np.quantile(unexplained, 0.2) / 2))
+
+
 def _excitation(logs: Logs) -> Iterator[str]:
-    y = max((experiment.y for experiment in logs.experiments), key=len)[:_MOST_SAMPLES]
+    longest = max(logs.experiments, key=len).part(slice(_MOST_SAMPLES))
+    y, noise = longest.y, _noise(longest.u, longest.y)
     span, steps = np.ptp(y), np.abs(np.diff(y))
     advice = "Log moves of several lengths and speeds, in both directions."
-    if len(y) > 200 and steps.max() > 0.5 * span and np.count_nonzero(steps > 0.05 * span) < 0.01 * len(y):
-        yield (
-            f"The output jumps by {steps.max():.6g} in one sample, at sample {steps.argmax() + 2}. "
-            "If a counter wrapped or the axis was homed, unwrap the signal or split the log there."
-        )
-    # The fourth difference of white noise has 70 times its variance, and that of a motion next to none.
-    noise = float(np.sqrt(np.mean(np.diff(y, 4) ** 2) / 70))
     resolution = steps[steps > 0].min(initial=math.inf)
     if max(np.ptp(experiment.y) for experiment in logs.experiments) < 20 * max(
         noise, resolution if resolution < span else 0

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.findings import Findings
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +33,8 @@ class Logs:
     sample_time: float
     units: Mapping[str, str] = field(default_factory=dict)  # by column name, where the files give one
     warnings: Sequence[str] = ()
+    findings: Sequence[Findings] = ()  # one for each log that has a fault
+    bandwidth: float = 1.0  # the share of the output's samples that were measured, and not interpolated
 
     @property
     def count(self) -> int:
@@ -62,4 +65,4 @@ class Logs:
                     start = max(0, min(middle - length // 2, len(experiment) - length))
                     parts.append(experiment.part(slice(start, start + length)))
             before += len(experiment)
-        return Logs(parts, self.sample_time, self.units)
+        return replace(self, experiments=parts)

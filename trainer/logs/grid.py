@@ -13,12 +13,13 @@ import numpy as np
 from lpvff.runtime.csvfile import FORMULA_STARTS
 from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.logs import cells
-from lpvff.trainer.logs.table import MAX_COLUMNS, MAX_SAMPLES, Column, Table, Values
+from lpvff.trainer.logs.table import Column, Table, Values, require_width
 
 Row = tuple[int, list[str]]  # its number in the file, and its stripped cells
 
 HEAD_ROWS = 300
 SAMPLE_ROWS = 12
+OVERRUN = "overrun"  # the line that LinuxCNC's halsampler prints where it lost samples
 COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")
 _UNIT = re.compile(
     r"|-|1|%|[\[(].*[\])]|°C?|sec(onds?)?|counts?|inc(rements?)?|ticks|deg|rpm|mm|"
@@ -81,8 +82,7 @@ class Grid:
         if not self.sample:
             raise InputError(f"holds no rows of numbers in its first {HEAD_ROWS} rows")
         self.width = Counter(len(trimmed(row)) for row in self.sample).most_common(1)[0][0]
-        if self.width > MAX_COLUMNS:
-            raise InputError(f"has more than {MAX_COLUMNS:,} columns, which is the limit")
+        require_width(self.width)
         self._valued = [i for i in range(self.width) if 2 * self._count(i, _is_value) > len(self.sample)]
         start = next((i for i, (_, row) in enumerate(head) if self._is_data(row)), None)
         if start is None:
@@ -134,9 +134,11 @@ class Grid:
         texts: dict[int, list[str]] = {i: [] for i in indices if self.holds_clock(i)}
         numbers = {i: array("d") for i in indices if i not in texts}
         footer: InputError | None = None
-        for count, (number, row) in enumerate(self.data()):
-            if count >= MAX_SAMPLES:
-                raise InputError(f"has more than {MAX_SAMPLES:,} rows, which is the limit")
+        overruns = []
+        for number, row in self.data():
+            if trimmed(row) == [OVERRUN]:
+                overruns.append(number)
+                row = []
             if not any(map(_is_value, row)) and not all(map(cells.is_missing, row)):
                 footer = footer or InputError(
                     f"{self.noun} {number}: {shown(row[0])} stands among the data. Remove it."
@@ -155,6 +157,11 @@ class Grid:
                     values.append(to_number(row[i]) if row[i] else math.nan)
                 except ValueError:
                     raise self._refuse(number, i, row[i]) from None
+        if overruns:
+            self.warnings.append(
+                f"halsampler lost samples in {len(overruns)} overrun(s), first at {self.noun} {overruns[0]}. The log "
+                "is split at each, and later times leave out what was lost. Give the sampler a greater depth."
+            )
         if footer:
             self.warnings.append("Text after the last row of numbers was left out.")
         return [np.array(texts[i], dtype=object) if i in texts else np.array(numbers[i]) for i in indices]

@@ -1,80 +1,163 @@
-"""Reads the wanted columns of one log, with their units and their time base."""
+"""Reads the wanted columns of one log, each with its own clock, and gives them on a common one."""
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import Time
-from lpvff.trainer.logs.table import Table, Values
-from lpvff.trainer.logs.timebase import SAME_RATE, Timebase, elapsed, find_timebase, is_time_name
+from lpvff.trainer.config.data import TimeSetting
+from lpvff.trainer.logs.alignment import Track, filled_in, resampled, silences
+from lpvff.trainer.logs.channels import Channel, load_channels
+from lpvff.trainer.logs.clocks import Clock
+from lpvff.trainer.logs.table import Table
+from lpvff.trainer.logs.timebase import SAME_RATE, require_rising, seconds, unit_for
+
+_EPOCH = 1e8  # s; a clock that starts later counts from some date
+_SLOW = 1.5  # common steps, from which a scheduling channel is filled in
+_ABSENT = 0.75  # of a channel's step: an empty cell that is further from its samples is one that it lacks
+
+Role = Literal["input", "position", "scheduling"]
 
 
-@dataclass(frozen=True, eq=False)
 class Reading:
-    signals: list[Array]  # they may hold NaN
-    units: list[str]
-    timebase: Timebase | None
-    timed: Array | None  # the time column
+    """Signals on the clock of the position or the input: the one at `sample_time`, or else the slower one.
 
+    `whose` says where `sample_time` comes from, for the message.
 
-def _numbers(values: Values, name: str) -> Array:
-    if values.dtype.kind in "mM":
-        raise InputError(f"the column {shown(name)} holds dates, not numbers")
-    return as_floats(values, f"the column {shown(name)}")
+    Attributes
+    ----------
+    signals
+        One for each name. They are NaN where their channel has no samples.
+    times
+        In seconds, as the file counts them. Dates count from the first sample.
+    sample_time
+        None if neither the file nor the caller knows it.
+    breaks
+        What interrupts the log, as phrases.
+    notes
+        What was assumed, and what was done to the channels.
+    """
 
+    def __init__(
+        self,
+        table: Table,
+        roles: Sequence[tuple[str, Role]],
+        time: TimeSetting,
+        sample_time: float | None,
+        whose: str,
+    ) -> None:
+        self._table, self._time = table, time
+        self.breaks: list[str] = []
+        self.notes: list[str] = []
+        self._channels = load_channels(table, [name for name, _ in roles], time, (), sample_time)
+        # Of two at one rate, the position keeps its samples: its differences would magnify any change to them.
+        pairs = list(zip(self._channels, (role for _, role in roles), strict=True))
+        fast = [channel for wanted in ("position", "input") for channel, role in pairs if role == wanted]
+        fast = [fast[0], *(channel for channel in fast[1:] if not channel.is_timed_as(fast[0]))]
+        bare = [channel for channel in fast if channel.clock.unit is None]
+        steps = [channel.timebase.step for channel in bare]
+        self._unit = unit_for(steps, sample_time, bare[0].clock.name, self.notes) if bare else 1.0
+        self._master = master = self._pace_setter(fast, sample_time, whose)
 
-def _require_same_length(names: Sequence[str], signals: Sequence[Array]) -> None:
-    for name, signal in zip(names, signals, strict=True):
-        if len(signal) != len(signals[0]):
-            first = f"{shown(names[0])} has {len(signals[0])} samples"
-            raise InputError(f"mismatched lengths: {first} and {shown(name)} has {len(signal)}")
+        step, clock = self._step(master), master.clock
+        self.sample_time = sample_time or (step if clock.name else None)
+        first = (clock.origin + float(clock.times[master.rows][0])) * (clock.unit or self._unit)
+        self._zero = first if clock.is_dated or abs(first) > _EPOCH else 0.0
+        self._common = self._track(master, step, master.timebase.gaps)
+        self.times, self.gaps = self._common.times, self._common.gaps
+        self._note_breaks(master, self._common, "Time")
+        self.notes += master.timebase.warnings
+        self.signals = [self._aligned(channel, role) for channel, role in pairs]
+        self.units = [channel.unit for channel in self._channels]
+        # The slowest position limits what the log can show.
+        self.bandwidth = min(1.0, step / self._step(fast[0]))
+        if not self.covered.any():
+            raise InputError(f"its channels have no time in common. {' '.join(self.notes)}".strip())
 
+    @property
+    def covered(self) -> NDArray[np.bool_]:
+        """The samples that all signals have."""
+        return np.asarray(np.all([np.isfinite(signal) for signal in self.signals], axis=0))
 
-def _rises(time: Array) -> bool:
-    """Tells a time column from a temperature or a torque that is called T."""
-    steps = np.diff(time[np.isfinite(time)])
-    return len(steps) > 0 and bool(np.mean(steps >= 0) > 0.9 and np.any(steps > 0))
+    def position(self, name: str) -> Array:
+        """One more column, on the same clock."""
+        return self._aligned(load_channels(self._table, [name], self._time, self._channels, None)[0], "position")
 
+    def _step(self, channel: Channel) -> float:
+        return channel.timebase.sample_time(channel.clock.unit or self._unit)
 
-def time_column(table: Table, time: Time | Literal["none"] | None, taken: Sequence[int] = ()) -> int | None:
-    if isinstance(time, Time):
-        return table.find(time.column)
-    found = [i for i, column in enumerate(table.columns) if i not in taken and is_time_name(column)]
-    # Beside a signal `log.u`, `log.t` is meant rather than `other.t`.
-    homes = {table.columns[i].name.rpartition(joint)[0] for i in taken for joint in "./"}
-    near = [i for i in found if any(table.columns[i].name.rpartition(joint)[0] in homes - {""} for joint in "./")]
-    return None if time == "none" or not found else max(near or found, key=lambda i: table.columns[i].name != "T")
-
-
-def read_signals(
-    table: Table, names: Sequence[str], time: Time | Literal["none"] | None, sample_time: float | None, whose: str
-) -> Reading:
-    """`sample_time` is what the log must agree with. `whose` says where that comes from, for the message."""
-    indices = [table.find(name) for name in names]
-    clock = time_column(table, time, indices)
-    loaded = table.read(indices if clock is None else [*indices, clock])
-    signals = [_numbers(values, name) for values, name in zip(loaded, names, strict=False)]
-    _require_same_length(names, signals)
-    reading = Reading(signals, [table.columns[i].unit for i in indices], None, None)
-    if clock is None:
-        return reading
-
-    column = table.columns[clock]
-    stated = time.unit if isinstance(time, Time) else None
-    if column.name == "T" and not isinstance(time, Time) and loaded[-1].dtype.kind == "f" and not _rises(loaded[-1]):
-        return reading
-    times, unit = elapsed(loaded[-1], replace(column, unit=stated or column.unit), table.place)
-    _require_same_length([*names, column.name], [*signals, times])
-    timebase = find_timebase(times, unit, sample_time, column.name, table.place)
-    if sample_time is not None and not math.isclose(timebase.sample_time, sample_time, rel_tol=SAME_RATE):
+    def _pace_setter(self, fast: Sequence[Channel], sample_time: float | None, whose: str) -> Channel:
+        slowest = max(fast, key=self._step)
+        for channel in fast:
+            if math.isclose(self._step(channel), sample_time or self._step(slowest), rel_tol=SAME_RATE):
+                return channel
         raise InputError(
-            f"its sample time is {timebase.sample_time:g} s by the column {shown(column.name)}, but {whose} is "
-            f"{sample_time:g} s. A controller is valid at one sample time only."
+            f"its sample time is {self._step(slowest):g} s by the column {shown(slowest.clock.name or slowest.name)}, "
+            f"but {whose} is {sample_time:g} s. A controller is valid at one sample time only."
         )
-    return replace(reading, timebase=timebase, timed=times)
+
+    def _seconds(self, clock: Clock) -> Array:
+        unit = clock.unit or self._unit
+        return clock.times * unit + (clock.origin * unit - self._zero)
+
+    def _track(self, channel: Channel, step: float, gaps: NDArray[np.intp]) -> Track:
+        rows = channel.rows
+        return Track(channel.name, channel.values[rows], self._seconds(channel.clock)[rows], step, gaps)
+
+    def _aligned(self, channel: Channel, role: Role) -> Array:
+        if channel.is_timed_as(self._master):
+            return channel.values[channel.rows]
+        values, times = channel.values[channel.rows], self._seconds(channel.clock)[channel.rows]
+        require_rising(channel.clock.times[channel.rows], channel.place, may_repeat=True)
+        usual = float(np.median(np.diff(times))) if len(times) > 1 else math.inf
+        if role == "scheduling" and (usual > _SLOW * self._common.step or not channel.shares_clock(self._master)):
+            track = self._track(channel, usual, silences(values, times))
+            signal, note = filled_in(track, self._common)
+            has_lack = False
+            self._note_gaps(channel, track, track.gaps, shown(channel.name))
+        else:
+            track = self._track(channel, self._step(channel), channel.timebase.gaps)
+            signal, note = resampled(track, self._common, is_input=role == "input")
+            has_lack = self._note_breaks(channel, track, shown(channel.name))
+            self.notes += [warning for warning in channel.timebase.warnings if warning not in self.notes]
+        self.notes += [note] * bool(note)
+        ends = [(x.times[0], x.times[-1]) for x in (track, self._common)]
+        differs = any(abs(own - common) > 2 * self._common.step for own, common in zip(*ends, strict=True))
+        if differs and not has_lack and (role != "scheduling" or np.isnan(signal[[0, -1]]).any()):
+            spans = [f"from {seconds(start)} to {seconds(stop)}" for start, stop in ends]
+            self.notes.append(
+                f"{shown(channel.name)} runs {spans[0]}, and {shown(self._master.name)} {spans[1]}. They were aligned "
+                "by their clocks, and only the time that they share is used."
+            )
+        return signal
+
+    def _note_breaks(self, channel: Channel, track: Track, subject: str) -> bool:
+        """Returns whether the file has rows without a sample that the channel should have had.
+
+        An empty cell alone is no sign of that, since the row may be another channel's.
+        """
+        empty = channel.empty_rows
+        times = self._seconds(channel.clock)[empty]
+        after = np.searchsorted(np.arange(len(channel.values))[channel.rows], empty)
+        padded = np.concatenate([[-np.inf], track.times, [np.inf]])
+        distance = np.minimum(times - padded[after], padded[after + 1] - times)
+        # Rows before a topic's first message, or after its last, are of topics that ran for longer.
+        is_sparse = bool((distance <= _ABSENT * track.step).any())
+        lacking = ~(distance <= _ABSENT * track.step) & (np.isin(after, track.gaps) | (not is_sparse))
+        if lacking.any():
+            near = track.times[min(after[lacking][0], len(track.times) - 1)]
+            self.breaks.append(f"{channel.lack(empty[lacking])}, near {seconds(near)}")
+        self._note_gaps(channel, track, np.setdiff1d(track.gaps, after[lacking]), subject)
+        return bool(lacking.any())
+
+    def _note_gaps(self, channel: Channel, track: Track, gaps: NDArray[np.intp], subject: str) -> None:
+        if len(gaps):
+            start, stop = track.times[gaps[0] - 1 : gaps[0] + 1]
+            self.breaks.append(
+                f"{subject} has {len(gaps)} gap(s), the first before {channel.place(int(gaps[0]))}, "
+                f"from {seconds(start)} to {seconds(stop)}"
+            )

@@ -2,16 +2,18 @@
 
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
 from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.logs.reading import time_column
-from lpvff.trainer.logs.table import Table
-from lpvff.trainer.logs.timebase import elapsed, find_timebase
+from lpvff.trainer.logs.clocks import clock_column, is_clock, read_clock
+from lpvff.trainer.logs.table import Table, Values
+from lpvff.trainer.logs.timebase import find_timebase, unit_for
 
 _MOST_SURVEYED = 60
 # Names that suggest each role, the surest first.
@@ -30,6 +32,7 @@ class Survey:
     samples: int | None = None  # None if it holds no numbers, or was not read
     low: float | None = None
     high: float | None = None
+    sample_time: float | None = None
 
 
 @dataclass(frozen=True)
@@ -43,22 +46,39 @@ class Draft:
     scheduling: list[str]
 
 
-def _survey(table: Table) -> list[Survey]:
-    surveys = [Survey(column.name, column.unit) for column in table.columns]
-    indices = list(range(min(len(surveys), _MOST_SURVEYED)))
-    try:
-        together = table.read(indices)
-    except InputError:
-        together = None
-    for i in indices:
+def _timing(table: Table, clock: int, stamps: Values, values: Array) -> float:
+    """The sample time of a channel, which need not have a sample at every stamp."""
+    found = read_clock(stamps, table.columns[clock], table.place)
+    present = np.isfinite(found.times) & (len(values) != len(stamps) or np.isfinite(values))
+    rows = np.flatnonzero(present)
+    timebase = find_timebase(found.times[rows], found.name, lambda sample: table.place(int(rows[sample])))
+    return timebase.sample_time(found.unit or unit_for([timebase.step], None, found.name, []))
+
+
+def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str]]:
+    """Each listed column, and why some have no sample time."""
+    surveys = {i: Survey(column.name, column.unit) for i, column in table.listed.items()}
+    clocks = {i: clock_column(table, i, None) for i in list(surveys)[:_MOST_SURVEYED]}
+    wanted = list(dict.fromkeys([*clocks, *(clock for clock in clocks.values() if clock is not None)]))
+    loaded, problems = {}, {}
+    with suppress(InputError):
+        loaded = dict(zip(wanted, table.read(wanted), strict=True))
+
+    def load(index: int) -> Values:
+        if index not in loaded:
+            loaded[index] = table.read([index])[0]
+        return loaded[index]
+
+    for i, clock in clocks.items():
         try:
-            raw = together[i] if together else table.read([i])[0]
-            values = as_floats(raw, "") if raw.dtype.kind not in "mM" else np.empty(0)
-        except InputError:
-            continue
-        if len(finite := values[np.isfinite(values)]):
-            surveys[i] = Survey(surveys[i].name, surveys[i].unit, len(values), float(finite.min()), float(finite.max()))
-    return surveys
+            values = as_floats(load(i), "") if load(i).dtype.kind not in "mM" else np.empty(0)
+            if len(finite := values[np.isfinite(values)]):
+                surveys[i] = replace(surveys[i], samples=len(finite), low=float(finite.min()), high=float(finite.max()))
+                if clock is not None and is_clock(table.columns[clock], load(clock)):
+                    surveys[i] = replace(surveys[i], sample_time=_timing(table, clock, load(clock), values))
+        except InputError as error:
+            problems[i] = str(error)
+    return surveys, problems
 
 
 def _only_match(names: Sequence[str], patterns: Sequence[str]) -> str | None:
@@ -68,33 +88,32 @@ def _only_match(names: Sequence[str], patterns: Sequence[str]) -> str | None:
     return None
 
 
-def look_at(table: Table, sample_time: float | None = None) -> Draft:
-    """A role is filled in only where exactly one name suggests it."""
-    surveys, clock = _survey(table), time_column(table, None)
-    if not any(survey.samples for survey in surveys):
-        table.read([0] if surveys else [])
-        raise InputError(f"holds no columns of numbers. {table.remark}".strip())
-    time, problem = None, "no column is named t or time"
-    if clock is not None:
-        column = table.columns[clock]
-        time = column.name
-        try:
-            times, unit = elapsed(table.read([clock])[0], column, table.place)
-            sample_time = sample_time or find_timebase(times, unit, None, column.name, table.place).sample_time
-        except InputError as error:
-            problem = str(error)
-    names = [survey.name for survey in surveys if survey.name != time and (survey.samples or 0) > 1]
-    chosen_input = _only_match(names, _INPUTS)
+def look_at(table: Table, sample_time: float | None, given: Mapping[str, str | None]) -> Draft:
+    """A role that is not `given` is filled in only where exactly one name suggests it."""
+    surveys, problems = _surveys(table)
+    if not any(survey.samples for survey in surveys.values()):
+        raise InputError(next(iter(problems.values()), f"holds no columns of numbers. {table.remark}".strip()))
+    clocks = {i: clock_column(table, i, None) for i, survey in surveys.items() if (survey.samples or 0) > 1}
+    signals = {surveys[i].name: i for i in clocks if i not in clocks.values()}
+    names = list(signals)
+    chosen_input = given.get("input") or _only_match(names, _INPUTS)
     outputs = [name for name in names if name != chosen_input and not re.fullmatch(_NOT_OUTPUTS, name, re.IGNORECASE)]
-    scheduling = [name for name in names if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)]
+    output = given.get("output") or _only_match(outputs, _OUTPUTS)
+    chosen = [table.find(name) for name in (output, chosen_input) if name]
+    if not sample_time:
+        # Training runs at the slower of the two. Until they are known, the likeliest rate is the most usual one.
+        rates = [rate for i in chosen or signals.values() or clocks if (rate := surveys[i].sample_time)]
+        sample_time = max(rates, key=None if chosen else rates.count, default=None)
+    first = next(iter([*chosen, *signals.values(), *surveys]))
+    clock = clock_column(table, first, None)
     return Draft(
-        surveys,
-        time,
+        list(surveys.values()),
+        table.listed[clock].name if clock in table.listed else None,
         sample_time,
-        "" if sample_time else problem,
+        "" if sample_time else problems.get(first, "no column is named t or time"),
         chosen_input,
-        _only_match(outputs, _OUTPUTS),
-        scheduling,
+        output,
+        [name for name in names if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)],
     )
 
 
@@ -125,8 +144,9 @@ def config_text(draft: Draft, log: str, auto: bool) -> str:
         entry("  # validation: [other.csv]", "logs to report the fit on"),
         required("sample_time", repr(draft.sample_time) if draft.sample_time else "", "in seconds"),
         required("input", _quoted(draft.input), "the whole command, feedback included; or {column: vir, gain: 35.15}"),
-        required("output", _quoted(draft.output), "the measured position"),
+        required("output", _quoted(draft.output), "the measured position; or {column: enc, wrap: 65536}"),
         entry("  # reference: r", "the planned position, if the log has it; a column named r is found unasked"),
+        entry("  # keep: [[2.0, 14.5]]", "the stretches to use, in seconds"),
         entry("  lowpass: auto", "Hz, none or auto"),
         "model:",
         "  # Measured columns that the machine's behaviour depends on, such as a payload. auto stands for whichever",
@@ -139,6 +159,6 @@ def config_text(draft: Draft, log: str, auto: bool) -> str:
         "training:",
         entry("  stability: check", "or guaranteed"),
         "# safety:",
-        entry("#   output_limits: [-100, 100]", "in the units of the input"),
+        entry("#   output_limits: [-100, 100]", "in the units of the input; left out, twice the log's peak"),
     ]
     return "\n".join(lines) + "\n"

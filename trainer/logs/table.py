@@ -2,9 +2,9 @@
 
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import NDArray
@@ -25,6 +25,9 @@ class Column:
     name: str
     unit: str = ""
     aliases: tuple[str, ...] = ()
+    clock: int | None = None  # the column that has its times, where the format says so
+    # An index is time whatever its name. A clock is one that the reader made for some channels, and is not listed.
+    role: Literal["data", "index", "clock"] = "data"
 
     @classmethod
     def labelled(cls, label: str, unit: str = "", aliases: Sequence[str] = ()) -> "Column":
@@ -49,19 +52,25 @@ class Table:
     place: Callable[[int], str] = _counted_row  # where a sample stands in the file
     remark: str = ""  # a likely reason why a column cannot be found
     warnings: list[str] = field(default_factory=list)
+    has_rows: bool = True  # whether all columns share their rows, so that any time column can serve any other
+
+    @property
+    def listed(self) -> dict[int, Column]:
+        return {i: column for i, column in enumerate(self.columns) if column.role != "clock"}
 
     def matches(self, name: str) -> list[int]:
         """The columns that fit best: by name, by another label, and then by either in any letter case."""
+        listed = self.listed.items()
         for fold in (str, _folded):
-            for labels in ([(column.name,) for column in self.columns], [column.aliases for column in self.columns]):
-                if found := [i for i, texts in enumerate(labels) if fold(name) in map(fold, texts)]:
+            for labels in ({i: (c.name,) for i, c in listed}, {i: c.aliases for i, c in listed}):
+                if found := [i for i, texts in labels.items() if fold(name) in map(fold, texts)]:
                     return found
         return []
 
     def find(self, name: str) -> int:
         found = self.matches(name)
         if not found:
-            names = [column.name for column in self.columns]
+            names = [column.name for column in self.listed.values()]
             raise InputError(f"there is no column {shown(name)}. {suggestion(name, names)} {self.remark}".strip())
         if len(found) > 1:
             rivals = " and ".join(shown((*self.columns[i].aliases, self.columns[i].name)[0]) for i in found[:5])
@@ -74,8 +83,15 @@ def require_size(shape: Sequence[int], name: str) -> None:
         raise InputError(f"{shown(name)} has shape {tuple(shape)}, and the limit is {MAX_SAMPLES:,} samples")
 
 
-def array_table(arrays: Mapping[str, Any], units: Mapping[str, str] | None = None, remark: str = "") -> Table:
-    """From arrays, or anything with a `shape`, a `dtype` and `[...]`.
+def require_width(count: int) -> None:
+    if count > MAX_COLUMNS:
+        raise InputError(f"has more than {MAX_COLUMNS:,} columns, which is the limit")
+
+
+def array_table(
+    arrays: Mapping[str, Any], units: Mapping[str, str] | None = None, remark: str = "", indices: Collection[str] = ()
+) -> Table:
+    """From arrays, or anything with a `shape`, a `dtype` and `[...]`. `indices` names those that are time.
 
     A matrix gives a column for each of its short sides, named `m:1`, `m:2` and so on.
     """
@@ -86,11 +102,12 @@ def array_table(arrays: Mapping[str, Any], units: Mapping[str, str] | None = Non
         if array.dtype.names and len(sides) == 1:
             entries += [(Column.labelled(f"{name}.{part}"), array, part) for part in array.dtype.names]
         elif len(sides) == 1 or tuple(array.shape) == (1,):
-            entries.append((Column.labelled(name, unit), array, None))
+            entries.append(
+                (replace(Column.labelled(name, unit), role="index" if name in indices else "data"), array, None)
+            )
         elif len(sides) == 2 and sides[0] <= _WIDEST_MATRIX:
             entries += [(Column.labelled(f"{name}:{i + 1}", unit), array, i) for i in range(sides[0])]
-        if len(entries) > MAX_COLUMNS:
-            raise InputError(f"has more than {MAX_COLUMNS:,} columns, which is the limit")
+        require_width(len(entries))
 
     def load(index: int) -> Values:
         column, array, part = entries[index]
@@ -101,23 +118,27 @@ def array_table(arrays: Mapping[str, Any], units: Mapping[str, str] | None = Non
             return (values if values.shape[0] >= values.shape[1] else values.T)[:, part]  # type: ignore[no-any-return]
         return (values if part is None else values[part]).reshape(-1)  # type: ignore[no-any-return]
 
-    return Table([entry[0] for entry in entries], lambda indices: [load(i) for i in indices], remark=remark)
+    return Table([entry[0] for entry in entries], lambda wanted: list(map(load, wanted)), remark=remark, has_rows=False)
 
 
-def timed_table(columns: Sequence[Column], load: Callable[[int], tuple[Values, Values]]) -> Table:
-    """For channels that each carry their own times in seconds. Those that are read together must share them."""
-    has_time = any(_folded(label) == "time" for column in columns for label in column.aliases)
-    clock = Column.labelled("channel time" if has_time else "time", "s")
+@dataclass(eq=False)
+class Catalogue:
+    """Gathers the columns of a format whose channels have clocks of their own."""
 
-    def read(indices: Sequence[int]) -> list[Values]:
-        loaded = {i: load(i) for i in [i for i in indices if i < len(columns)] or [0]}
-        (first, (_, times)), *others = loaded.items()
-        for i, (_, other) in others:
-            if other.shape != times.shape or not np.allclose(other, times, rtol=0, atol=1e-7):
-                raise InputError(
-                    f"{shown(columns[first].name)} and {shown(columns[i].name)} are sampled at different times. "
-                    "Log them in one group."
-                )
-        return [loaded[i][0] if i in loaded else times for i in indices]
+    columns: list[Column] = field(default_factory=list)
+    _loaders: list[Callable[[], Values]] = field(default_factory=list)
 
-    return Table([*columns, clock] if columns else [], read)
+    def add(self, column: Column, load: Callable[[], Values], clock: int | None = None) -> int:
+        self.columns.append(replace(column, clock=clock))
+        self._loaders.append(load)
+        require_width(len(self.columns) // 2)
+        return len(self.columns) - 1
+
+    def add_clock(self, owner: str, unit: str, load: Callable[[], Values]) -> int:
+        return self.add(Column(f"time of {owner}", unit, role="clock"), load)
+
+    def table(self, warnings: Sequence[str] = ()) -> Table:
+        def read(indices: Sequence[int]) -> list[Values]:
+            return [self._loaders[i]() for i in indices]
+
+        return Table(self.columns, read, lambda index: f"sample {index + 1}", warnings=list(warnings), has_rows=False)

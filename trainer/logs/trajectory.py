@@ -9,8 +9,8 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.config.data import Layout, Time
-from lpvff.trainer.logs.loading import LARGEST, require_units
-from lpvff.trainer.logs.reading import read_signals
+from lpvff.trainer.logs.loading import require_units
+from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import open_log
 
 
@@ -32,15 +32,17 @@ def load_trajectory(
         if name is None:
             raise InputError(f"has no column 'r' or {shown(layout.output.column)}. Name the reference with --column.")
         time = None if isinstance(layout.time, Time) and not table.matches(layout.time.column) else layout.time
-        reading = read_signals(table, [name, *columns], time, sample_time, "the model's")
+        roles: list[tuple[str, Role]] = [(name, "position"), *((other, "scheduling") for other in columns)]
+        reading = Reading(table, roles, time, sample_time, "the model's")
         require_units(dict(units), [layout.output.column, *columns], reading.units)
-        for label, signal in zip([name, *columns], reading.signals, strict=True):
-            if (bad := ~(np.abs(signal) < LARGEST)).any():
-                raise InputError(f"{table.place(int(bad.argmax()))}: {shown(label)} is missing or not finite. Mend it.")
-        if reading.timebase and len(reading.timebase.gaps):
-            raise InputError(f"{table.place(int(reading.timebase.gaps[0]))}: time has a gap. Fill it in.")
+        if reading.breaks:
+            raise InputError(f"{reading.breaks[0]}. Mend it.")
+        if not reading.covered.all():
+            raise InputError(f"a scheduling column does not cover the whole reference. {reading.notes[-1]}")
     r, *rho = reading.signals
-    warnings = [*table.warnings, *(reading.timebase.warnings if reading.timebase else ())]
-    if layout.output.gain != 1:
-        warnings.append(f"{shown(name)} was multiplied by {layout.output.gain:g}, as the output was in training.")
-    return Trajectory(r * layout.output.gain, np.reshape(rho, (len(rho), len(r))).T, name, warnings)
+    warnings, output = [*table.warnings, *reading.notes], layout.output
+    if output.wrap and np.ptp(r) <= output.wrap:
+        r = np.unwrap(r, period=output.wrap)
+    if output.gain != 1:
+        warnings.append(f"{shown(name)} was multiplied by {output.gain:g}, as the output was in training.")
+    return Trajectory(r * output.gain, np.reshape(rho, (len(rho), len(r))).T, name, warnings)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from lpvff.trainer.estimation.monitor import Watch, unwatched
 from lpvff.trainer.physics import moves, offers
+from lpvff.trainer.physics.instruments import confirmed
 from lpvff.trainer.physics.knobs import knobs_of, turned
 from lpvff.trainer.physics.regression import SIGNIFICANT, Solution, best, select, tune
 from lpvff.trainer.physics.ripple import LINES_TUNED, cogging, harmonics, with_worthwhile_ripple
@@ -26,11 +27,7 @@ class Stage:
     moves: tuple[Move, ...]
     offers: Callable[[Solution], list[Regressor]]
     weigh: Callable[[Solution], Solution]
-    finish: Callable[[Solution], Solution] = lambda solution: solution
-
-    def finished(self, solution: Solution) -> Solution:
-        """What becomes the controller."""
-        return self.finish(compacted(solution))
+    finished: Callable[[Solution], Solution]  # gives what becomes the controller
 
 
 def _beyond_poles(solution: Solution) -> Iterator[Solution]:
@@ -53,12 +50,25 @@ def _everything(solution: Solution) -> list[Regressor]:
     ]
 
 
-PHYSICAL = Stage((moves.coulomb, moves.gravity, moves.delay), _rigid, trusted)
+def compacted(solution: Solution) -> Solution:
+    """With the fewest differences and the least preview that fit as well. A delay that may be whole is made so."""
+    sketch = replace(solution.sketch, compact=True)
+    reach = sketch.delay + sketch.highest / 2
+    options = [solution.of(replace(sketch, delay=max(round(reach), 0) - sketch.highest / 2)), solution.of(sketch)]
+    usable = [
+        option for option in options if option.sketch.timing(option.scope).preview <= option.design.motion.preview
+    ]
+    return next((option for option in usable if option.score <= solution.score + SIGNIFICANT / 4), solution)
+
+
+def _vetted(solution: Solution) -> Solution:
+    return with_worthwhile_ripple(compacted(confirmed(solution)))
+
+
+PHYSICAL = Stage((moves.coulomb, moves.gravity, moves.delay), _rigid, trusted, compacted)
 _FRICTION = (moves.friction, moves.memory, moves.stiction, moves.thrift, moves.delay, moves.compliance)
-MEMORY = Stage(
-    (*_FRICTION, cogging, moves.gravity, moves.geared_gravity), _everything, whitened, with_worthwhile_ripple
-)
-POLES = replace(MEMORY, moves=(moves.poles, _beyond_poles))
+MEMORY = Stage((*_FRICTION, cogging, moves.gravity, moves.geared_gravity), _everything, whitened, _vetted)
+POLES = replace(MEMORY, moves=(moves.poles, moves.retiming, _beyond_poles))
 
 
 def _simplified(solution: Solution) -> Solution:
@@ -102,14 +112,3 @@ def explore(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solut
     own, other = (grow(solution, way, watch) for way in (stage, replace(stage, weigh=unweighted)))
     rival = grow(other, stage, watch, AFTER_ROUNDS)
     return own if own.risk + SIGNIFICANT < own.of(rival.sketch).risk else rival
-
-
-def compacted(solution: Solution) -> Solution:
-    """With the fewest differences and the least preview that fit as well. A delay that may be whole is made so."""
-    sketch = replace(solution.sketch, compact=True)
-    reach = sketch.delay + sketch.highest / 2
-    options = [solution.of(replace(sketch, delay=max(round(reach), 0) - sketch.highest / 2)), solution.of(sketch)]
-    usable = [
-        option for option in options if option.sketch.timing(option.scope).preview <= option.design.motion.preview
-    ]
-    return next((option for option in usable if option.score <= solution.score + SIGNIFICANT / 4), solution)

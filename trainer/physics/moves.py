@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.physics import offers
-from lpvff.trainer.physics.knobs import FULL_TURNS, Knob, lead_knob, pole_knobs, speed_range, turned
+from lpvff.trainer.physics.knobs import FULL_TURNS, Knob, knobs_of, lead_knob, pole_knobs, speed_range, turned
 from lpvff.trainer.physics.regression import Solution, best
 from lpvff.trainer.physics.sketch import Regressor
 
@@ -97,6 +97,14 @@ def delay(solution: Solution) -> Iterator[Solution]:
     """Leaves out jerk. Inertia at another delay may do its work."""
     if (jerk := Regressor(order=3)) in (regressors := solution.sketch.regressors) and len(regressors) > 1:
         yield solution.of(solution.sketch.having(regressor for regressor in regressors if regressor != jerk))
+
+
+def retiming(solution: Solution) -> Iterator[Solution]:
+    """A sample more or less of delay. Poles can stand in for some of it, so each sample has a minimum of its own."""
+    sketch = solution.sketch
+    for knob in knobs_of(sketch, solution.design.motion):
+        if knob.name == "delay" and sketch.b:
+            yield from (solution.of(turned(sketch, [(knob, knob.moved(sketch.delay, way))])) for way in (1, -1))
 
 
 def compliance(solution: Solution) -> Iterator[Solution]:

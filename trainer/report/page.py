@@ -11,7 +11,7 @@ from lpvff.runtime.files import PathLike, write_text
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.closed_loop import LABELS
 from lpvff.trainer.config import ConfigSource, load_config
-from lpvff.trainer.report import fit_plots, model_plots
+from lpvff.trainer.report import fault_plot, fit_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
 from lpvff.trainer.report.study import Study, make_study
 from lpvff.trainer.report.verdict import answers
@@ -25,6 +25,7 @@ def _study(model: Model | PathLike, config: ConfigSource) -> Study:
 def _figures(study: Study) -> dict[str, Figure]:
     with np.errstate(all="ignore"):  # an unstable model gets its report too
         return {
+            **({"faults": fault_plot.fault_figure(study)} if study.findings else {}),
             "fit": fit_plots.fit_figure(study),
             "residual": fit_plots.residual_figure(study),
             **model_plots.coefficient_figures(study),
@@ -39,7 +40,7 @@ def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
     """The report's plots as Plotly figures.
 
     The keys are fit, residual, coefficients_1 and up for each scheduling signal, bode, and where they apply
-    poles, tracking and history.
+    faults, poles, tracking and history.
     """
     return _figures(_study(model, config))
 

@@ -9,6 +9,7 @@ from lpvff.trainer.analysis.closed_loop import simulate
 from lpvff.trainer.analysis.evaluation import Evaluation, evaluate_logs, fit_physical, load_for
 from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
+from lpvff.trainer.logs.findings import Findings
 from lpvff.trainer.record import Record, Units
 from lpvff.trainer.stability import Stability, check_stability
 
@@ -24,6 +25,7 @@ class Study:
     fits: dict[str, dict[str, Evaluation]]  # by "training" or "validation", then by controller
     runs: dict[str, Run]  # empty without a plant
     warnings: list[str]
+    findings: list[Findings]  # of the logs that have faults
 
     @property
     def judged_on(self) -> str:
@@ -45,8 +47,9 @@ class Study:
 def make_study(model: Model, config: Config) -> Study:
     data, record = config.require(config.data, "data", "a report"), Record.of(model)
     cutoff = record.cutoff(model.sample_time)
-    sources = {"training": data.train, "validation": data.validation}
-    logs = {name: load_for(model, files, data.layout, config.folder) for name, files in sources.items() if files}
+    logs = {"training": load_for(model, data.train, data.layout, config.folder, data.reference, data.keep)}
+    if data.validation:
+        logs["validation"] = load_for(model, data.validation, data.layout, config.folder)
     physical, constant = (
         record.physical or fit_physical(logs["training"], cutoff),
         constant_coefficients(model, logs["training"], cutoff),
@@ -71,4 +74,5 @@ def make_study(model: Model, config: Config) -> Study:
             f"In the simulation the controller raised {runs[LEARNED].status.name}. Keep the task within the training "
             "range and the output limits."
         )
-    return Study(model, record, Units.of(model), check_stability(model), fits, runs, list(dict.fromkeys(warnings)))
+    warnings, findings = list(dict.fromkeys(warnings)), [found for part in logs.values() for found in part.findings]
+    return Study(model, record, Units.of(model), check_stability(model), fits, runs, warnings, findings)

@@ -34,14 +34,15 @@ def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
     return frequency, power / (2 * np.sin(np.pi * frequency)) ** 2
 
 
-def _meets_floor(frequency: Array, power: Array) -> float:
-    """Where the spectrum last sinks to its level at high frequencies. Medians ignore narrow lines."""
-    floor = np.median(power[frequency >= HIGHEST_CUTOFF])
-    for top in 0.5 * 2 ** (-np.arange(16 * _BANDS_PER_OCTAVE) / _BANDS_PER_OCTAVE):
+def _meets_floor(frequency: Array, power: Array, highest: float) -> float:
+    """Where the spectrum last sinks to its level in the octave below `highest`. Medians ignore narrow lines."""
+    octave = (frequency >= highest / 2) & (frequency <= max(highest, frequency[0]))
+    floor = np.median(power[octave])
+    for top in highest * 2 ** (-np.arange(16 * _BANDS_PER_OCTAVE) / _BANDS_PER_OCTAVE):
         inside = power[(frequency <= top) & (frequency > top / 1.3)]
         if len(inside) and np.median(inside) > _ABOVE_FLOOR * floor:
             return float(top)
-    return 0.5
+    return highest
 
 
 def find_band(logs: Logs) -> Band:
@@ -52,7 +53,8 @@ def find_band(logs: Logs) -> Band:
             cutoff *= 1.2
         return cutoff if cutoff < HIGHEST_CUTOFF else None
 
-    output = _meets_floor(*spectrum([experiment.y for experiment in logs.experiments]))
+    # Where y was interpolated, its spectrum says nothing above half the sensor's own rate.
+    output = _meets_floor(*spectrum([experiment.y for experiment in logs.experiments]), logs.bandwidth / 2)
     frequency, power = spectrum([experiment.u for experiment in logs.experiments])
     silent = frequency[np.cumsum(power[::-1])[::-1] < _INPUT_LEFT_OUT * power.sum()]
     return Band(usable(output), usable(float(silent.min(initial=output))))

@@ -1,22 +1,30 @@
 """Excel workbooks."""
 
+import re
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from datetime import datetime, time, timedelta
 from pathlib import Path
+from typing import Any
 
 from lpvff.runtime.errors import InputError, optional_module, shown, suggestion
 from lpvff.trainer.config.data import Dialect
-from lpvff.trainer.logs.formats.npz import require_small_archive
 from lpvff.trainer.logs.grid import Grid, Row
 from lpvff.trainer.logs.table import Table
+from lpvff.trainer.logs.unpacking import require_small_archive
+
+_DAY = 86400
 
 
-def _text(value: object) -> str:
+def _text(cell: Any, epoch: datetime) -> str:
+    """A date or a time is a number of days, which only its format tells from others."""
+    value, form = cell.value, cell.number_format
+    if type(value) in (int, float) and cell.is_date:
+        if re.search(r"\[(h+|m+|s+)\]", form, re.IGNORECASE):  # a duration
+            return repr(round(value * _DAY, 9))
+        value = epoch + timedelta(days=value)
     if isinstance(value, (datetime, time)):
-        return value.isoformat()
-    if isinstance(value, timedelta):
-        return repr(value.total_seconds())
+        return value.isoformat(timespec="microseconds")
     return "" if value is None else str(value).strip()
 
 
@@ -25,6 +33,7 @@ def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
     openpyxl = optional_module("openpyxl", "excel", "reading Excel files")
     require_small_archive(path)
     with closing(openpyxl.load_workbook(path, read_only=True, data_only=True)) as book:
+        book._date_formats = set()  # else openpyxl converts dates itself, and rounds them to 1 ms
         filled = [sheet.title for sheet in book.worksheets if any(map(any, sheet.iter_rows(1, 300, values_only=True)))]
         if dialect.sheet and dialect.sheet not in filled:
             raise InputError(f"has no filled sheet {shown(dialect.sheet)}. {suggestion(dialect.sheet, filled)}")
@@ -33,8 +42,8 @@ def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
         sheet = book[dialect.sheet or filled[0]]
         sheet.reset_dimensions()  # some writers record a wrong size, which would cut the log short
         rows: list[Row] = []
-        for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
-            if any(row := list(map(_text, values))):
+        for number, cells in enumerate(sheet.iter_rows(), 1):
+            if any(row := [_text(cell, book.epoch) for cell in cells]):
                 rows.append((number, row))
     width = max(len(row) for _, row in rows)
     yield Grid(lambda: ((n, row + [""] * (width - len(row))) for n, row in rows), "row", dialect.decimal).table()

@@ -1,0 +1,97 @@
+"""A rough balance of forces, for the checks that ask whether u and the motion belong together."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import uniform_filter1d
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.faults.recording import Recording
+
+_PER_RAMP = 6  # widths of the smoothing in the time that the velocity takes to change
+_PASSES = 3
+_STILL = 0.01  # of the top speed
+_ROWS_PER_WEIGHT = 3
+_EACH_WAY = 0.1  # of the motion
+_FEWEST_COUNTS = 100
+
+# Where each term stands among the columns. The rest depend on position and ρ alone.
+VISCOUS, COULOMB, INERTIA, MOVING, OFFSET, SPRING, ALL = 0, 1, 2, slice(5), 5, 6, slice(None)
+
+
+def _smoothed(x: Array, width: int) -> Array:
+    for _ in range(_PASSES):
+        x = uniform_filter1d(x, width, axis=0, mode="nearest")
+    return x
+
+
+def _width(y: Array) -> int:
+    """The widest smoothing that leaves the motion as it is. Coming from above, it is not misled by noise."""
+    width = len(y) // 100 * 2 + 1
+    while width > 1:
+        velocity = np.diff(_smoothed(y, width))[_PASSES * width // 2 : -_PASSES * width // 2]
+        ramp = velocity.std() / (np.diff(velocity).std() or np.inf)
+        if ramp / _PER_RAMP >= width:
+            break
+        width = min(width - 2, int(ramp / _PER_RAMP) // 2 * 2 + 1)
+    return max(width, 3)
+
+
+class Balance:
+    """Inertia, friction, jerk and snap, and a load that depends on position and ρ, at a few rows for each ramp."""
+
+    def __init__(self, log: Recording) -> None:
+        self.log = log
+        self.width = _width(max((log.y[piece] for piece in log.pieces), key=len))
+        self.stride, edge = 1 + self.width // 4, _PASSES * self.width // 2 + 4
+        self._rows = [slice(edge, piece.stop - piece.start - edge, self.stride) for piece in log.pieces]
+        self.rows = np.concatenate(
+            [np.arange(piece.start, piece.stop)[rows] for piece, rows in zip(log.pieces, self._rows, strict=True)]
+        )
+        self.u = self.sampled(log.u)
+
+    def sampled(self, x: Array, order: int = 0) -> Array:
+        """A signal or its derivative, smoothed, at the rows."""
+        parts = []
+        for piece, rows in zip(self.log.pieces, self._rows, strict=True):
+            part = _smoothed(x[piece], self.width)
+            for _ in range(order):
+                part = np.gradient(part)
+            parts.append(part[rows])
+        return np.concatenate(parts)
+
+    @cached_property
+    def velocity(self) -> Array:
+        return self.sampled(self.log.y, 1)
+
+    @cached_property
+    def is_still(self) -> NDArray[np.bool_]:
+        return np.asarray(np.abs(self.velocity) <= _STILL * np.abs(self.velocity).max(initial=0))
+
+    @cached_property
+    def columns(self) -> Array:
+        """Each of unit size."""
+        log, velocity = self.log, self.velocity
+        y = self.sampled(log.y)
+        loads = np.vander((y - y.mean()) / log.stroke, 4, increasing=True)
+        gravity = np.column_stack([np.cos(y), np.sin(y)])[:, : 2 * (log.stroke > np.pi)]  # if y is an angle
+        direction = np.tanh(velocity / (_STILL * np.abs(velocity).max() or 1))
+        higher = [self.sampled(log.y, order) for order in (2, 3, 4)]
+        rho = self.sampled(log.rho)
+        columns = np.column_stack([velocity, direction, *higher, loads, gravity, rho - rho.mean(axis=0)])
+        return np.asarray(columns / np.maximum(np.sqrt(np.mean(columns**2, axis=0)), 1e-300))
+
+    @property
+    def is_telling(self) -> bool:
+        """Whether enough of the log is in motion, both ways, to tell the terms apart."""
+        if not len(self.rows) or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
+            return False
+        fewest = min(np.count_nonzero(~self.is_still & (self.velocity * way > 0)) for way in (1, -1))
+        return bool(fewest > max(_ROWS_PER_WEIGHT * self.columns.shape[1], _EACH_WAY * np.sum(~self.is_still)))
+
+    def fit(self, u: Array, terms: slice | list[int] = ALL) -> tuple[Array, Array]:
+        """For the moving rows of (rows,) or (rows, n) inputs: the weights, and the RMS of what they leave."""
+        columns, target = self.columns[~self.is_still][:, terms], u[~self.is_still]
+        weights = np.linalg.lstsq(columns, target, rcond=1e-6)[0]
+        return weights, np.sqrt(np.mean((target - columns @ weights) ** 2, axis=0))

@@ -1,0 +1,48 @@
+"""A drive that cuts u, while the log holds the command from before the cut."""
+
+import numpy as np
+from scipy.ndimage import maximum_filter1d
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.errors import shown
+from lpvff.trainer.logs.faults.balance import COULOMB, OFFSET, Balance
+from lpvff.trainer.logs.faults.recording import Recording, places, runs
+from lpvff.trainer.logs.findings import Fault
+
+_COARSE, _FINE = 0.7, 0.96  # from each level that is tried to the next
+_LEAST_KEPT = 0.02  # of the samples; a loop that has run away is beyond the limit nearly all the time
+_CLEAR = 2.0  # times by which the cut must shrink the misfit
+
+
+def _misfits(balance: Balance, levels: Array) -> Array:
+    """Relative to what is left of the cut u without its mere direction, which friction would explain at any level."""
+    inputs = np.column_stack([balance.sampled(np.clip(balance.log.u, -level, level)) for level in levels])
+    return np.asarray(balance.fit(inputs)[1] / np.maximum(balance.fit(inputs, [COULOMB, OFFSET])[1], 1e-300))
+
+
+def check(log: Recording) -> tuple[Recording, list[Fault]]:
+    """The motion then fits a u that is cut at some level far better than the logged one."""
+    balance = Balance(log)
+    if not balance.is_telling:
+        return log, []
+    sizes = np.abs(log.joined(log.u))
+    levels = sizes.max() * _COARSE ** np.arange(60)
+    levels = levels[levels >= np.quantile(sizes[sizes > 0], _LEAST_KEPT)]
+    coarse = _misfits(balance, levels)
+    levels = levels[coarse.argmin()] * _FINE ** np.arange(-8, 9)
+    misfits = _misfits(balance, levels)
+    best = int(misfits.argmin())
+    if not coarse[0] > _CLEAR * misfits[best]:
+        return log, []
+    beyond = np.zeros(len(log.u), bool)
+    for piece in log.pieces:
+        beyond[piece] = maximum_filter1d(np.abs(log.u[piece]) > levels[best], balance.width)
+    spans = log.spans(runs(beyond))
+    level = levels[best] / abs(log.layout.input.gain)
+    finding = (
+        f"The drive seems to limit {shown(log.layout.input.column)} to about {level:.3g} or less, so the controller "
+        "learns force that the machine never got, and will push too hard. The log has the command from before the "
+        f"limit, and exceeds it {places(spans)}."
+    )
+    remedy = "This cannot be mended. Log the value after the limiter, or log gentler moves."
+    return log, [Fault("limit", spans, finding, "", remedy)]

@@ -1,0 +1,40 @@
+"""A position with too few digits or counts."""
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.faults.balance import Balance
+from lpvff.trainer.logs.faults.recording import Recording, places
+from lpvff.trainer.logs.findings import Fault
+
+_COARSE = 2e-4  # of the distance in which the machine gets up to speed
+_ROUNDING = 0.4  # steps RMS; rounding alone gives 0.29, and more is the sensor's own noise
+_ON_GRID = 0.95
+
+
+def _step(y: Array) -> float:
+    """The spacing of the values, if they lie on a grid. With significant digits, it is that of the largest ones."""
+    values = np.unique(y[np.abs(y) >= np.quantile(np.abs(y), 0.75)])
+    gaps = np.diff(values)
+    gaps = gaps[(gaps > 1e-9 * np.ptp(y)) & (values[1:] * values[:-1] >= 0)]
+    if not len(gaps):
+        return 0.0
+    step = float(np.quantile(gaps, 0.05, method="lower"))
+    counts = gaps[gaps < 100 * step] / step
+    return step if np.mean(np.abs(counts - counts.round()) < 0.02) >= _ON_GRID else 0.0
+
+
+def check(log: Recording) -> tuple[Recording, list[Fault]]:
+    """Rounding is a fault where it is both the main error of y and large against the motion."""
+    balance, step = Balance(log), _step(log.joined(log.y))
+    if not step or not len(balance.rows):
+        return log, []
+    ramp = np.mean(balance.velocity**2) / (np.sqrt(np.mean(balance.sampled(log.y, 2) ** 2)) or np.inf)
+    if log.noise > _ROUNDING * step or step < _COARSE * ramp:
+        return log, []
+    finding = (
+        f"{log.output} has a resolution of only {step / abs(log.layout.output.gain):.3g}, {places(log.whole)}, so the "
+        "controller misses fast dynamics and the detail of friction, and tracks worse than it could."
+    )
+    remedy = "This cannot be mended. Log the position with all its digits, or in counts, or use a finer sensor."
+    return log, [Fault("resolution", log.whole, finding, "", remedy)]

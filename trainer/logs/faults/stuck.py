@@ -1,0 +1,40 @@
+"""Stretches in which u pushes and nothing moves: the drive is off, or the axis is against a stop."""
+
+import numpy as np
+
+from lpvff.runtime.errors import shown
+from lpvff.trainer.logs.faults.balance import COULOMB, MOVING, Balance
+from lpvff.trainer.logs.faults.recording import Recording, places, runs
+from lpvff.trainer.logs.findings import Fault
+
+_STICTION = 2.0  # times the Coulomb friction, at most
+_MARGIN = 4.0  # times the misfit of the balance
+_NOTICEABLE = 0.1  # of the range of u in motion
+
+
+def check(log: Recording) -> tuple[Recording, list[Fault]]:
+    """At rest, u differs from the load by no more than friction can hold."""
+    balance = Balance(log)
+    if not balance.is_telling:
+        return log, []
+    weights, misfit = balance.fit(balance.u)
+    push = np.abs(balance.u - balance.columns[:, MOVING.stop :] @ weights[MOVING.stop :])
+    friction = abs(weights[COULOMB]) * np.abs(balance.columns[:, COULOMB]).max()
+    bearable = _STICTION * friction + max(_MARGIN * misfit, _NOTICEABLE * np.ptp(balance.u[~balance.is_still]))
+    rows, stuck = balance.rows, []
+    for piece in log.pieces:
+        own = slice(*np.searchsorted(rows, (piece.start, piece.stop)))
+        for first, last in runs(balance.is_still[own]):
+            if np.count_nonzero(push[own][first:last] > bearable) * balance.stride > balance.width:
+                start = int(rows[own][first]) if first else piece.start
+                stuck.append((start, int(rows[own][last]) if last < len(rows[own]) else piece.stop))
+    if not stuck:
+        return log, []
+    spans, peak = log.spans(stuck), max(np.abs(log.u[start:stop]).max() for start, stop in stuck)
+    finding = (
+        f"The axis is stuck {places(spans)}: {shown(log.layout.input.column)} reaches "
+        f"{peak / abs(log.layout.input.gain):.4g}, and nothing moves. The drive is off or at its limit, or the axis is "
+        "against a stop."
+    )
+    remedy = "Log with the drive on and clear of the stops, or leave such parts out with data.keep."
+    return log.without(stuck), [Fault("stuck", spans, finding, "That was cut out.", remedy)]

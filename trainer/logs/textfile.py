@@ -1,0 +1,90 @@
+"""A log as lines of text, in whatever encoding, and with or without gzip."""
+
+import codecs
+import csv
+import gzip
+import re
+from collections.abc import Iterable, Iterator
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import IO, cast
+
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.files import guess_encoding
+from lpvff.trainer.logs.grid import COMMENT, HEAD_ROWS, Row
+from lpvff.trainer.logs.table import MAX_SAMPLES
+from lpvff.trainer.logs.unpacking import BLOCK, blocks_of, require_modest
+
+_GZIP = b"\x1f\x8b"
+_LONGEST_LINE = 2**20
+_LONGEST_HEAD = 2**24  # characters
+# Between spaces, a quoted name, a date with its time, and a name with its unit are each one cell.
+_WORD = re.compile(r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d+:\S+|[^\s\[(]\S* [\[(][^\])]{0,40}[\])]|\S+)')
+
+
+def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
+    """The rows that are not empty. A space stands for any run of white space."""
+    for number, line in enumerate(lines, 1):
+        if separator == " ":
+            row = [quoted or bare for quoted, bare in _WORD.findall(line)]
+            row = [" ".join(row[:2]), *row[2:]] if row and COMMENT.fullmatch(row[0]) else row
+        elif '"' in line:
+            row = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+        else:
+            row = line.split(separator)
+        row = [cell.strip().strip("\ufeff\x1a") for cell in row]
+        if any(row):
+            yield number, row
+
+
+class TextFile:
+    def __init__(self, path: Path, encoding: str | None) -> None:
+        self._path = path
+        with path.open("rb") as stream:
+            self._is_packed = stream.read(len(_GZIP)) == _GZIP
+        with gzip.open(path) if self._is_packed else path.open("rb") as stream:
+            start = stream.read(BLOCK)
+        self.encoding, self._is_guessed = encoding or guess_encoding(start), not encoding
+        text = codecs.getincrementaldecoder(self.encoding)("replace").decode(start[: 2**16])
+        if "\0" in text.rstrip("\0")[:4096]:
+            raise InputError("is not text, and its ending names no other known format")
+        if self._is_packed:
+            require_modest(self._unpacked_sizes(), path.stat().st_size)
+        self.head: list[str] = []
+        for line in islice(self.lines(), HEAD_ROWS):
+            self.head.append(line)
+            if sum(map(len, self.head)) > _LONGEST_HEAD:
+                break
+
+    def _unpacked_sizes(self) -> Iterator[int]:
+        """Reading to the end also checks gzip's checksum."""
+        lines = 0
+        with gzip.open(self._path) as stream:
+            for block in blocks_of(stream):
+                lines += block.count(b"\n")
+                if lines > MAX_SAMPLES:
+                    raise InputError(f"has more than {MAX_SAMPLES:,} rows, which is the limit")
+                yield len(block)
+
+    def open(self) -> IO[str]:
+        """A byte that does not decode spoils its cell, which is then refused if it is needed."""
+        if self._is_packed:
+            return cast(IO[str], gzip.open(self._path, "rt", encoding=self.encoding, errors="replace"))
+        return self._path.open(encoding=self.encoding, errors="replace")
+
+    def lines(self) -> Iterator[str]:
+        with self.open() as stream:
+            for number, line in enumerate(iter(partial(stream.readline, _LONGEST_LINE), ""), 1):
+                if len(line) >= _LONGEST_LINE:
+                    raise InputError(f"line {number} is longer than {_LONGEST_LINE:,} characters, which is the limit")
+                if number > MAX_SAMPLES:
+                    raise InputError(f"has more than {MAX_SAMPLES:,} rows, which is the limit")
+                yield line
+
+    def doubts(self, labels: Iterable[str]) -> list[str]:
+        """A warning if the names and units rest on a guess at the code page."""
+        is_plain = re.fullmatch(r"[\0-\x7fµ°²³·]*", "".join(labels))
+        if is_plain or not self._is_guessed or self.encoding != "cp1252":
+            return []
+        return ["The header was read as Windows-1252. If names look wrong, set data.format.encoding."]
