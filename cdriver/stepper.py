@@ -15,6 +15,7 @@ HUGE = 1e30  # LPVFF_HUGE: the output limit of a model that has none
 RANGED: int = lib.LPVFF_RANGED
 PERIODIC: int = lib.LPVFF_PERIODIC
 MEMORY: int = lib.LPVFF_MEMORY
+WATCHED: int = lib.LPVFF_WATCHED
 
 
 class Friction(NamedTuple):
@@ -60,6 +61,7 @@ class PackedModel(NamedTuple):
     u_min: float
     u_max: float
     terms: PackedTerms
+    rough_above: Sequence[float] = ()
 
     @property
     def features(self) -> int:
@@ -89,6 +91,7 @@ class PackedModel(NamedTuple):
         require(all(s.source + 2 < self.differences for s in self.signals if s.lead), "this lead")
         self.terms.check(self.term_inputs, self.na)
         require(-HUGE <= self.u_min <= 0 <= self.u_max <= HUGE, "these output limits")
+        require(not self.rough_above or len(self.rough_above) == WATCHED < self.differences, "this watch")
 
 
 class _Instance:
@@ -103,7 +106,7 @@ class _Instance:
         self._entries = ffi.new("lpvff_entry[]", list(model.terms.entries))
         fields["terms"] = (len(self._operations), self._operations, len(self._entries), self._entries)
         counts = {"signal_count": len(model.signals), "features": model.features, "memories": len(model.memories)}
-        self.struct = ffi.new("lpvff_model *", fields | counts)
+        self.struct = ffi.new("lpvff_model *", fields | counts | {"watched": len(model.rough_above)})
         sizes = model.history_size, model.nb + len(model.memories)
         self.arrays = (np.zeros(lib.LPVFF_COUNTERS, np.intc), *map(np.zeros, sizes))
         kinds = ("int[]", "double[]", "double[]")
@@ -181,14 +184,11 @@ class Stepper:
         for array, part in zip(arrays, np.split(values, np.cumsum([len(a) for a in arrays[:-1]])), strict=True):
             array[:] = part
 
-    def run(self, r: Array, rho: Array, preview: int) -> tuple[Array, int]:
-        """Steps through the arrays. Returns u, and every flag that was raised."""
+    def run(self, r: Array, rho: Array, u: Array) -> int:
+        """Steps through the arrays, and fills `u`. Returns every flag that was raised."""
         count = len(r)
-        require(preview >= 0, "a negative preview")
-        u = np.empty(count)
         columns = pointer(rho, count, self._current.model.columns)
-        seen = lib.lpvff_controller_run(self.handle, pointer(r, count), columns, count, preview, pointer(u, count))
-        return u, seen
+        return int(lib.lpvff_controller_run(self.handle, pointer(r, count), columns, count, pointer(u, count)))
 
     def fade_to(self, model: PackedModel, samples: int) -> None:
         """Continues from the present state with `model`, and fades its output in."""

@@ -6,5 +6,6 @@ The closed-loop tools are in `lpvff.runtime.plants`, `.feedback`, `.reference` a
 from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
+from lpvff.runtime.smoother import Smoother
 
-__all__ = ["Controller", "InputError", "Model", "Status"]
+__all__ = ["Controller", "InputError", "Model", "Smoother", "Status"]

@@ -11,10 +11,13 @@ from lpvff.cdriver._native import lib
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.stepper import Stepper
 from lpvff.runtime.arrays import as_columns, as_signal
+from lpvff.runtime.continuation import continuation
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
+
+_SPIKE = 0.1  # of the peak of u
 
 
 class Status(IntFlag):
@@ -25,6 +28,7 @@ class Status(IntFlag):
     OUT_OF_RANGE = lib.LPVFF_OUT_OF_RANGE  # a scheduling signal was clamped to its training range
     SATURATED = lib.LPVFF_SATURATED  # u was cut to the output limits
     FAULT = lib.LPVFF_FAULT  # latched: u ramps to zero and stays there until a reset
+    ROUGH_REFERENCE = lib.LPVFF_ROUGH_REFERENCE  # a difference of r is far beyond those of training
 
 
 class Controller:
@@ -99,13 +103,35 @@ class Controller:
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
         """u for a whole trajectory, aligned with `r`. `rho` is (N,) or (N, columns).
 
-        Equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit.
+        Equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit, unless that
+        would end in a spike. The last `preview` samples then see the reference go on in its motion.
         """
         reference = as_signal(r, "r")
-        columns = as_columns(rho, self._model.columns, len(reference))
+        columns, u = as_columns(rho, self._model.columns, len(reference)), np.empty(len(reference))
+        known = max(len(reference) - self.preview, 0)
         self.reset()
-        u, self._run_status = self._stepper.run(reference, columns, self.preview)
+        self._run_status = self._stepper.run(reference[self.preview :], columns[:known], u[:known])
+        if known < len(reference):
+            self._finish(reference, columns[known:], u)
         return u
+
+    def _finish(self, r: Array, rho: Array, u: Array) -> None:
+        """Fills the end of `u`. A held reference spikes if it raises a flag or changes u, against one that goes on."""
+        stepper, count = self._stepper, len(rho)
+        state, end = stepper.state, u[-count:]
+
+        def ending(ahead: Array) -> int:
+            stepper.state = state
+            return stepper.run(ahead, rho, end)
+
+        onward, held = continuation(r, self.preview)[-count:], np.full(count, r[-1])
+        status = ending(onward)
+        if not np.array_equal(onward, held, equal_nan=True):
+            smooth, size = end.copy(), np.abs(u[len(u) // 2 :]).max()  # a start in motion has a spike of its own
+            at_a_stop = ending(held)
+            spikes = at_a_stop & ~status or np.abs(end - smooth).max() > _SPIKE * size
+            status = ending(onward) if spikes else at_a_stop
+        self._run_status |= status
 
     def coefficients(self, rho: ArrayLike | None = None, r: ArrayLike | None = None) -> tuple[Array, Array]:
         """a, (N, na), and b from b_1 on, (N, nb − 1), in physical units.
@@ -143,4 +169,4 @@ class Controller:
 
 
 def _layout(model: Model) -> object:
-    return model.sample_time, model.structure, model.columns, model.safety
+    return model.sample_time, model.structure, model.columns, model.safety.as_configured

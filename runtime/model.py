@@ -4,7 +4,7 @@ The terms of physics add to each a_i, and to c a part B f. The step adds f to u 
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 
 from lpvff.cdriver.library import MAX_ORDER, Array
+from lpvff.cdriver.smoother import AVERAGES, Smoothing
 from lpvff.cdriver.stepper import HUGE, PackedModel
 from lpvff.runtime import modelfile
 from lpvff.runtime.errors import InputError, located
@@ -23,6 +24,7 @@ from lpvff.runtime.signals import MAX_SIGNALS, Signal, features, measured_column
 from lpvff.runtime.terms import Term, pack_terms
 
 MAX_PREVIEW = 10_000
+MAX_SMOOTHING = 20_000  # samples of delay
 MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
 
 
@@ -74,6 +76,8 @@ class Model:
             raise InputError(f"sample_time must be from {MIN_SAMPLE_TIME:g} to {MAX_SAMPLE_TIME:g} s")
         if len(self.signals) > MAX_SIGNALS:
             raise InputError(f"the limit is {MAX_SIGNALS} scheduling signals")
+        if not 0 <= (self.safety.smoothing or 0) / self.sample_time < MAX_SMOOTHING + 1:
+            raise InputError(f"the smoothing must be from 0 to {MAX_SMOOTHING * self.sample_time:g} s")
         for term in self.terms:
             if len(term.a) > self.structure.na or (term.force and not self.structure.offset):
                 raise InputError("a term's a must have at most na weights, and its force needs offset: true")
@@ -123,8 +127,8 @@ class Model:
         return outputs
 
     def pack(self) -> PackedModel:
-        form = self.structure
-        differences = max([form.na, *(signal.differences for signal in self.signals)])
+        form, rough = self.structure, self.safety.rough_above
+        differences = max([form.na, len(rough) + 1, *(signal.differences for signal in self.signals)])
         sources = [s.order if s.column is None else differences + self.columns.index(s.column) for s in self.signals]
         u_min, u_max = self.safety.output_limits or (-HUGE, HUGE)
         return PackedModel(
@@ -140,7 +144,20 @@ class Model:
             u_min=max(u_min, -HUGE),
             u_max=min(u_max, HUGE),
             terms=pack_terms(self.terms, self.signals, self.sample_time),
+            rough_above=[min(size * self.sample_time**order, HUGE) for order, size in enumerate(rough, 1)],
         )
+
+    def with_smoothing(self, smoothing: float | None) -> "Model":
+        """None keeps the model's own."""
+        return self if smoothing is None else replace(self, safety=replace(self.safety, smoothing=smoothing))
+
+    def pack_smoothing(self) -> Smoothing:
+        if self.safety.smoothing is None:
+            raise InputError(
+                "the model does not say how much smoothing suits it. Give that in seconds, or train again."
+            )
+        width = 1 + round(2 * self.safety.smoothing / self.sample_time / AVERAGES)
+        return Smoothing(width, self.structure.preview, self.safety.max_bridged)
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the model file."""

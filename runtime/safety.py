@@ -1,10 +1,13 @@
-"""How the step function meets bad samples, and the limits on its output."""
+"""How the step function meets bad samples and rough references, and the limits on its output."""
 
 from dataclasses import dataclass
 from typing import Any
 
+from lpvff.cdriver.stepper import WATCHED
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
+
+HEADROOM = 2.0  # automatic output limits, over the largest |u| of the logs
 
 
 @dataclass(frozen=True)
@@ -12,6 +15,9 @@ class Safety:
     max_bridged: int = 3  # bad samples in close succession that are bridged; one more latches a fault
     ramp_time: float = 0.05  # s, for u to reach zero after a fault, and for a swapped model to fade in
     output_limits: tuple[float, float] | None = None
+    peak_input: float | None = None  # the largest |u| of the logs, if the limits were made from it
+    rough_above: tuple[float, ...] = ()  # |velocity| to |snap| of the reference; empty if they are not watched
+    smoothing: float | None = None  # s, the delay of a smoother that suits the model
 
     def __post_init__(self) -> None:
         if not 0 <= self.max_bridged <= 1000:
@@ -21,13 +27,35 @@ class Safety:
         low, high = self.output_limits or (-1, 1)
         if not low <= 0 <= high or low == high:
             raise InputError("safety.output_limits must be [lowest, highest] and include 0, where a fault ends")
+        if len(self.rough_above) not in (0, WATCHED) or not all(size > 0 for size in self.rough_above):
+            raise InputError("safety.rough_above must be a positive velocity, acceleration, jerk and snap")
+
+    @property
+    def as_configured(self) -> "Safety":
+        """Without what came from the logs, which differs from one training to the next."""
+        peak = self.peak_input
+        is_automatic = peak is not None and self.output_limits == (-HEADROOM * peak, HEADROOM * peak)
+        return Safety(self.max_bridged, self.ramp_time, None if is_automatic else self.output_limits)
 
     def to_dict(self) -> dict[str, Any]:
         limits = self.output_limits and [float(limit) for limit in self.output_limits]
-        return {"max_bridged": self.max_bridged, "ramp_time": float(self.ramp_time), "output_limits": limits}
+        numbers = {"peak_input": self.peak_input, "smoothing": self.smoothing}
+        return {
+            "max_bridged": self.max_bridged,
+            "ramp_time": float(self.ramp_time),
+            "output_limits": limits,
+            **{key: float(value) for key, value in numbers.items() if value is not None},
+            **({"rough_above": [float(size) for size in self.rough_above]} if self.rough_above else {}),
+        }
 
     @classmethod
     def from_section(cls, section: Section) -> "Safety":
-        section.only("max_bridged", "ramp_time", "output_limits")
-        limits = section.pair("output_limits") if section.has("output_limits") else None
-        return cls(section.integer("max_bridged"), section.number("ramp_time"), limits)
+        section.only("max_bridged", "ramp_time", "output_limits", "peak_input", "rough_above", "smoothing")
+        return cls(
+            section.integer("max_bridged"),
+            section.number("ramp_time"),
+            section.pair("output_limits") if section.has("output_limits") else None,
+            section.number("peak_input") if section.has("peak_input") else None,
+            tuple(section.array("rough_above", 1).tolist()) if section.has("rough_above") else (),
+            section.number("smoothing") if section.has("smoothing") else None,
+        )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.arrays import as_columns, as_signal
+from lpvff.runtime.continuation import continuation
 from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.csvfile import write_csv
 from lpvff.runtime.errors import InputError, shown
@@ -62,16 +63,6 @@ def mass_feedforward(mass: float, sample_time: float, preview: int = 0) -> Contr
     return Controller(Model(sample_time, Structure(3, 1, preview), (), constant))
 
 
-def _continued(r: Array, samples: int) -> Array:
-    """A reference that ends in motion goes on at its last jerk. To hold it would be a dead stop, and a vast u."""
-    if len(r) < 4 or r[-1] == r[-2]:
-        return np.append(r, np.full(samples, r[-1]))
-    tail = np.full(samples, np.diff(r[-4:], 3)[0])
-    for order in (2, 1, 0):
-        tail = np.diff(r[-4:], order)[-1] + np.cumsum(tail)
-    return np.append(r, tail)
-
-
 class ClosedLoop:
     """A plant under feedback, with a task to perform.
 
@@ -110,7 +101,7 @@ class ClosedLoop:
         """Without `feedforward`, feedback works alone."""
         feedforward = feedforward or mass_feedforward(0.0, self.sample_time)
         measured, points, r = self._columns_for(feedforward), self.rho.tolist(), self.r.tolist()
-        count, ahead = len(r), _continued(self.r, feedforward.preview)[feedforward.preview :].tolist()
+        count, ahead = len(r), (r + continuation(self.r, feedforward.preview).tolist())[feedforward.preview :]
         u, y = np.full(count, np.nan), np.full(count, np.nan)
         bound = _DIVERGED * max(1.0, float(np.abs(self.r).max()))
         self.plant.reset(r[0], points[0])

@@ -13,6 +13,7 @@ from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings, Scheduling
 from lpvff.trainer.diagnosis import doubts_about, fit_warnings, gain_warnings, log_warnings
+from lpvff.trainer.envelope import Envelope
 from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import require_variation
@@ -102,7 +103,8 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
             history=_thinned(found.history) if found else [],
             **choice,
         )
-        model = replace(outcome.model, safety=config.safety.safety, record=record.model_dump(mode="json"))
+        envelope = Envelope(logs, plan.excerpt)
+        model = replace(outcome.model, safety=envelope.safety(config.safety), record=record.model_dump(mode="json"))
         on_training = evaluate_logs(model, logs, outcome.cutoff)
         on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
 
@@ -112,6 +114,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
         *doubts,
         *gain_warnings(record, settings),
         *log_warnings(logs, on_training.dataset, model, settings),
+        *envelope.warnings,
         *fit_warnings(outcome, record, on_training, on_validation),
     ]
     told = {"cost": cost, "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}

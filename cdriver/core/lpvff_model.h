@@ -1,4 +1,4 @@
-/* What the step function reads and writes: the model, the state and the status flags. */
+/* What the step function and the smoother read and write: their sizes, their state and the status flags. */
 #ifndef LPVFF_MODEL_H
 #define LPVFF_MODEL_H
 
@@ -29,8 +29,11 @@ enum lpvff_status {
     LPVFF_BAD_SCHEDULING = 2, /* a rho was not finite, and its last value was held */
     LPVFF_OUT_OF_RANGE = 4,   /* a scheduling signal was clamped to its training range */
     LPVFF_SATURATED = 8,      /* u was cut to the output limits */
-    LPVFF_FAULT = 16          /* latched: u ramps to zero and stays there until a reset */
+    LPVFF_FAULT = 16,         /* latched: u ramps to zero and stays there until a reset */
+    LPVFF_ROUGH_REFERENCE = 32 /* a difference of r is far beyond those of training */
 };
+
+enum { LPVFF_WATCHED = 4 }; /* differences of r that can raise that flag, from the first */
 
 enum lpvff_activation { LPVFF_TANH, LPVFF_RELU, LPVFF_SILU };
 
@@ -111,7 +114,7 @@ typedef struct {
     int na;
     int nb;
     int offset;
-    int differences; /* of r, from the 0th: na, or more where the scheduling needs them */
+    int differences; /* of r, from the 0th: na, or more where the scheduling or the watch needs them */
     int columns;     /* length of rho */
     int signal_count;
     const lpvff_signal *signals;
@@ -123,6 +126,8 @@ typedef struct {
     int features; /* of all signals. The function reads the first ones. */
     int memories; /* signals that are friction states */
     lpvff_terms terms;
+    int watched; /* 0 or LPVFF_WATCHED */
+    lpvff_real rough_above[LPVFF_WATCHED];
 } lpvff_model;
 
 /* All zeros is the state after a reset. */
@@ -131,6 +136,20 @@ typedef struct {
     double *history;    /* differences of r, held columns, then each signal's delay line */
     lpvff_real *filter; /* the last output, differences 0 to nb - 2 of the output of 1/B, the friction states */
 } lpvff_state;
+
+enum { LPVFF_AVERAGES = 4 };
+enum lpvff_smoother_counter { LPVFF_RING, LPVFF_LINE, LPVFF_MISSED, LPVFF_SMOOTHER_COUNTERS };
+
+typedef struct {
+    int width; /* of each moving average */
+    int preview;
+    int max_bridged;
+} lpvff_smoothing;
+
+typedef struct {
+    int *counters;  /* LPVFF_SMOOTHER_COUNTERS */
+    double *memory; /* 2 + LPVFF_AVERAGES * (width + 2) + preview */
+} lpvff_smoother_state;
 /* END CFFI */
 
 #endif

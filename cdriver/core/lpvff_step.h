@@ -66,6 +66,15 @@ LPVFF_INLINE void lpvff_bridge_reference(int count, double *differences)
         differences[i] += differences[i + 1];
 }
 
+LPVFF_INLINE int lpvff_watch_reference(const lpvff_model *m, const double *differences)
+{
+    int rough = 0;
+    if (m->watched)
+        for (int i = 0; i < LPVFF_WATCHED; i++)
+            rough |= LPVFF_ABS((lpvff_real)differences[i + 1]) > m->rough_above[i];
+    return rough * LPVFF_ROUGH_REFERENCE;
+}
+
 /* Turns the scheduling signals into features in [-1, 1]. */
 LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, double *history, lpvff_real *memory, int started,
                                 lpvff_real *features)
@@ -160,6 +169,7 @@ LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, double r, const
         lpvff_bridge_reference(m->differences, s.history);
     else
         lpvff_advance_reference(m->differences, s.history, r);
+    status |= lpvff_watch_reference(m, s.history);
 
     x[0] = 0; /* a model without scheduling reads no feature, but compilers cannot tell */
     for (int i = 0; i < m->memories; i++)

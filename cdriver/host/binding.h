@@ -6,12 +6,14 @@
 
 #include "lpvff.h"
 
-#define LPVFF_SINGLE_STEP "_cffi_f_lpvff_controller_step"
+#define LPVFF_WRAPS(name) (!strncmp(__func__, "_cffi_f_" #name, sizeof "_cffi_f_" #name - 1))
 
 #undef Py_BEGIN_ALLOW_THREADS
 #define Py_BEGIN_ALLOW_THREADS                                                                              \
     {                                                                                                       \
-        PyThreadState *saved = strncmp(__func__, LPVFF_SINGLE_STEP, sizeof LPVFF_SINGLE_STEP - 1) ? PyEval_SaveThread() : NULL;
+        PyThreadState *saved = LPVFF_WRAPS(lpvff_controller_step) || LPVFF_WRAPS(lpvff_smoother_step)       \
+                                   ? NULL                                                                   \
+                                   : PyEval_SaveThread();
 
 #undef Py_END_ALLOW_THREADS
 #define Py_END_ALLOW_THREADS                                                                                \

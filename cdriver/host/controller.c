@@ -37,13 +37,12 @@ double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, doubl
     return step(c, r, (const double[]){rho1, rho2, rho3, rho4});
 }
 
-int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, size_t preview,
-                         double *u)
+int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, double *u)
 {
     const size_t columns = (size_t)c->model->columns;
     int seen = 0;
     for (size_t k = 0; k < count; k++) {
-        u[k] = step(c, r[k + preview < count ? k + preview : count - 1], rho + k * columns);
+        u[k] = step(c, r[k], rho + k * columns);
         seen |= c->status;
     }
     return seen;

@@ -86,9 +86,22 @@ double lpvff_controller_step_2(lpvff_controller *c, double r, double rho1, doubl
 double lpvff_controller_step_3(lpvff_controller *c, double r, double rho1, double rho2, double rho3);
 double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, double rho2, double rho3, double rho4);
 
-/* Steps through `count` samples with the reference read `preview` ahead. Returns all flags seen. */
-int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, size_t preview,
-                         double *u);
+/* Steps through `count` samples. Returns all flags seen. */
+int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, double *u);
+
+/* A running smoother, and what its last step gave. */
+typedef struct {
+    lpvff_smoothing sizes;
+    lpvff_smoother_state state;
+    double ahead;
+    double setpoint;
+    int status;
+} lpvff_smoother;
+
+void lpvff_smoother_reset(lpvff_smoother *s, double position);
+void lpvff_smoother_step(lpvff_smoother *s, double r);
+/* Returns all flags seen. */
+int lpvff_smoother_run(lpvff_smoother *s, const double *r, size_t count, double *setpoints);
 
 /* Takes the arguments of a step and does nothing: the yardstick for the cost of a call. */
 double lpvff_empty_call(lpvff_controller *c, double r, double rho);

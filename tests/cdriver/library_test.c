@@ -132,13 +132,28 @@ static void test_step(const lpvff_kernels *build, const lpvff_model *m, size_t h
     double *r = numbers(n, 1), *rho = numbers(n * columns, 1), *u = numbers(n, 0);
     int counters[LPVFF_COUNTERS] = {0};
     lpvff_controller c = {build->step, m, {counters, numbers(history, 0), numbers((size_t)(m->nb + m->memories), 0)}, NULL, {0}, 0, 0, 0};
-    CHECK(lpvff_controller_run(&c, r, rho, n, 3, u) == 0);
+    CHECK(lpvff_controller_run(&c, r, rho, n, u) == 0);
     for (size_t k = 0; k < n; k += (size_t)between(1, 30))
         (k % 2 && columns ? rho : r)[k] = nasty[between(0, 6)];
     r[n / 2] = NAN;
-    CHECK(lpvff_controller_run(&c, r, rho, n, 0, u) != 0);
+    CHECK(lpvff_controller_run(&c, r, rho, n, u) != 0);
     for (size_t k = 0; k < n; k++)
         CHECK(isfinite(u[k]));
+}
+
+static void test_smoother(void)
+{
+    const lpvff_smoothing sizes = {between(1, 9), between(0, 4), between(0, 3)};
+    const size_t n = 200, size = (size_t)(2 + LPVFF_AVERAGES * (sizes.width + 2) + sizes.preview);
+    double *r = numbers(n, 1), *setpoints = numbers(n, 0);
+    int counters[LPVFF_SMOOTHER_COUNTERS];
+    lpvff_smoother s = {sizes, {counters, numbers(size, 1)}, 0, 0, 0};
+    for (size_t k = n / 2; k < n; k++)
+        r[k] = 0.3;
+    r[20] = sizes.max_bridged ? NAN : 1e29;
+    lpvff_smoother_reset(&s, r[0]);
+    CHECK(lpvff_smoother_run(&s, r, n, setpoints) == (sizes.max_bridged ? LPVFF_BAD_REFERENCE : 0));
+    CHECK(setpoints[n - 1] == 0.3);
 }
 
 static void test_one_size(const lpvff_kernels *build)
@@ -185,6 +200,7 @@ static void test_one_size(const lpvff_kernels *build)
     size = fill(f, &transposed);
     test_kernels(build, &m, transposed, size);
     test_step(build, &m, history);
+    test_smoother();
     while (owned_count)
         free(owned[--owned_count]);
 }

@@ -9,6 +9,7 @@ from scipy.signal import butter, sosfilt
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
+from lpvff.cdriver.smoother import PackedSmoother, Smoothing
 from lpvff.cdriver.stepper import Stepper
 from lpvff.cdriver.terms import Entry, Operation, PackedTerms
 
@@ -62,8 +63,10 @@ def wrong_calls():
         lambda: Stepper(packed._replace(terms=PackedTerms([], [Entry(1.0, 0, 5)]))),
         lambda: Stepper(packed._replace(terms=PackedTerms([Operation(1.0, 0, 0)] * 2048))),
         lambda: Stepper(packed._replace(signals=[packed.signals[0]._replace(lead=1.0)])),
-        lambda: Stepper(packed).run(ones(10), ones((9, 1)), 0),
-        lambda: Stepper(packed).run(ones(10), ones((10, 1)), -1),
+        lambda: Stepper(packed).run(ones(10), ones((9, 1)), ones(10)),
+        lambda: Stepper(packed).run(ones(10), ones((10, 1)), ones(9)),
+        lambda: Stepper(packed._replace(rough_above=[1.0] * 3)),
+        lambda: PackedSmoother(Smoothing(0, 0, 0)),
         lambda: Stepper(packed).fade_to(random_model(nb=2).pack(), 5),
     ]
 

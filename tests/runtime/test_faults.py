@@ -97,3 +97,29 @@ def test_an_overflow_latches_a_fault(b1):
 def test_u_is_finite_whatever_comes_in(name, samples):
     controller, table = Controller(random_model(**VARIETY[name], max_bridged=20)), np.array(samples)
     assert np.isfinite(controller.run(table[:, 0], table[:, 1 : 1 + len(controller.model.columns)])).all()
+
+
+@pytest.mark.parametrize("order", [1, 2, 3, 4])
+def test_each_difference_of_the_reference_is_watched(order):
+    r, rho = smooth_inputs(random_model())
+    size = np.abs(np.diff(r, order, prepend=r[[0] * order])) / 1e-3**order
+    limits = [0.7 * size.max() if i == order else 1e20 for i in (1, 2, 3, 4)]
+    u, flags = stepped(Controller(random_model(na=2, rough_above=tuple(limits))), r, rho / 2)
+    assert flags == [Status.ROUGH_REFERENCE * (x > 0.7 * size.max()) for x in size]
+    assert np.array_equal(u, Controller(random_model(na=2)).run(r, rho / 2))
+
+
+@pytest.mark.parametrize("preview", [1, 4, 40])
+@pytest.mark.parametrize("start", [0, 350], ids=["from rest", "from motion"])
+def test_a_reference_that_stops_in_motion_gives_no_spike(preview, start):
+    controller = Controller(random_model(preview=preview, nb=1))
+    r, rho = smooth_inputs(controller.model)
+    whole = controller.run(r, rho)
+    cut = controller.run(r[start:620], rho[start:620])
+    assert np.abs(cut[-100:] - whole[520:620]).max() < (0.02 if preview < 5 else 0.6) * np.abs(whole).max()
+
+
+@pytest.mark.parametrize("r", [[0.1], [0.1, 0.2], [0, 1, 2, 3, 4, np.nan], [0, 1, 2, 3, 4, np.inf], [0, 1, 2, 3, 4, 5]])
+def test_a_preview_may_be_longer_than_the_reference(r):
+    u = Controller(random_model(preview=9)).run(r, np.zeros(len(r)))
+    assert u.shape == (len(r),) and np.isfinite(u).all()

@@ -23,7 +23,7 @@ def path(tmp_path):
 
 @pytest.mark.parametrize("name", VARIETY)
 def test_numbers_survive_a_round_trip_exactly(name, path):
-    model = random_model(**VARIETY[name], output_limits=(-30, 1e9))
+    model = random_model(**VARIETY[name], output_limits=(-30, 1e9), rough_above=(1, 2, 3, 4), smoothing=0.02)
     model.save(path)
     inputs, loaded = smooth_inputs(model), Controller.load(path)
     assert np.array_equal(loaded.run(*inputs), Controller(model).run(*inputs))

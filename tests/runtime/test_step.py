@@ -129,12 +129,12 @@ def test_a_hundred_million_steps_neither_drift_nor_grow():
     """The state carries on from block to block, which `Controller.run` would reset."""
     model = random_model(signals=EVERY_SIGNAL[:1], offset=True)
     r, rho = (np.tile(x.T, 100).T.copy() for x in smooth_inputs(model))
-    stepper = Controller(model)._stepper
-    stepper.run(r, rho, 0)
-    settled = stepper.run(r, rho, 0)[0]
+    stepper, settled, u = Controller(model)._stepper, np.empty(len(r)), np.empty(len(r))
+    stepper.run(r, rho, u)
+    stepper.run(r, rho, settled)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     for _ in range(10**8 // len(r)):
-        u = stepper.run(r, rho, 0)[0]
+        stepper.run(r, rho, u)
     assert relative_error(u, settled) < 1e-13
     assert resource.getrusage(resource.RUSAGE_SELF).ru_maxrss < 1.05 * before
 

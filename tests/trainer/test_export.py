@@ -11,7 +11,7 @@ from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
 from models import VARIETY, random_model, relative_error, smooth_inputs
 
-from lpvff.runtime import Controller, InputError
+from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.runtime.signals import Signal
 from lpvff.trainer import export, export_model
 from lpvff.trainer.stability import Stability, Verdict
@@ -30,6 +30,21 @@ int main(void)
     while (fread(in, sizeof *in, 1 + AXIS_RHO_COUNT, stdin)) {
         out[1] = axis_step(&state, in[0], AXIS_RHO_COUNT ? in + 1 : NULL, out);
         fwrite(out, sizeof *out, 2, stdout);
+    }
+    return 0;
+}
+"""
+SMOOTHING_PIPE = """
+#include <stdio.h>
+#include "axis.h"
+int main(void)
+{
+    double r, out[3];
+    axis_smoother smoother;
+    axis_smoother_reset(&smoother, 0.8);
+    while (fread(&r, sizeof r, 1, stdin)) {
+        out[2] = axis_smooth(&smoother, r, out, out + 1);
+        fwrite(out, sizeof *out, 3, stdout);
     }
     return 0;
 }
@@ -80,13 +95,13 @@ def test_the_papers_controller_stays_accurate_at_20_khz(paper_model, precision, 
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("name", ["tanh", "physics_and_network"])
 def test_faults_are_met_as_in_python(name, precision, tmp_path):
-    controller = Controller(random_model(**VARIETY[name], output_limits=(-10, 10)))
+    controller = Controller(random_model(**VARIETY[name], output_limits=(-10, 10), rough_above=(1, 2, 1e3, 1e5)))
     r, rho = smooth_inputs(controller.model)
     r[[controller.preview, 300, 600, 601, 602, 603]], rho[400] = np.nan, np.inf
     ahead = np.append(r, r[[-1] * controller.preview])[controller.preview :]
     expected = np.array([(controller.step(*x), controller.status) for x in zip(ahead, rho, strict=True)])
     u, flags = exported_run(controller.model, precision, tmp_path, r, rho)
-    assert np.array_equal(flags, expected[:, 1]) and np.bitwise_or.reduce(flags.astype(int)) == 31
+    assert np.array_equal(flags, expected[:, 1]) and np.bitwise_or.reduce(flags.astype(int)) == 63
     assert relative_error(u, expected[:, 0]) < TOLERANCES[precision]
 
 
@@ -98,10 +113,22 @@ def test_single_precision_is_finite_for_any_double(name, tmp_path):
     assert np.isfinite(exported_run(model, "single", tmp_path, r, rho)[0]).all()
 
 
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_the_smoother_gives_what_it_does_in_python(precision, tmp_path):
+    model = random_model(preview=3, smoothing=0.004)
+    export_model(model, "c", "axis", tmp_path, precision, smooth=0.012)
+    (tmp_path / "main.c").write_text(SMOOTHING_PIPE)
+    r, smoother = smooth_inputs(model)[0].round(5), Smoother(model, 0.012)
+    r[[300, 600, 601, 602, 603]] = np.nan
+    found = np.frombuffer(subprocess.check_output(build(tmp_path, *tmp_path.glob("*.c")), input=r.tobytes()))
+    np.testing.assert_allclose(found.reshape(-1, 3), [(*smoother.step(x), smoother.status) for x in r], rtol=1e-15)
+    assert "AXIS_SMOOTHER_DELAY 15 " in (tmp_path / "axis.h").read_text()
+
+
 def test_two_exports_link_into_one_cpp_program(tmp_path, tool):
     for name, precision in (("x", "double"), ("y", "single")):
         export_model(
-            random_model(**VARIETY["every_signal" if name == "x" else "physics_and_network"]),
+            random_model(**VARIETY["every_signal" if name == "x" else "physics_and_network"], smoothing=0.01),
             "c",
             name,
             tmp_path,
@@ -141,7 +168,7 @@ def test_fast_math_is_refused_at_compile_time(tmp_path):
 
 
 def test_the_cmake_snippet_builds(tmp_path, tool):
-    export_model(random_model(), "c", "axis", tmp_path / "axis")
+    export_model(random_model(smoothing=0.01), "c", "axis", tmp_path / "axis")
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.10)\nproject(p C)\ninclude(axis/axis.cmake)\n"
     )
@@ -195,6 +222,17 @@ class TestFmu:
         assert validate_fmu(str(tmp_path / "axis.fmu")) == []
         assert relative_error(*self.simulate(tmp_path / "axis.fmu", model, 1e-3)) < TOLERANCES[precision]
 
+    def test_on_request_it_smooths_r_and_hands_back_the_setpoint(self, tmp_path):
+        model = random_model(preview=2, smoothing=0.01)
+        export_model(model, "fmu", "axis", tmp_path, smooth=True)
+        assert validate_fmu(str(tmp_path / "axis.fmu")) == []
+        r, rho = smooth_inputs(model)
+        inputs = np.rec.fromarrays([np.arange(1000) * 1e-3, r, rho[:, 0]], names=["time", "r", "rho"])
+        found = fmpy.simulate_fmu(str(tmp_path / "axis.fmu"), stop_time=0.9, output_interval=1e-3, input=inputs)
+        setpoints = Smoother(model).run(r)
+        assert relative_error(found["setpoint"][1:], setpoints[:900]) < 1e-14
+        assert relative_error(found["u"][1:], Controller(model).run(setpoints, rho)[:900]) < 1e-7
+
     def test_another_step_size_is_refused(self, tmp_path):
         export_model(random_model(), "fmu", "axis", tmp_path)
         with pytest.raises(FMICallException, match="fmi2DoStep"):
@@ -203,7 +241,7 @@ class TestFmu:
     def test_without_a_compiler_it_holds_sources_that_build(self, tmp_path, monkeypatch):
         monkeypatch.setenv("CC", "absent-compiler")
         with pytest.warns(UserWarning, match="sources only"):
-            export_model(random_model(), "fmu", "axis", tmp_path)
+            export_model(random_model(), "fmu", "axis", tmp_path, smooth=0.01)
         zipfile.ZipFile(tmp_path / "axis.fmu").extractall(tmp_path)
         sources = (
             fmpy.read_model_description(str(tmp_path / "axis.fmu")).buildConfigurations[0].sourceFileSets[0].sourceFiles

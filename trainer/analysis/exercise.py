@@ -7,6 +7,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.model import Model
+from lpvff.trainer.envelope import FAR_BEYOND
 from lpvff.trainer.record import Record
 
 _TIMED_SECONDS = 0.02
@@ -20,6 +21,8 @@ def sweep(model: Model, count: int) -> tuple[Array, Array]:
     for signal in model.signals:
         if signal.order and not signal.hysteresis:  # stay near the speeds and accelerations of the log
             stroke = min(stroke, (signal.high - signal.low) * (count * model.sample_time / 8) ** signal.order)
+    for order, size in enumerate(model.safety.rough_above, 1):  # and well below the output limits
+        stroke = min(stroke, size / FAR_BEYOND * (count * model.sample_time / 8) ** order)
     rho = np.empty((count, len(model.columns)))
     for i, name in enumerate(model.columns):
         first, last = next(signal.span for signal in model.signals if signal.column == name)

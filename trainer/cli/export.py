@@ -11,7 +11,7 @@ from lpvff.trainer.stability import Verdict
 
 def run(arguments: Namespace) -> int:
     model, name, out = Model.load(arguments.model), arguments.name, arguments.out
-    stability = export_model(model, arguments.to, name, out, arguments.precision, arguments.force)
+    stability = export_model(model, arguments.to, name, out, arguments.precision, arguments.force, arguments.smooth)
     text = f"Exported {name} to {out}. It is {stability.verdict}."
     if arguments.to == "c":
         sources = shlex.join([f"{out / name}.c", f"{out / 'selftest' / name}_selftest.c"])

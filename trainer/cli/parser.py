@@ -36,6 +36,10 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--json", action="store_true", help="print the results as JSON")
         return sub
 
+    def smoothing(sub: argparse.ArgumentParser, effect: str) -> None:
+        summary = f"{effect}; SECONDS is its delay, by default the model's"
+        sub.add_argument("--smooth", nargs="?", type=float, const=True, default=False, metavar="SECONDS", help=summary)
+
     demo = command("demo", "a simulated machine, from data to closed loop")
     demo.add_argument(
         "machine",
@@ -67,6 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "the feedforward signal for a trajectory", "model", "reference")
     run.add_argument("--out", type=Path, required=True, metavar="CSV")
     run.add_argument("--column", help="of the reference; default: r, or else the output that the model was trained on")
+    smoothing(run, "pass the reference through the smoother")
 
     simulate = command("simulate", "the closed loop with the config's plant", "config")
     simulate.add_argument("--model", type=Path, help="left out, only the baselines run")
@@ -81,6 +86,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--out", type=Path, required=True, metavar="DIR")
     export.add_argument("--precision", choices=("double", "single"), default="double")
     export.add_argument("--force", action="store_true", help="export an unstable model too")
+    smoothing(export, "put the smoother into an FMU, which C has anyway")
 
     report = command("report", "one HTML page: is it better, where is it valid, is it safe", "model", figures=False)
     report.add_argument("--config", type=Path, required=True, help="the config that trained the model")

@@ -177,12 +177,14 @@ class SafetySettings(Settings):
     """Bad samples in close succession that are bridged. One more latches a fault."""
     ramp_time: Number = Safety.ramp_time
     """Seconds for u to reach zero after a fault, and for swapped weights to fade in."""
-    output_limits: tuple[Number, Number] | None = None
-    """[lowest, highest] u."""
+    output_limits: tuple[Number, Number] | Literal["auto", "none"] | None = "auto"
+    """[lowest, highest] u, or none. auto is twice the largest |u| of the logs, both ways."""
 
     @property
     def safety(self) -> Safety:
-        return Safety(self.max_bridged, self.ramp_time, self.output_limits)
+        """Without what comes from the logs."""
+        limits = self.output_limits
+        return Safety(self.max_bridged, self.ramp_time, limits if isinstance(limits, tuple) else None)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:

@@ -72,6 +72,7 @@ def sources(request: Request) -> dict[str, bytes]:
     return {
         f"{name}.h": request.render("controller.h.jinja", **values),
         f"{name}.c": request.render("controller.c.jinja", **values),
+        **({f"{name}_smoother.c": request.render("smoother.c.jinja")} if request.has_smoother else {}),
         **{header.name: header.read_bytes() for header in sorted(core, key=str) if header.name.endswith(".h")},
     }
 

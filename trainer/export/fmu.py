@@ -43,16 +43,19 @@ def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
         return {f"binaries/{fmpy.platform}/{library}": (Path(folder) / library).read_bytes()}
 
 
-def _input_names(columns: tuple[str, ...]) -> list[str]:
+def _input_names(columns: tuple[str, ...], taken: tuple[str, ...]) -> list[str]:
     """The columns' own names, where FMI allows them and they are free."""
-    usable = [name.isprintable() and name not in _OWN_NAMES and not name.startswith("rho_") for name in columns]
+    usable = [name.isprintable() and name not in taken and not name.startswith("rho_") for name in columns]
     return [name if fine else f"rho_{i + 1}" for i, (name, fine) in enumerate(zip(columns, usable, strict=True))]
 
 
 def files(request: Request) -> dict[str, bytes]:
     sources, name = c.sources(request), request.name
+    if not request.smooths:
+        sources.pop(f"{name}_smoother.c", None)
     guid = uuid.UUID(bytes=hashlib.sha256(b"".join(sources.values())).digest()[:16])
-    values = {"guid": f"{{{guid}}}", "inputs": _input_names(request.model.columns)}
+    taken = _OWN_NAMES + ("setpoint",) * request.smooths
+    values = {"guid": f"{{{guid}}}", "inputs": _input_names(request.model.columns, taken)}
     sources[f"{name}_fmi.c"] = request.render("fmi.c.jinja", **values)
     members = {
         "modelDescription.xml": request.render("modelDescription.xml.jinja", **values),

@@ -31,6 +31,7 @@ class Request:
     name: str
     precision: str
     stability: Stability
+    smooths: bool = False  # whether the smoother was asked for
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
@@ -47,12 +48,17 @@ class Request:
         if self.precision not in ("double", "single"):
             raise InputError(f"precision must be double or single, not {shown(self.precision)}")
 
+    @property
+    def has_smoother(self) -> bool:
+        return self.smooths or self.model.safety.smoothing is not None
+
     def render(self, template: str, **values: object) -> bytes:
         common = {
             "NAME": self.name.upper(),
             "version": VERSION,
             "record": Record.of(self.model),
             "units": Units.of(self.model),
+            "smoothing": self.model.pack_smoothing() if self.has_smoother else None,
         }
         return _templates().get_template(template).render(**vars(self), **common, **values).encode()
 

@@ -44,7 +44,8 @@ class Balance:
     def __init__(self, log: Recording) -> None:
         self.log = log
         self.width = _width(max((log.y[piece] for piece in log.pieces), key=len))
-        self.stride, edge = 1 + self.width // 4, _PASSES * self.width // 2 + 4
+        self.stride = 1 + self.width // 4
+        self.reach = edge = _PASSES * self.width // 2 + 4  # samples on each side that a row depends on
         self._rows = [slice(edge, piece.stop - piece.start - edge, self.stride) for piece in log.pieces]
         self.rows = np.concatenate(
             [np.arange(piece.start, piece.stop)[rows] for piece, rows in zip(log.pieces, self._rows, strict=True)]

@@ -26,8 +26,9 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
         own = slice(*np.searchsorted(rows, (piece.start, piece.stop)))
         for first, last in runs(balance.is_still[own]):
             if np.count_nonzero(push[own][first:last] > bearable) * balance.stride > balance.width:
-                start = int(rows[own][first]) if first else piece.start
-                stuck.append((start, int(rows[own][last]) if last < len(rows[own]) else piece.stop))
+                # The smoothing spreads the motion on either side into the standstill.
+                start, stop = rows[own][[first, last - 1]] + (balance.reach + balance.stride) * np.array([-1, 1])
+                stuck.append((max(int(start), piece.start), min(int(stop), piece.stop)))
     if not stuck:
         return log, []
     spans, peak = log.spans(stuck), max(np.abs(log.u[start:stop]).max() for start, stop in stuck)

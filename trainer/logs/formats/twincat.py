@@ -28,9 +28,8 @@ _FILETIME_PER_MS = 1e4
 def _rows(lines: Iterable[str], separator: str) -> Iterator[Row]:
     if separator != " ":
         return split(lines, separator)
-    # The cell of a channel that has ended holds one space.
-    spaced = (re.sub("  ", " \0", f" {line.rstrip()}").removeprefix(" ").replace("\0 ", " ") for line in lines)
-    return split((line.replace("\0", "").replace(" ", "\t") for line in spaced), "\t")
+    # Runs of spaces count here: the cell of a channel that has ended holds one.
+    return split(("\t".join(re.findall(r"(\S+| )(?: |$)", line.rstrip())) for line in lines), "\t")
 
 
 def _is_data(row: list[str]) -> bool:

@@ -1,0 +1,41 @@
+"""The sizes and the memory of a running smoother."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lpvff.cdriver._native import ffi, lib
+from lpvff.cdriver.library import Array, pointer, require
+
+AVERAGES: int = lib.LPVFF_AVERAGES
+
+
+class Smoothing(NamedTuple):
+    """lpvff_smoothing, field by field."""
+
+    width: int
+    preview: int
+    max_bridged: int
+
+    @property
+    def memory_size(self) -> int:
+        return 2 + AVERAGES * (self.width + 2) + self.preview
+
+    @property
+    def delay(self) -> int:
+        """Samples from the planner's reference to the setpoint."""
+        return AVERAGES * (self.width - 1) // 2 + self.preview
+
+
+class PackedSmoother:
+    """Owns an lpvff_smoother, which is `handle`."""
+
+    def __init__(self, sizes: Smoothing) -> None:
+        require(sizes.width > 0 and min(sizes) >= 0, "a smoother of these sizes")
+        self._state = ffi.new("int[]", lib.LPVFF_SMOOTHER_COUNTERS), ffi.new("double[]", sizes.memory_size)
+        self.handle: Any = ffi.new("lpvff_smoother *", {"sizes": sizes, "state": self._state})
+
+    def run(self, r: Array) -> tuple[Array, int]:
+        """The setpoints, and every flag that was raised."""
+        setpoints = np.empty(len(r))
+        return setpoints, lib.lpvff_smoother_run(self.handle, pointer(r, len(r)), len(r), pointer(setpoints, len(r)))

@@ -1,0 +1,20 @@
+"""What a preview sees beyond the end of a reference."""
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+
+_RECENT = 1000  # samples that show how fast the reference changes its jerk
+
+
+def continuation(r: Array, samples: int) -> Array:
+    """One that ends in motion goes on, while its jerk fades at its own snap. To hold it would be a dead stop."""
+    if len(r) < 5 or r[-1] == r[-2] or not (np.abs(r[-5:]) < 1e30).all():
+        return np.repeat(r[-1:], samples)
+    with np.errstate(invalid="ignore", over="ignore"):
+        snap = np.nanmax(np.abs(np.diff(r[-_RECENT:], 4)))
+    jerk = np.diff(r[-4:], 3)[0]
+    tail = np.sign(jerk) * np.maximum(abs(jerk) - snap * np.arange(1, samples + 1), 0)
+    for order in (2, 1, 0):
+        tail = np.diff(r[-3:], order)[-1] + np.cumsum(tail)
+    return np.asarray(tail)

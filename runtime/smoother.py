@@ -1,0 +1,70 @@
+"""Makes a trapezoid, a rounded reference or one without look-ahead fit for a controller."""
+
+import math
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from lpvff.cdriver._native import lib
+from lpvff.cdriver.library import Array
+from lpvff.cdriver.smoother import PackedSmoother
+from lpvff.runtime.arrays import as_signal
+from lpvff.runtime.controller import Status
+from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.model import Model
+
+
+class Smoother:
+    """Stands between the planner and both the controller and the feedback loop.
+
+    `smoothing` is the delay in seconds that it may cost beside the preview. Left out, it is the model's.
+    """
+
+    def __init__(self, model: Model, smoothing: float | None = None) -> None:
+        sizes = model.with_smoothing(smoothing).pack_smoothing()
+        self._packed, self._delay = PackedSmoother(sizes), sizes.delay * model.sample_time
+        self._handle, self._is_started, self._run_status = self._packed.handle, False, 0
+
+    def __reduce__(self) -> Any:
+        raise TypeError("a running Smoother cannot be copied or pickled: make another from the model")
+
+    @property
+    def delay(self) -> float:
+        """Seconds by which the setpoint runs behind the planner, preview included."""
+        return self._delay
+
+    @property
+    def status(self) -> Status:
+        """Flags of the last step, 0 if all is well."""
+        return Status(self._handle.status)
+
+    @property
+    def run_status(self) -> Status:
+        """Every flag that any step of the last `run` raised."""
+        return Status(self._run_status)
+
+    def reset(self, position: float) -> None:
+        """Clears any fault, and takes the machine to be at rest at `position`. Without it, the first r stands in."""
+        if not math.isfinite(position):
+            raise InputError(f"the smoother must start at a finite position, not at {shown(position)}")
+        lib.lpvff_smoother_reset(self._handle, position)
+        self._handle.status, self._is_started = 0, True
+
+    def step(self, r: float) -> tuple[float, float]:
+        """From the planner's present position: r for `Controller.step`, and the setpoint for the feedback loop."""
+        handle = self._handle
+        try:
+            if not self._is_started:
+                self.reset(r)
+            lib.lpvff_smoother_step(handle, r)
+        except TypeError:
+            raise InputError(f"r must be a number, not {shown(r)}") from None
+        return handle.ahead, handle.setpoint
+
+    def run(self, r: ArrayLike) -> Array:
+        """The setpoint for each sample of a trajectory, from rest at its first. `Controller.run` takes them as r."""
+        reference = as_signal(r, "r")
+        if len(reference):
+            self.reset(float(reference[0]))
+        setpoints, self._run_status = self._packed.run(reference)
+        return setpoints

@@ -1,0 +1,62 @@
+"""What the logs reached, and the guards that follow from it: output limits, roughness and smoothing."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.cdriver.smoother import AVERAGES
+from lpvff.cdriver.stepper import WATCHED
+from lpvff.runtime.model import MAX_SMOOTHING
+from lpvff.runtime.safety import HEADROOM, Safety
+from lpvff.trainer.config.fitting import SafetySettings
+from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.selection.band import HIGHEST_CUTOFF, find_band
+
+FAR_BEYOND = 20.0  # moves that are twice as quick have 16 times the snap
+
+
+def _peaks(paths: Iterable[Array]) -> Array:
+    """The largest first to fourth difference."""
+    sizes = [[np.abs(np.diff(x, order + 1)).max(initial=0) for order in range(WATCHED)] for x in paths]
+    return np.asarray(np.reshape(sizes, (-1, WATCHED)).max(axis=0, initial=0))
+
+
+class Envelope:
+    """The reference tells what motion was asked for. Where a log has none, or a rough one, the output stands in."""
+
+    def __init__(self, logs: Logs, excerpt: Logs) -> None:
+        self._logs, band = logs, find_band(excerpt)
+        # Above the band of u, y is mostly the work of disturbances. A cut-off half-way keeps the corners of a move.
+        cutoff = band.scored and math.sqrt(band.scored * (band.output or HIGHEST_CUTOFF))
+        edge, experiments = settling(cutoff), logs.experiments
+        moved = _peaks(
+            lowpass(e.y, cutoff)[min(edge, len(e) // 3) : len(e) - min(edge, len(e) // 3)] for e in experiments
+        )
+        planned = _peaks(e.r for e in experiments if e.r is not None)
+        self.is_reference_rough = bool((planned > FAR_BEYOND * moved).any())
+        is_planned = all(e.r is not None for e in experiments) and not self.is_reference_rough
+        # A reference that is far gentler than the motion, such as a constant, is not what moved the machine.
+        self._peaks = planned if is_planned and planned[0] > moved[0] / 2 else moved
+        # The averages give a step in acceleration the logs' snap, and have their first zero at the cut-off or below.
+        self._width = max(math.sqrt(self._peaks[1] / (self._peaks[3] or math.inf)), 1 / (cutoff or HIGHEST_CUTOFF))
+
+    def safety(self, settings: SafetySettings) -> Safety:
+        sample_time, safety = self._logs.sample_time, settings.safety
+        if settings.output_limits == "auto":
+            peak = max(float(np.abs(experiment.u).max()) for experiment in self._logs.experiments)
+            safety = replace(safety, output_limits=(-HEADROOM * peak, HEADROOM * peak), peak_input=peak)
+        sizes = FAR_BEYOND * self._peaks / sample_time ** np.arange(1, WATCHED + 1)
+        delay = min(AVERAGES * (math.ceil(self._width) - 1) / 2, MAX_SMOOTHING) * sample_time
+        rough_above = tuple(float(f"{size:.3g}") for size in sizes) if sizes.all() else ()
+        return replace(safety, rough_above=rough_above, smoothing=float(f"{delay:.9g}"))
+
+    @property
+    def warnings(self) -> list[str]:
+        return [
+            "The logged reference is far rougher than the motion, as a trapezoid or a rounded one is, and would give "
+            "a large and noisy u. If the planner's own is like that, put the smoother between it and the controller."
+        ] * self.is_reference_rough
