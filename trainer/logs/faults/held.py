@@ -87,7 +87,9 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
     if period < 1 + _SHARE and all(clock is None for clock in clocks):
         return log, []
     for piece, clock in zip(log.pieces, clocks, strict=True):
-        y[piece] = _interpolated(y[piece], longest, clock)
+        # A sensor may also sample when it is polled, and be polled by a clock. The wrong reading shows as jitter.
+        timed, fresh = (_interpolated(y[piece], longest, instants) for instants in (clock, None))
+        y[piece] = fresh if 2 * np.abs(np.diff(fresh, 3)).mean() < np.abs(np.diff(timed, 3)).mean() else timed
     # Before a piece's first update and after its last, the spline is a guess.
     ends = [rows for p in log.pieces for rows in ((p.start, p.start + longest), (p.stop - longest, p.stop))]
     interval = period * float(np.median(np.diff(log.t)))

@@ -73,10 +73,12 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
         for k in np.flatnonzero(np.abs(np.diff(guide)) > extent / 2).tolist():
             around = steps[max(k - _GLITCH, 0) : k + _GLITCH + 1]
             at = int(np.abs(around).argmax())
-            motion = float(np.median(around))
+            size = abs(around[at])
+            folded = around - size * np.round(around / size)  # at rest on the seam, noise wraps it to and fro
+            motion = float(np.median(np.delete(folded, at)))
             rows.append(piece.start + max(k - _GLITCH, 0) + at + 1)
             sizes.append(abs(around[at] - motion))
-            bends.append(float(np.median(np.abs(around - motion))))
+            bends.append(float(np.median(np.abs(folded - motion))))
     if not rows:
         return log, []
     rough = float(np.median(sizes))
