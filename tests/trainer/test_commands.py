@@ -1,4 +1,5 @@
 import json
+import re
 from importlib import resources
 from pathlib import Path
 
@@ -125,7 +126,8 @@ def test_check_gives_the_verdict_and_export_refuses_an_unstable_model(lpvff, fil
 
 def test_seal_accepts_a_deliberate_edit(lpvff, files):
     path = Path("model.yaml")
-    path.write_text(path.read_text(encoding="utf-8").replace("output_limits: null", "output_limits: [-5, 5]"), "utf-8")
+    edited = re.sub("output_limits: .*", "output_limits: [-5, 5]", path.read_text(encoding="utf-8"), count=1)
+    path.write_text(edited, "utf-8")
     assert lpvff("check", path)[0] == 2
     assert lpvff("seal", path)[0] == 0
     assert Model.load(path).safety.output_limits == (-5, 5)

@@ -104,6 +104,13 @@ def test_a_cell_that_is_no_number_is_refused_with_its_line(form, tmp_path):
         loaded(tmp_path / "log")
 
 
+def test_a_twincat_channel_that_lost_its_times_does_not_take_its_neighbours(tmp_path):
+    rows = [line.split("\t") for line in TEXTS["twincat"].split("\r\n")]
+    (tmp_path / "log").write_text("\n".join("\t".join(row[:2] + row[3:]) for row in rows))
+    with pytest.raises(InputError, match="line 111: 'u' goes on after its column of time has ended"):
+        loaded(tmp_path / "log")
+
+
 @pytest.mark.parametrize("numbered", [True, False])
 def test_halsampler_is_split_at_an_overrun(numbered, tmp_path):
     rows = [f"{k} " * numbered + f"{force(t):.14f} {position(t):.14f} " for k, t in enumerate(T)]

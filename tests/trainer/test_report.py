@@ -85,7 +85,7 @@ def test_an_unstable_model_gets_a_report_that_says_so(tmp_path, opened):
 def test_a_million_samples_give_a_small_page_in_which_a_spike_survives(paper_model, tmp_path):
     log = {name: np.resize(getattr(LOG, name), 10**6) for name in ("u", "y", "rho")}
     log["u"][654_321] = 1e7
-    config = zoo.paper_config(log, data={"validation": [log]})
+    config = zoo.paper_config(log, data={"validation": [log], "mend": False})
     write_report(paper_model, config, tmp_path / "report.html")
     assert (tmp_path / "report.html").stat().st_size < 10e6
     logged = figures(paper_model, config)["fit"].data[0]

@@ -7,6 +7,7 @@ from models import RHO, VARIETY, linear_model, random_model
 from lpvff.runtime import Controller, Model, Status
 from lpvff.runtime.functions import Mlp
 from lpvff.runtime.model import Structure
+from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import Signal, features
 from lpvff.trainer import check_stability
 from lpvff.trainer.stability import verdict
@@ -63,7 +64,7 @@ def test_the_certificate_holds_in_the_c_step_under_random_switching(name, paper_
     assert stability.verdict == "certified"
     last = model.function.layers[-1].copy()
     last[:, model.structure.b.stop :] = 0  # no offset, so that u is the free response
-    model = replace(model, function=model.function.with_layers([*model.function.layers[:-1], last]))
+    model = replace(model, function=model.function.with_layers([*model.function.layers[:-1], last]), safety=Safety())
     rho = np.random.default_rng(0).uniform(-1.2, 1.2, (600, len(model.columns)))
     u = Controller(model).run(np.append(np.ones(5), np.zeros(595)), rho)[20:]
     order = model.structure.nb - 1

@@ -1,6 +1,6 @@
 # An lpvff feedforward controller. After a deliberate edit, run: lpvff seal THIS_FILE
 format_version: 2
-checksum: sha256:0609d993ed048ee53da8bce4f9f3eb5b7e4cb6c2693e3c6753bdcbb2487a763b
+checksum: sha256:b22c651c600f325deb4306009a579d6891ead5e84d67f3dd93149337b36bd261
 sample_time: 0.001
 na: 5
 nb: 3
@@ -36,6 +36,9 @@ safety:
   max_bridged: 3
   ramp_time: 0.05
   output_limits: [-400.0, 400.0]
+  peak_input: 200.0
+  smoothing: 0.02
+  rough_above: [2.5, 30.0, 900.0, 60000.0]
 coefficients:
   kind: mlp
   activation: tanh

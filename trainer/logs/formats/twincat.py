@@ -125,6 +125,12 @@ def table_of(file: TextFile) -> Table | None:
         wanted = list({*indices, *clocks.values()})
         loaded = dict(zip(wanted, _read(data(), columns, wanted), strict=True))
         ends = {clock: np.flatnonzero(~np.isnan(loaded[clock])).max(initial=-1) + 1 for clock in clocks.values()}
+        for i, clock in clocks.items():
+            if np.isfinite(loaded[i][ends[clock] :]).any():
+                raise InputError(
+                    f"{place(int(ends[clock]))}: {shown(columns[i].name)} goes on after its column of time has ended. "
+                    "Export it again."
+                )
         for clock in ends:
             loaded[clock] /= _FILETIME_PER_MS if (loaded[clock] > _FILETIME).any() else 1
         table.warnings.extend(
