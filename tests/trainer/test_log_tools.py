@@ -163,6 +163,16 @@ def test_one_file_of_a_bag_whole_or_cut_short(storage, compression, tmp_path):
         loaded(path, **JOINT)
 
 
+def test_a_bag_with_a_damaged_record_is_not_read_up_to_there(tmp_path):
+    (path,) = write_bag(tmp_path / "bag").glob("bag*")
+    content = bytearray(path.read_bytes())
+    record = content.index(struct.pack("<Q", EPOCH * 10**9 + 500 * 10**6)) - 15  # of the message on /heat
+    content[record + 1 : record + 9] = struct.pack("<Q", 2**40)
+    path.write_bytes(content)
+    with pytest.raises(InputError, match="damaged"):
+        loaded(path, **JOINT)
+
+
 def write_table(path, kind="timetable", version="v7"):
     frame = pd.DataFrame({"u": force(T), "y": position(T)})
     since = pd.to_timedelta(np.arange(len(T)), unit="ms")

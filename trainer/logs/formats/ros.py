@@ -157,13 +157,19 @@ class _Bag:
         loaded: dict[int, Values] = {}
         topics = list(dict.fromkeys(self._sources[i][0] for i in indices))
         for topic in topics:
-            require_size([sum(connection.msgcount for connection in topic.connections)], topic.name)
+            stated = sum(connection.msgcount for connection in topic.connections)
+            require_size([stated], topic.name)
             own = {i: steps for i in indices for source, steps in [self._sources[i]] if source is topic}
             times, numbers = array("q"), {i: array("d") for i, steps in own.items() if steps}
             for recorded, message in self._messages(topic.connections):
                 times.append(recorded if topic.lag is None else _stamp(message) + self._shift)
                 for i, values in numbers.items():
                     values.append(_number(message, own[i]))
+            if len(times) < stated:
+                raise InputError(
+                    f"is damaged: {len(times)} of the {stated} messages of {shown(topic.name)} can be read. "
+                    "`ros2 bag reindex` or `mcap recover` may save them."
+                )
             loaded |= {i: np.array(numbers.get(i, times)) for i in own}
         unstamped = [topic.name for topic in topics if topic.lag is None]
         if 0 < len(unstamped) < len(topics):
