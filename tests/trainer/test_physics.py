@@ -1,5 +1,7 @@
 """The terms of physics are found from logs whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from models import relative_error
@@ -8,6 +10,7 @@ from scipy.interpolate import make_interp_spline
 
 from lpvff.runtime import Controller, InputError
 from lpvff.runtime.reference import Limits
+from lpvff.runtime.signals import Signal
 from lpvff.trainer import train
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.physics import growth
@@ -172,3 +175,14 @@ def test_a_reference_that_will_not_do_is_refused_if_named_and_else_passed_over(r
     with pytest.raises(InputError, match=message):
         trained(rigid(y), y, columns={"plan": r(y)}, data={"reference": "plan"})
     assert not trained(rigid(y), y, columns={"r": r(y)}).model.record["loop_known"]
+
+
+def test_friction_curves_do_not_cancel_to_a_push_along_the_motion():
+    y = moves(0)
+    speed = ahead(y, 1.5)[1]
+    u = rigid(y) + 40 * np.tanh(speed / 0.02) - 25 * np.tanh(speed / 0.002)
+    logs = Logs([Experiment("", u, y, np.empty((len(y), 0)))], TS)
+    scope = replace(survey(logs, [Signal(reference="velocity")], None), auto=False)
+    terms = growth.grow(rigid_body(logs, scope, None), growth.MEMORY).model.terms
+    curves = [(term.force, f.argument) for term in terms for f in term.factors if f.shape == "tanh" and term.force]
+    assert curves and sum(force / width for force, width in curves) > 0

@@ -79,6 +79,16 @@ class Solution:
         size = len(self.sketch.regressors) + len(knobs_of(self.sketch, self.design.motion)) / 2
         return self.design.count * math.log(self.squares + 1e-300) + SIGNIFICANT * size
 
+    @property
+    def _is_friction_passive(self) -> bool:
+        """Curves that cancel can push the other way at low speed. That imitates presliding on y, and harms tracking."""
+        pairs = zip(self.sketch.regressors, self.weights, strict=True)
+        forces = [(r.factors[0], weight) for r, weight in pairs if len(r.factors) == 1 and r.order is None]
+        curves = [(f.argument, weight) for f, weight in forces if (f.signal, f.shape) == (self.scope.velocity, "tanh")]
+        if any(factor.signal.hysteresis for factor, _ in forces):  # the curves are then only corrections
+            return True
+        return sum(weight / speed for speed, weight in curves) * sum(weight for _, weight in curves) >= 0
+
     @cached_property
     def risk(self) -> float:
         """The score, plus a charge for weights that the log leaves open and that the reference would bring out.
@@ -86,6 +96,8 @@ class Solution:
         An axis that never came to rest does not show its friction at rest, say. Under such a covariate shift, Akaike's
         count of the weights becomes their leverage on the new rows (Shimodaira, 2000).
         """
+        if not self._is_friction_passive:
+            return math.inf
         if not (planned := self.design.planned):
             return self.score
         own = [i for i, regressor in enumerate(self.sketch.regressors) if not regressor.start]
