@@ -7,7 +7,7 @@ import numpy as np
 import zoo
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.model import Structure
+from lpvff.runtime.axis import Structure
 from lpvff.runtime.plants import LpvIoPlant, TwoMass
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset

@@ -39,7 +39,7 @@ int casadi_step(void *state, double r, const double *rho, double *u)
 
 
 def _weights_header(model: Model) -> str:
-    layers = model.pack().function.layers
+    layers = model.axis.packed_function.layers
     sizes = {"NA": 5, "NB": 3, "COLUMNS": len(model.columns), "H1": layers[0].shape[1], "H2": layers[1].shape[1]}
     text = "".join(f"#define {name} {size}\n" for name, size in sizes.items())
     for number, layer in enumerate(layers, 1):
@@ -53,7 +53,7 @@ def _casadi_source(model: Model) -> str:
     import casadi
 
     x = rho = casadi.SX.sym("rho", len(model.columns))
-    for number, layer in enumerate(model.function.layers):
+    for number, layer in enumerate(model.axis.function.layers):
         x = casadi.mtimes(casadi.DM(layer[:-1].T), casadi.tanh(x) if number else x) + layer[-1]
     function = casadi.Function("network", [rho], [x])
     generator = casadi.CodeGenerator("network")
@@ -66,8 +66,8 @@ def onnx_network(model: Model) -> Callable[[Array], Array]:
     import onnxruntime
     from onnx import TensorProto, helper, numpy_helper
 
-    nodes, constants, last = [], [], len(model.function.layers) - 1
-    for i, layer in enumerate(model.function.layers):
+    nodes, constants, last = [], [], len(model.axis.function.layers) - 1
+    for i, layer in enumerate(model.axis.function.layers):
         constants += [numpy_helper.from_array(layer[:-1], f"w{i}"), numpy_helper.from_array(layer[-1], f"b{i}")]
         nodes.append(helper.make_node("Gemm", [f"x{i}", f"w{i}", f"b{i}"], [f"z{i}"]))
         nodes += [helper.make_node("Tanh", [f"z{i}"], [f"x{i + 1}"])] * (i < last)

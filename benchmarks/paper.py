@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from benchmarks import peers
 from benchmarks.cases import PAPER
 from benchmarks.harness import duration, heading, installed, one_core, row
-from lpvff.runtime import Controller, InputError
+from lpvff.runtime import Controller, InputError, Model
 from lpvff.runtime.plants import TwoMass
 from lpvff.trainer import Result, evaluate, train
 from lpvff.trainer.report.drawing import BLUE, GREY, ORANGE
@@ -45,7 +45,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
 
 def _judged(result: Result, seed: int) -> tuple[float, float, float]:
     """The costs over the noise variance, without any low-pass, and the gain in tracking."""
-    unfiltered = replace(result.model, record={})
+    unfiltered = Model.of(replace(result.model.axis, record={}))
     logs = zoo.paper_log(seed), zoo.paper_log(seed + 500)
     training, validation = (evaluate(unfiltered, log.columns).cost / log.noise_variance for log in logs)
     return training, validation, 1 / zoo.paper(seed).error(Controller(result.model))
@@ -105,7 +105,7 @@ def _bode(network: Result) -> None:
 def _fits(results: dict[str, Result]) -> None:
     inputs, (u, residual) = _panels(2, "time [s]", "input [N]", "residual [N]")
     coefficients, (a3, b1) = _panels(2, "ρ [-]", "a3 [N s³/m]", "b1 [s]")
-    logged, rho = results["network"].training.dataset.stretches[0].u, np.linspace(-1, 1, 401)
+    logged, rho = results["network"].training.axes[0].dataset.stretches[0].u, np.linspace(-1, 1, 401)
     time, true = np.arange(len(logged)) * 1e-3, np.array([np.concatenate(TwoMass().coefficients([x])) for x in rho])
     u.plot(time, logged, color=GREY, linewidth=3, label="measured")
     for panel, index in ((a3, 3), (b1, 5)):
@@ -115,7 +115,7 @@ def _fits(results: dict[str, Result]) -> None:
         u.plot(time, fit.predictions[0], **pen)
         residual.plot(time, fit.residuals[0], **pen)
         for panel, index in ((a3, 3), (b1, 5)):
-            panel.plot(rho, results[name].model.outputs(rho[:, None])[:, index], **pen)
+            panel.plot(rho, results[name].model.axis.outputs(rho[:, None])[:, index], **pen)
     _save(inputs, "residuals.png")
     _save(coefficients, "coefficients.png")
 

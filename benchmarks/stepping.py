@@ -28,7 +28,11 @@ def _trained(case: Case) -> tuple[Model, Array, Array]:
     log, variance = case.log(0)
     model = train(case.config(log, target_cost=1.05 * variance)).model
     signals = tuple(replace(signal, low=-1.0, high=1.0) for signal in model.signals)
-    return replace(model, signals=signals), log["y"], np.column_stack([log[name] for name in case.columns])
+    return (
+        Model.of(replace(model.axis, signals=signals)),
+        log["y"],
+        np.column_stack([log[name] for name in case.columns]),
+    )
 
 
 def _medians(timers: dict[str, Callable[[], float]]) -> dict[str, float]:
@@ -44,7 +48,7 @@ def _in_c(steps: Contenders, model: Model, r: Array, rho: Array, with_casadi: bo
     labels = {"plain": "plain C with libm", "export": "export (target: 2.5)"}
     labels["installed"] = f"installed, {BUILD_NAME} (target: 1.8)"
     if with_casadi:
-        assert np.allclose(steps.run("casadi", r, rho)[1], model.outputs(rho)[:, 3])
+        assert np.allclose(steps.run("casadi", r, rho)[1], model.axis.outputs(rho)[:, 3])
         labels["casadi"] = "CasADi's C, the network alone"
     times = _medians({name: lambda name=name: steps.run(name, r, rho)[0] for name in labels})
     row("Back to back", "time", "speed")
@@ -90,7 +94,7 @@ def _from_python(model: Model, rho: Array, with_onnx: bool) -> None:
     calls = {"empty cffi call": "empty(handle, 0.01, rho)", "Controller.step (target: 2)": "step(0.01, rho)"}
     if with_onnx:
         names["onnx"] = onnx_network(model)
-        assert np.allclose(names["onnx"](rho[0]), model.outputs(rho[:1])[0])
+        assert np.allclose(names["onnx"](rho[0]), model.axis.outputs(rho[:1])[0])
         calls["ONNX Runtime, the network alone"] = "onnx(rho)"
     times = _medians({label: partial(timeit.Timer(call, globals=names).timeit, 5000) for label, call in calls.items()})
     row("From Python", "time", "in empty calls")

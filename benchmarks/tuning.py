@@ -8,7 +8,7 @@ from typing import Any
 
 import zoo
 from rigs import RIGS
-from shared_data import EMPS_LOG, REAL_LOGS, emps_score, emps_untuned, real_config, real_score, shipped_config
+from shared_data import EMPS_LOG, REAL_LOGS, emps_score, emps_untuned, real_config, real_scores, shipped_config
 
 from benchmarks.harness import heading, row
 from lpvff.runtime import Controller
@@ -39,7 +39,8 @@ def _show(name: str, runs: Sequence[tuple[dict[str, Any], int, Sequence[Score]]]
         result = train(config | {"training": {"workers": 1}}, seed=seed)
         times.append(time.process_time() - start)
         scores.append([score(Controller(result.model)) for score in scorers])
-        notes |= {str(result.stability.verdict), *(entry["rung"] for entry in result.model.record["selection"][:1])}
+        chosen = (entry["rung"] for axis in result.model.axes for entry in axis.record["selection"][:1])
+        notes |= {str(result.stability.verdict), *chosen}
     extents = [" to ".join(dict.fromkeys(map(_figure, (min(x), max(x))))) for x in zip(*scores, strict=True)]
     row(name, len(runs), *extents, f"{max(times):.0f} s", "  " + ", ".join(sorted(notes)))
     print("    each:", *(_figure(score[0]) for score in scores), flush=True)
@@ -69,5 +70,7 @@ def main() -> None:
         "configs/emps.yaml": shipped_config("emps.yaml", train=[EMPS_LOG]),
     }.items():
         _show(name, [(config, seed, [emps_score]) for seed in range(5)])
-    for name in REAL_LOGS:
-        _show(name, [(real_config(name), 0, [partial(real_score, name)])])
+    for name, (axes, _) in REAL_LOGS.items():
+        _show(
+            name, [(real_config(name), 0, [lambda ff, name=name, i=i: real_scores(name, ff)[i] for i in range(axes)])]
+        )

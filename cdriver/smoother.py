@@ -13,13 +13,14 @@ AVERAGES: int = lib.LPVFF_AVERAGES
 class Smoothing(NamedTuple):
     """lpvff_smoothing, field by field."""
 
+    axes: int
     width: int
     preview: int
     max_bridged: int
 
     @property
     def memory_size(self) -> int:
-        return 2 + AVERAGES * (self.width + 2) + self.preview
+        return self.axes * (2 + AVERAGES * (self.width + 2) + self.preview)
 
     @property
     def delay(self) -> int:
@@ -31,11 +32,14 @@ class PackedSmoother:
     """Owns an lpvff_smoother, which is `handle`."""
 
     def __init__(self, sizes: Smoothing) -> None:
-        require(sizes.width > 0 and min(sizes) >= 0, "a smoother of these sizes")
+        require(
+            0 < sizes.axes <= lib.LPVFF_MAX_AXES and sizes.width > 0 and min(sizes) >= 0, "a smoother of these sizes"
+        )
         self._state = ffi.new("int[]", lib.LPVFF_SMOOTHER_COUNTERS), ffi.new("double[]", sizes.memory_size)
         self.handle: Any = ffi.new("lpvff_smoother *", {"sizes": sizes, "state": self._state})
 
     def run(self, r: Array) -> tuple[Array, int]:
-        """The setpoints, and every flag that was raised."""
-        setpoints = np.empty(len(r))
-        return setpoints, lib.lpvff_smoother_run(self.handle, pointer(r, len(r)), len(r), pointer(setpoints, len(r)))
+        """The setpoints for (N, axes) `r`, and every flag that was raised."""
+        shape = len(r), self.handle.sizes.axes
+        setpoints = np.empty(shape)
+        return setpoints, lib.lpvff_smoother_run(self.handle, pointer(r, *shape), len(r), pointer(setpoints, *shape))

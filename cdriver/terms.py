@@ -31,11 +31,24 @@ class Entry(NamedTuple):
     order: int
 
 
+class Line(NamedTuple):
+    """lpvff_line, field by field."""
+
+    value: int
+    length: int
+
+
 class PackedTerms(NamedTuple):
     """lpvff_terms. The table starts with 1, the features, and each friction state as it was a sample ago."""
 
     operations: Sequence[Operation] = ()
     entries: Sequence[Entry] = ()
+    lines: Sequence[Line] = ()
+    taps: Sequence[float] = ()
+
+    @property
+    def weights(self) -> list[float]:
+        return [*(entry.weight for entry in self.entries), *self.taps]
 
     def check(self, inputs: int, na: int) -> None:
         """`inputs` is the length of the table before the first operation."""
@@ -44,3 +57,5 @@ class PackedTerms(NamedTuple):
         for known, op in enumerate(self.operations, inputs):
             require(all(0 <= index < known for index in (op.a, op.b, op.c, op.d)), "these operations")
         require(all(0 <= entry.value < size and FORCE <= entry.order < na for entry in self.entries), "these terms")
+        require(all(0 <= line.value < size and line.length > 0 for line in self.lines), "these lines")
+        require(sum(line.length for line in self.lines) == len(self.taps), "these taps")

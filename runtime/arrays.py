@@ -21,11 +21,13 @@ def as_floats(values: ArrayLike, name: str) -> Array:
         raise InputError(f"{name} must hold real numbers: {error}") from None
 
 
-def as_signal(values: ArrayLike, name: str) -> Array:
-    array = as_floats(values, name)
-    if array.ndim != 1:
-        raise InputError(f"{name} must have one dimension, but its shape is {array.shape}")
-    return array
+def as_references(r: ArrayLike, axes: int) -> Array:
+    """(N, axes). That of one axis may come flat."""
+    array = as_floats(r, "r")
+    if array.shape[1:] != (axes,) and (array.ndim, axes) != (1, 1):
+        wanted = "one dimension" if axes == 1 else f"a column for each of the {axes} axes"
+        raise InputError(f"r must have {wanted}, but its shape is {array.shape}")
+    return array.reshape(len(array), axes)
 
 
 def as_columns(rho: ArrayLike | None, names: Sequence[str], count: int | None = None) -> Array:

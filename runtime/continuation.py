@@ -8,6 +8,11 @@ _RECENT = 1000  # samples that show how fast the reference changes its jerk
 
 
 def continuation(r: Array, samples: int) -> Array:
+    """(samples, axes) after (N, axes)."""
+    return np.column_stack([_continued(axis, samples) for axis in r.T])
+
+
+def _continued(r: Array, samples: int) -> Array:
     """One that ends in motion goes on, while its jerk fades at its own snap. To hold it would be a dead stop."""
     if len(r) < 5 or r[-1] == r[-2] or not (np.abs(r[-5:]) < 1e30).all():
         return np.repeat(r[-1:], samples)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from enum import IntFlag
-from typing import Any
+from typing import Any, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from lpvff.cdriver._native import lib
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.stepper import Stepper
-from lpvff.runtime.arrays import as_columns, as_signal
+from lpvff.runtime.arrays import as_columns, as_references
 from lpvff.runtime.continuation import continuation
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.files import PathLike
@@ -18,6 +18,8 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 
 _SPIKE = 0.1  # of the peak of u
+
+Numbers = float | Sequence[float] | Array
 
 
 class Status(IntFlag):
@@ -54,7 +56,7 @@ class Controller:
     @property
     def preview(self) -> int:
         """How many samples ahead `step` must be given the reference."""
-        return self._model.structure.preview
+        return self._model.preview
 
     @property
     def sample_time(self) -> float:
@@ -74,13 +76,17 @@ class Controller:
         """Clears the state and any fault. The next step takes the machine to be at rest."""
         self._stepper.reset()
 
-    def step(self, r: float, rho: float | Sequence[float] | Array | None = None) -> float:
-        """The input for this sample.
+    @overload
+    def step(self, r: float, rho: Numbers | None = None) -> float: ...
+    @overload
+    def step(self, r: Sequence[float] | Array, rho: Numbers | None = None) -> Array: ...
+    def step(self, r: Numbers, rho: Numbers | None = None) -> Any:
+        """The input for this sample: a number, or an array for coupled axes.
 
         Parameters
         ----------
         r
-            The reference, `preview` samples ahead.
+            The reference, `preview` samples ahead. For coupled axes, one for each.
         rho
             The measured scheduling columns now, in the config's order. Left out if there are none.
 
@@ -97,23 +103,25 @@ class Controller:
             values: Any = rho.tolist() if isinstance(rho, np.ndarray) else rho
             return step(handle, r, *values) if hasattr(values, "__len__") else step(handle, r, values)
         except TypeError:
-            wanted = f"r must be a number, and rho must hold the columns {list(self._model.columns)}"
+            count = len(self._model.axes)
+            numbers = "be a number" if count == 1 else f"hold {count} numbers"
+            wanted = f"r must {numbers}, and rho must hold the columns {list(self._model.columns)}"
             raise InputError(f"{wanted}. They are {shown(r)} and {shown(rho)}.") from None
 
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
-        """u for a whole trajectory, aligned with `r`. `rho` is (N,) or (N, columns).
+        """u for a whole trajectory, aligned with `r`, which is (N,) or (N, axes). `rho` is (N,) or (N, columns).
 
         Equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit, unless that
         would end in a spike. The last `preview` samples then see the reference go on in its motion.
         """
-        reference = as_signal(r, "r")
-        columns, u = as_columns(rho, self._model.columns, len(reference)), np.empty(len(reference))
+        reference = as_references(r, len(self._model.axes))
+        columns, u = as_columns(rho, self._model.columns, len(reference)), np.empty(reference.shape)
         known = max(len(reference) - self.preview, 0)
         self.reset()
         self._run_status = self._stepper.run(reference[self.preview :], columns[:known], u[:known])
         if known < len(reference):
             self._finish(reference, columns[known:], u)
-        return u
+        return u if np.ndim(r) > 1 else u[:, 0]
 
     def _finish(self, r: Array, rho: Array, u: Array) -> None:
         """Fills the end of `u`. A held reference spikes if it raises a flag or changes u, against one that goes on."""
@@ -124,31 +132,31 @@ class Controller:
             stepper.state = state
             return stepper.run(ahead, rho, end)
 
-        onward, held = continuation(r, self.preview)[-count:], np.full(count, r[-1])
+        onward, held = continuation(r, self.preview)[-count:], np.repeat(r[-1:], count, axis=0)
         status = ending(onward)
         if not np.array_equal(onward, held, equal_nan=True):
-            smooth, size = end.copy(), np.abs(u[len(u) // 2 :]).max()  # a start in motion has a spike of its own
+            smooth, size = end.copy(), np.abs(u[len(u) // 2 :]).max(axis=0)  # a start in motion has its own spike
             at_a_stop = ending(held)
-            spikes = at_a_stop & ~status or np.abs(end - smooth).max() > _SPIKE * size
+            spikes = at_a_stop & ~status or (np.abs(end - smooth) > _SPIKE * size).any()
             status = ending(onward) if spikes else at_a_stop
         self._run_status |= status
 
     def coefficients(self, rho: ArrayLike | None = None, r: ArrayLike | None = None) -> tuple[Array, Array]:
-        """a, (N, na), and b from b_1 on, (N, nb − 1), in physical units.
+        """a, (N, na), and b from b_1 on, (N, nb − 1), in physical units. This is for one axis alone.
 
         The rows of `rho` and `r` are consecutive samples, as for `run`. A model that is scheduled on the
         reference needs `r`. Or else give `rho` one column for each scheduling signal: each row is then
         a frozen operating point.
         """
-        model = self._model
+        model = self._model.axis
         if r is not None:
-            reference = as_signal(r, "r")
+            reference = as_references(r, 1)
             ahead = reference[np.minimum(np.arange(len(reference)) + self.preview, len(reference) - 1)]
             values = signal_values(model.signals, ahead, as_columns(rho, model.columns, len(ahead)), model.sample_time)
         elif any(signal.reference for signal in model.signals):
             values = as_columns(rho, [signal.name for signal in model.signals])
         else:
-            values = signal_values(model.signals, np.empty(0), as_columns(rho, model.columns), model.sample_time)
+            values = signal_values(model.signals, np.empty((0, 1)), as_columns(rho, model.columns), model.sample_time)
         if not np.isfinite(values).all():
             raise InputError("coefficients need finite scheduling values")
         outputs = model.outputs(values)
@@ -169,4 +177,8 @@ class Controller:
 
 
 def _layout(model: Model) -> object:
-    return model.sample_time, model.structure, model.columns, model.safety.as_configured
+    axes = [
+        (axis.structure, axis.lag, axis.safety.as_configured, [len(term.taps) for term in axis.terms if term.taps])
+        for axis in model.axes
+    ]
+    return model.sample_time, model.columns, axes

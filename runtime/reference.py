@@ -91,3 +91,17 @@ def point_to_point(points: Iterable[float], limits: Limits, sample_time: float, 
     if not parts:
         raise InputError("a reference needs at least one point")
     return np.concatenate(parts)
+
+
+def pose_to_pose(poses: Array, limits: Limits, sample_time: float, dwell: float = 0.1) -> Array:
+    """(N, axes) for (poses, axes). The axes start each move together, and wait for the slowest."""
+    parts = [np.column_stack([point_to_point([point], limits, sample_time, dwell) for point in poses[0]])]
+    rest, total = len(parts[0]), len(parts[0])
+    for pose in poses[1:]:
+        moves = [
+            point_to_point(ends, limits, sample_time, dwell)[rest:] for ends in zip(parts[-1][-1], pose, strict=True)
+        ]
+        longest = max(map(len, moves))
+        _require_room((total := total + longest) * len(pose))
+        parts.append(np.column_stack([np.pad(move, (0, longest - len(move)), "edge") for move in moves]))
+    return np.concatenate(parts)

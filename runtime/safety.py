@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from lpvff.cdriver.stepper import WATCHED
+from lpvff.cdriver.packed import WATCHED
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 

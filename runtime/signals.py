@@ -2,18 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
-from lpvff.cdriver.stepper import MEMORY, PERIODIC, RANGED, Friction, PackedSignal
+from lpvff.cdriver.packed import MAX_AXES, MEMORY, PERIODIC, RANGED, UNCLAMPED, UNMIXED, Friction, PackedSignal
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 
-REFERENCE_SIGNALS = ("position", "velocity", "acceleration")  # the index is the order of the derivative
+REFERENCE_SIGNALS = ("position", "velocity", "acceleration", "jerk", "snap")  # by the order of the derivative
 MAX_SIGNALS = 16
+MAX_COUPLED_SIGNALS = 200  # of an axis that reads others
 MAX_DELAY = 1000
 MAX_STICTION = 100.0
 _NUMBERS = ("delay", "period", "lead", "hysteresis", "rounding", "stiction", "stribeck")
@@ -45,6 +46,8 @@ class Signal:
     rounding: float = 0.0  # 0 keeps the state linear until it saturates, and 1 makes its whole way exponential
     stiction: float = 0.0  # how far the state's level at rest is above that at speed, as a share of the latter
     stribeck: float | None = None  # the velocity at which the stiction fades
+    mix: tuple[float, ...] = ()  # a weight for each axis: the signal is of that sum of references, and not of its own
+    clamped: bool = True  # if not, the range only scales it, and the feature may leave [−1, 1]
 
     def __post_init__(self) -> None:
         if (self.column is None) == (self.reference is None) or self.reference not in (None, *REFERENCE_SIGNALS):
@@ -57,6 +60,11 @@ class Signal:
             raise InputError(f"the range of {self.name} must run from a lower to a higher number")
         if self.lead and not (self.reference and abs(self.lead) < 1e6):
             raise InputError(f"{self.name} cannot have this lead: it is in s², and for signals of the reference")
+        is_mix_usable = len(self.mix) <= MAX_AXES and 1e-30 < sum(map(abs, self.mix)) < 1e30
+        if self.mix and not (self.reference and is_mix_usable):
+            raise InputError("a mix is for a signal of the reference, and has a weight for each axis, not all zero")
+        if not self.clamped and (self.period or self.hysteresis or self.column):
+            raise InputError(f"{self.name} cannot be unclamped: only a plain signal of the reference can")
         if self.hysteresis is None:
             if self.rounding or self.stiction or self.stribeck:
                 raise InputError(f"{self.name} has no hysteresis, so it takes no rounding, stiction or stribeck")
@@ -71,7 +79,14 @@ class Signal:
     def name(self) -> str:
         base = str(self.reference if self.column is None else self.column)
         base = base if self.hysteresis is None else f"friction state {self.hysteresis:.3g}"
+        base += f" of {self.mixed}" if self.mix else ""
         return base + (f"(k-{self.delay:.4g})" if self.delay else "")
+
+    @property
+    def mixed(self) -> str:
+        """The mix as a sum, such as r2 + r3."""
+        sizes = [(axis, w, f"{abs(w):.4g} " * (abs(w) != 1)) for axis, w in enumerate(self.mix, 1) if w]
+        return " ".join(f"{'+-'[bool(w < 0)]} {size}r{axis}" for axis, w, size in sizes).removeprefix("+ ")
 
     @property
     def label(self) -> str:
@@ -97,16 +112,22 @@ class Signal:
         """Values that cover all that the coefficient function can see of this signal."""
         return self.low, self.high if self.period is None else self.low + self.period
 
+    def later(self, samples: int) -> "Signal":
+        """The same values, from a reference that comes that much earlier."""
+        return replace(self, delay=max(self.delay + samples, 0)) if self.reference else self
+
     def features(self, values: Array) -> list[Array]:
         if self.period is None:
-            return [(np.clip(values, self.low, self.high) - self.low) * (2 / (self.high - self.low)) - 1]
+            inside = np.clip(values, self.low, self.high) if self.clamped else values
+            return [(inside - self.low) * (2 / (self.high - self.low)) - 1]
         turns = values * (1 / self.period)
         angle = 2 * math.pi * (turns - np.rint(turns))
         return [np.sin(angle), np.cos(angle)]
 
-    def pack(self, source: int, sample_time: float) -> PackedSignal:
+    def pack(self, sample_time: float) -> PackedSignal:
+        """Without its source, which depends on the model."""
         unit = sample_time**self.order  # the step holds differences, not derivatives
-        kind, gain, friction = RANGED, 2 / (self.high - self.low) / unit, Friction()
+        kind, gain, friction = RANGED if self.clamped else UNCLAMPED, 2 / (self.high - self.low) / unit, Friction()
         if self.period is not None:
             kind, gain = PERIODIC, 1 / self.period / unit
         elif self.hysteresis is not None:
@@ -114,13 +135,16 @@ class Signal:
             kind, gain = MEMORY, 1 / self.hysteresis
             friction = Friction(float(self.rounding), 1 / (1 + self.stiction), per_speed)
         whole, lead = math.ceil(self.delay), self.lead / sample_time**2
-        return PackedSignal(
-            source, whole, kind, self.low * unit, self.high * unit, gain, float(whole - self.delay), lead, friction
-        )
+        span = self.low * unit, self.high * unit
+        return PackedSignal(0, UNMIXED, whole, kind, *span, gain, float(whole - self.delay), lead, friction)
+
+    def source(self, references: Array, axis: int) -> Array:
+        """What a signal of that axis reads of (N, axes) references."""
+        return references @ self.mix if self.mix else references[:, axis]
 
     def values(self, source: Array, sample_time: float, state: float = 0.0) -> Array:
-        """As the step works them out from its column, or from the previewed reference. `state` is the first one."""
-        packed, x = self.pack(0, sample_time), difference(source, self.order)
+        """As the step works them out from its column, or from its previewed source. `state` is the first one."""
+        packed, x = self.pack(sample_time), difference(source, self.order)
         if packed.lead:
             x = x + packed.lead * difference(x, 2)
         if packed.delay:
@@ -134,12 +158,13 @@ class Signal:
         names = {"column": self.column, "reference": self.reference}
         numbers = {key: float(value) for key in _NUMBERS if (value := getattr(self, key))}
         whole = {"delay": int(self.delay)} if self.delay and self.delay % 1 == 0 else {}
-        limits = {"range": [float(self.low), float(self.high)]}
-        return {key: name for key, name in names.items() if name is not None} | numbers | whole | limits
+        mix = {"mix": [float(weight) for weight in self.mix]} if self.mix else {}
+        limits = {"range": [float(self.low), float(self.high)]} | ({} if self.clamped else {"clamped": False})
+        return {key: name for key, name in names.items() if name is not None} | mix | numbers | whole | limits
 
     @classmethod
     def from_section(cls, section: Section) -> "Signal":
-        section.only("column", "reference", *_NUMBERS, "range")
+        section.only("column", "reference", "mix", *_NUMBERS, "range", "clamped")
         numbers: dict[str, Any] = {key: section.number(key) for key in _NUMBERS if section.has(key)}
         if "delay" in numbers and numbers["delay"] % 1 == 0:
             numbers["delay"] = int(numbers["delay"])
@@ -149,6 +174,8 @@ class Signal:
             section.choice("reference", REFERENCE_SIGNALS) if section.has("reference") else None,
             low=low,
             high=high,
+            mix=tuple(section.array("mix", 1).tolist()) if section.has("mix") else (),
+            clamped=not section.has("clamped") or section.flag("clamped"),
             **numbers,
         )
 
@@ -158,11 +185,11 @@ def measured_columns(signals: Sequence[Signal]) -> tuple[str, ...]:
     return tuple(dict.fromkeys(signal.column for signal in signals if signal.column is not None))
 
 
-def signal_values(signals: Sequence[Signal], ahead: Array, rho: Array, sample_time: float) -> Array:
-    """(N, signals) as the step works them out, from the previewed reference and the (N, columns) `rho`."""
+def signal_values(signals: Sequence[Signal], ahead: Array, rho: Array, sample_time: float, axis: int = 0) -> Array:
+    """(N, signals) as the step of that axis works them out, from (N, axes) previewed references and (N, columns) ρ."""
     columns, values = measured_columns(signals), np.empty((len(rho), len(signals)))
     for i, signal in enumerate(signals):
-        source = ahead if signal.column is None else rho[:, columns.index(signal.column)]
+        source = signal.source(ahead, axis) if signal.column is None else rho[:, columns.index(signal.column)]
         values[:, i] = signal.values(source, sample_time)
     return values
 

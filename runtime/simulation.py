@@ -3,20 +3,22 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.arrays import as_columns, as_signal
+from lpvff.runtime.arrays import as_columns, as_references
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.continuation import continuation
 from lpvff.runtime.controller import Controller, Status
-from lpvff.runtime.csvfile import write_csv
+from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.feedback import Feedback
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.functions import Polynomial
-from lpvff.runtime.model import Model, Structure
+from lpvff.runtime.model import Model
 from lpvff.runtime.plants import Plant
 
 _DIVERGED = 1e6  # times the size of the reference
@@ -24,7 +26,7 @@ _DIVERGED = 1e6  # times the size of the reference
 
 @dataclass(frozen=True, eq=False)
 class Run:
-    """One closed-loop run. From where the loop diverged, `u` and `y` are NaN."""
+    """One closed-loop run. From where the loop diverged, `u` and `y` are NaN. Coupled axes are their columns."""
 
     sample_time: float
     r: Array
@@ -39,7 +41,7 @@ class Run:
 
     @property
     def diverged(self) -> bool:
-        return bool(np.isnan(self.y[-1]))
+        return bool(np.isnan(self.y[-1]).any())
 
     @property
     def rms(self) -> float:
@@ -49,38 +51,59 @@ class Run:
     def peak(self) -> float:
         return math.inf if self.diverged else float(np.abs(self.error).max())
 
+    def of_axis(self, index: int) -> "Run":
+        r, u, y = (np.reshape(x, (len(x), -1))[:, index] for x in (self.r, self.u, self.y))
+        return Run(self.sample_time, r, u, y, self.rho, self.status)
+
     def save(self, path: PathLike) -> None:
         """Writes a training log: t, r, u, y and the scheduling columns."""
-        own = {"t": np.arange(len(self.r)) * self.sample_time, "r": self.r, "u": self.u, "y": self.y}
+        own = {"t": np.arange(len(self.r)) * self.sample_time}
+        own |= numbered("r", self.r) | numbered("u", self.u) | numbered("y", self.y)
         if clash := own.keys() & self.rho.keys():
             raise InputError(f"the scheduling column {shown(min(clash))} has the name of one of the log's own")
         write_csv(path, own | self.rho)
 
 
-def mass_feedforward(mass: float, sample_time: float, preview: int = 0) -> Controller:
-    """u = mass · δ²r: the baseline that most machines use."""
-    constant = Polynomial((np.array([[0.0, 0.0, mass]]),), features=0)
-    return Controller(Model(sample_time, Structure(3, 1, preview), (), constant))
+def mass_feedforward(mass: float | Sequence[float], sample_time: float, preview: int = 0) -> Controller:
+    """u = mass · δ²r: the baseline that most machines use. Coupled axes have a mass each."""
+    constants = [Polynomial((np.array([[0.0, 0.0, each]]),), features=0) for each in np.atleast_1d(mass)]
+    return Controller(Model.of(*(AxisModel(sample_time, Structure(3, 1, preview), (), each) for each in constants)))
+
+
+class _EachAxis:
+    def __init__(self, loops: Sequence[Feedback]) -> None:
+        self._loops = loops
+
+    def reset(self) -> None:
+        for loop in self._loops:
+            loop.reset()
+
+    def step(self, error: Array) -> Array:
+        return np.array([loop.step(each) for loop, each in zip(self._loops, error.tolist(), strict=True)])
 
 
 class ClosedLoop:
     """A plant under feedback, with a task to perform.
 
     `rho` is (N,) or (N, len(columns)). Feedback acts on the error of the sample before, which avoids
-    an algebraic loop with plants whose input reaches their output at once.
+    an algebraic loop with plants whose input reaches their output at once. Coupled axes have an (N, axes) `r`, and
+    a sequence of feedback controllers.
     """
 
     def __init__(
         self,
         plant: Plant,
-        feedback: Feedback,
+        feedback: Feedback | Sequence[Feedback],
         sample_time: float,
         r: ArrayLike,
         rho: ArrayLike | None = None,
         columns: Sequence[str] = ("rho",),
     ) -> None:
-        self.plant, self.feedback, self.sample_time = plant, feedback, sample_time
-        self.r = as_signal(r, "r")
+        loops = feedback if isinstance(feedback, Sequence) else [feedback]
+        self.plant, self.sample_time, self.axes = plant, sample_time, len(loops)
+        self.feedback: Any = loops[0] if self.axes == 1 else _EachAxis(loops)
+        self._references = as_references(r, self.axes)
+        self.r = self._references[:, 0] if self.axes == 1 else self._references
         self.columns = () if rho is None else tuple(columns)
         self.rho = as_columns(rho, self.columns, len(self.r))
         if not (len(self.r) and np.isfinite(self.r).all() and np.isfinite(self.rho).all()):
@@ -91,6 +114,8 @@ class ClosedLoop:
             raise InputError(
                 f"the model's sample time is {feedforward.sample_time:g} s, but the loop's is {self.sample_time:g} s"
             )
+        if len(feedforward.model.axes) != self.axes:
+            raise InputError(f"the model has {len(feedforward.model.axes)} axes, but the loop has {self.axes}")
         wanted = feedforward.model.columns
         for name in wanted:
             if name not in self.columns:
@@ -99,27 +124,32 @@ class ClosedLoop:
 
     def run(self, feedforward: Controller | None = None) -> Run:
         """Without `feedforward`, feedback works alone."""
-        feedforward = feedforward or mass_feedforward(0.0, self.sample_time)
-        measured, points, r = self._columns_for(feedforward), self.rho.tolist(), self.r.tolist()
-        count, ahead = len(r), (r + continuation(self.r, feedforward.preview).tolist())[feedforward.preview :]
-        u, y = np.full(count, np.nan), np.full(count, np.nan)
+        feedforward = feedforward or mass_feedforward([0.0] * self.axes, self.sample_time)
+        measured, points = self._columns_for(feedforward), self.rho.tolist()
+        whole = np.vstack([self._references, continuation(self._references, feedforward.preview)])
+        # One axis runs on plain numbers, which is several times faster.
+        r: Any = whole[:, 0].tolist() if self.axes == 1 else whole
+        size: Any = abs if self.axes == 1 else np.linalg.norm
+        ahead, u, y = r[feedforward.preview :], np.full(self.r.shape, np.nan), np.full(self.r.shape, np.nan)
         bound = _DIVERGED * max(1.0, float(np.abs(self.r).max()))
         self.plant.reset(r[0], points[0])
         self.feedback.reset()
         feedforward.reset()
-        error, flags = 0.0, Status(0)
-        for k in range(count):
+        error, flags = 0.0 * r[0], Status(0)
+        for k in range(len(u)):
             force = self.feedback.step(error) + feedforward.step(ahead[k], measured[k])
             if status := feedforward.status:
                 flags |= status
             position = self.plant.step(force, points[k])
             error = r[k] - position
-            if not abs(error) < bound:
+            if not size(error) < bound:
                 break
             u[k], y[k] = force, position
         return Run(self.sample_time, self.r, u, y, dict(zip(self.columns, self.rho.T, strict=True)), flags)
 
-    def compare(self, feedforward: Controller | None, mass: float, mass_preview: int = 0) -> dict[str, Run]:
+    def compare(
+        self, feedforward: Controller | None, mass: float | Sequence[float], mass_preview: int = 0
+    ) -> dict[str, Run]:
         """Runs `feedback` alone, `mass_feedforward`, and then `learned` if one is given."""
         learned = {"learned": self.run(feedforward)} if feedforward else {}
         runs = {

@@ -1,15 +1,15 @@
 """Makes a trapezoid, a rounded reference or one without look-ahead fit for a controller."""
 
-import math
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from lpvff.cdriver._native import lib
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.smoother import PackedSmoother
-from lpvff.runtime.arrays import as_signal
-from lpvff.runtime.controller import Status
+from lpvff.runtime.arrays import as_references
+from lpvff.runtime.controller import Numbers, Status
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
 
@@ -22,7 +22,7 @@ class Smoother:
 
     def __init__(self, model: Model, smoothing: float | None = None) -> None:
         sizes = model.with_smoothing(smoothing).pack_smoothing()
-        self._packed, self._delay = PackedSmoother(sizes), sizes.delay * model.sample_time
+        self._packed, self._delay, self._axes = PackedSmoother(sizes), sizes.delay * model.sample_time, sizes.axes
         self._handle, self._is_started, self._run_status = self._packed.handle, False, 0
 
     def __reduce__(self) -> Any:
@@ -43,28 +43,36 @@ class Smoother:
         """Every flag that any step of the last `run` raised."""
         return Status(self._run_status)
 
-    def reset(self, position: float) -> None:
+    def _take(self, r: Any) -> None:
+        try:
+            self._handle.r[0 : self._axes] = [r] if self._axes == 1 else list(r)
+        except (TypeError, ValueError):
+            wanted = "be a number" if self._axes == 1 else f"hold {self._axes} numbers"
+            raise InputError(f"r must {wanted}, not {shown(r)}") from None
+
+    def reset(self, position: Numbers) -> None:
         """Clears any fault, and takes the machine to be at rest at `position`. Without it, the first r stands in."""
-        if not math.isfinite(position):
+        self._take(position)
+        if not np.isfinite(position).all():
             raise InputError(f"the smoother must start at a finite position, not at {shown(position)}")
-        lib.lpvff_smoother_reset(self._handle, position)
+        lib.lpvff_smoother_reset(self._handle)
         self._handle.status, self._is_started = 0, True
 
-    def step(self, r: float) -> tuple[float, float]:
+    def step(self, r: Numbers) -> tuple[Any, Any]:
         """From the planner's present position: r for `Controller.step`, and the setpoint for the feedback loop."""
-        handle = self._handle
-        try:
-            if not self._is_started:
-                self.reset(r)
-            lib.lpvff_smoother_step(handle, r)
-        except TypeError:
-            raise InputError(f"r must be a number, not {shown(r)}") from None
-        return handle.ahead, handle.setpoint
+        handle, axes = self._handle, self._axes
+        if not self._is_started:
+            self.reset(r)
+        self._take(r)
+        lib.lpvff_smoother_step(handle)
+        if axes == 1:
+            return handle.ahead[0], handle.setpoint[0]
+        return np.array(list(handle.ahead[0:axes])), np.array(list(handle.setpoint[0:axes]))
 
     def run(self, r: ArrayLike) -> Array:
         """The setpoint for each sample of a trajectory, from rest at its first. `Controller.run` takes them as r."""
-        reference = as_signal(r, "r")
+        reference = as_references(r, self._axes)
         if len(reference):
-            self.reset(float(reference[0]))
+            self.reset(reference[0] if self._axes > 1 else float(reference[0, 0]))
         setpoints, self._run_status = self._packed.run(reference)
-        return setpoints
+        return setpoints if np.ndim(r) > 1 else setpoints[:, 0]

@@ -1,7 +1,7 @@
 """The terms of physics: weighted products of simple functions of the scheduling signals."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any, Literal, cast, get_args
 
@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lpvff.cdriver.library import Array
-from lpvff.cdriver.terms import FORCE, ONE, Entry, Operation, PackedTerms
+from lpvff.cdriver.terms import FORCE, ONE, Entry, Line, Operation, PackedTerms
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 from lpvff.runtime.signals import Signal
@@ -17,12 +17,13 @@ from lpvff.runtime.signals import Signal
 Shape = Literal["chebyshev", "tanh", "sin", "cos", "change"]
 SHAPES: tuple[Shape, ...] = get_args(Shape)
 MAX_MULTIPLE = 1000
-MAX_FACTORS = 4
+MAX_FACTORS = 6
+MAX_TAPS = 1024
 
 
 @dataclass(frozen=True)
 class Factor:
-    """A bounded function of one signal.
+    """A function of one signal, which is bounded unless that is unclamped.
 
     `chebyshev` is the polynomial of degree `argument` in the signal's feature. `tanh` is that of the clamped signal
     over `argument`. `sin` and `cos` are harmonic number `argument` of a periodic signal. `change` is that of a
@@ -37,6 +38,8 @@ class Factor:
         periodic, remembers = self.signal.period is not None, self.signal.hysteresis is not None
         if (self.shape in ("sin", "cos")) != periodic or (self.shape == "change" and not remembers):
             raise InputError(f"a term cannot take the {self.shape} of {self.signal.name}")
+        if not self.signal.clamped and (self.shape, self.argument) != ("chebyshev", 1):
+            raise InputError(f"a term takes the unclamped {self.signal.name} only as it is: chebyshev: 1")
         if self.shape == "tanh":
             usable = 1e-9 * max(map(abs, self.signal.span)) <= self.argument
         else:
@@ -61,15 +64,30 @@ class Factor:
 
 @dataclass(frozen=True)
 class Term:
-    """The product of `factors`, times `force` added to u, and times `a` added to a_0, a_1, …, in physical units."""
+    """The product of `factors`, times `force` added to u, and times `a` added to a_0, a_1, …, in physical units.
+
+    `taps` are further forces, on the product of one sample before, of two before, and so on.
+    """
 
     factors: tuple[Factor, ...]
     force: float = 0.0
     a: tuple[float, ...] = ()
+    taps: tuple[float, ...] = ()
 
     def __post_init__(self) -> None:
-        if len(self.factors) > MAX_FACTORS:
-            raise InputError(f"the limit is {MAX_FACTORS} factors in a term")
+        if len(self.factors) > MAX_FACTORS or len(self.taps) > MAX_TAPS:
+            raise InputError(f"the limit is {MAX_FACTORS} factors and {MAX_TAPS} taps in a term")
+
+    @property
+    def is_coupling(self) -> bool:
+        return any(factor.signal.mix for factor in self.factors)
+
+    @property
+    def adds_to_c(self) -> bool:
+        return bool(self.force or self.taps) and not self.is_coupling
+
+    def later(self, samples: int) -> "Term":
+        return replace(self, factors=tuple(replace(f, signal=f.signal.later(samples)) for f in self.factors))
 
     def product(self, signals: Sequence[Signal], values: Array) -> Array:
         """(N,) from (N, signals) values of consecutive samples."""
@@ -81,12 +99,12 @@ class Term:
             {"signal": signals.index(f.signal), f.shape: float(f.argument) if f.shape == "tanh" else int(f.argument)}
             for f in self.factors
         ]
-        weights = {"force": float(self.force), "a": [float(weight) for weight in self.a]}
+        weights = {"force": float(self.force), "a": list(map(float, self.a)), "taps": list(map(float, self.taps))}
         return {"factors": factors} | {key: value for key, value in weights.items() if value}
 
     @classmethod
     def from_section(cls, section: Section, signals: Sequence[Signal]) -> "Term":
-        section.only("factors", "force", "a")
+        section.only("factors", "force", "a", "taps")
         factors = []
         for part in section.sections("factors"):
             part.only("signal", *SHAPES)
@@ -95,7 +113,8 @@ class Term:
                 raise InputError(f"a factor needs a signal, counted from 0, and one of {', '.join(SHAPES)}")
             factors.append(Factor(signals[index], cast(Shape, shapes[0]), part.number(shapes[0])))
         force = section.number("force") if section.has("force") else 0.0
-        return cls(tuple(factors), force, tuple(section.array("a", 1).tolist()) if section.has("a") else ())
+        a, taps = (tuple(section.array(key, 1).tolist()) if section.has(key) else () for key in ("a", "taps"))
+        return cls(tuple(factors), force, a, taps)
 
 
 class _Program:
@@ -146,9 +165,10 @@ class _Program:
 
 def pack_terms(terms: Sequence[Term], signals: Sequence[Signal], sample_time: float) -> PackedTerms:
     """The form that C evaluates. Every factor's signal must be among `signals`."""
-    program, entries = _Program(signals), []
+    program, entries, lines = _Program(signals), [], []
     for term in terms:
         value = program.product(term.factors)
         weights = {FORCE: term.force} | {order: a / sample_time**order for order, a in enumerate(term.a)}
         entries += [Entry(float(weight), value, order) for order, weight in weights.items() if weight]
-    return PackedTerms(list(program.indices), entries)
+        lines += [Line(value, len(term.taps))] * bool(term.taps)
+    return PackedTerms(list(program.indices), entries, lines, [float(tap) for term in terms for tap in term.taps])

@@ -1,5 +1,6 @@
 """Models that need no training, and the controller's equation written out in plain NumPy."""
 
+from dataclasses import replace
 from itertools import pairwise
 from math import comb
 
@@ -7,9 +8,9 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from lpvff.runtime import Model
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Mlp, Polynomial
 from lpvff.runtime.functions.polynomial import exponents
-from lpvff.runtime.model import Structure
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor, Term
@@ -71,20 +72,47 @@ def random_model(
     layers = (*layers, np.vstack([variation, np.ones(len(nominal))]) * nominal)
     function = Mlp(layers, activation) if degree is None else Polynomial(layers, features, degree)
     signals = tuple(dict.fromkeys([*signals, *(factor.signal for term in terms for factor in term.factors)]))
-    return Model(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), terms=terms)
+    return Model.of(
+        AxisModel(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), terms=terms)
+    )
+
+
+def coupled_model(seed=0, limits=(None, None, None), **safety):
+    """Three axes with unequal previews, and every way in which one can read the others."""
+    elbow = Signal(reference="position", period=0.11, mix=(0.0, 1.0, -2.0), delay=1.5)
+    speed = Signal(reference="velocity", low=-0.1, high=0.1, mix=(0.0, 0.0, 1.0), clamped=False)
+    push = Signal(reference="acceleration", low=-1.0, high=1.0, mix=(1.0, 0.0, 0.0), clamped=False, delay=0.25)
+    rail = Signal(reference="position", hysteresis=1e-4, mix=(0.5, 0.5, 0.0), lead=1e-5)
+    rigid = (
+        Term((Factor(elbow, "cos"), Factor(push)), 3.0),
+        Term((Factor(elbow, "sin"), Factor(speed), Factor(speed)), 2.0),
+    )
+    lags = Term((Factor(speed),), 0.5, taps=(1.0, -2.0, 0.7)), Term((Factor(push),), taps=(0.3,) * 9)
+    kinds = (
+        PHYSICS | {"terms": (*EVERY_TERM[:4], *rigid), "degree": 0, "signals": (), "nb": 1},
+        {"terms": (*lags, Term((Factor(rail),), 2.0)), "signals": (Signal("heat"), RHO), "preview": 1},
+        {"terms": rigid[:1], "degree": 2, "signals": EVERY_SIGNAL[6:7], "nb": 2},
+    )
+    pairs = enumerate(zip(kinds, limits, strict=True))
+    return Model.of(*(random_model(seed + i, output_limits=own, **kind, **safety).axis for i, (kind, own) in pairs))
+
+
+def changed(model, **fields):
+    return Model(tuple(replace(axis, **fields) for axis in model.axes))
 
 
 def linear_model(at_centre, slope, na=1, sample_time=1.0):
     """The coefficients are at_centre + slope · ρ."""
     function = Polynomial((np.array([slope, at_centre], dtype=float),), 1, 1)
-    return Model(sample_time, Structure(na, len(slope) - na + 1), (RHO,), function)
+    return Model.of(AxisModel(sample_time, Structure(na, len(slope) - na + 1), (RHO,), function))
 
 
 def smooth_inputs(model, seconds=1.0, origin=0.8):
     """A move of 3 cm far from zero, and columns that vary fast and leave their ranges."""
     t = np.arange(round(seconds / model.sample_time)) * model.sample_time
     rho = 1.2 * np.sin(np.outer(t, 40 + 17 * np.arange(len(model.columns))) + 0.5)
-    return origin + 0.03 * np.sin(np.pi * t / seconds) ** 8, rho
+    r = [origin + 0.03 * np.sin(np.pi * (t / seconds) ** (1 + i / 4)) ** 8 for i in range(len(model.axes))]
+    return np.column_stack(r) if r[1:] else r[0], rho
 
 
 def _delayed(x, samples):
@@ -108,7 +136,7 @@ def _friction_state(signal, velocity, sample_time):
 
 
 def _value(model, signal, ahead, rho):
-    source, ts = rho[:, model.columns.index(signal.column)] if signal.column else ahead, model.sample_time
+    source, ts = rho[signal.column] if signal.column else ahead(signal.mix), model.sample_time
     value = _delayed(
         _delta(source, signal.order, ts) + signal.lead * _delta(source, signal.order + 2, ts), signal.delay
     )
@@ -118,21 +146,25 @@ def _value(model, signal, ahead, rho):
 def _plain_terms(model, ahead, rho):
     """What they add to each a_i, and to u."""
     shapes = {
-        "chebyshev": lambda s, x, n: np.cos(n * np.arccos(np.interp(x, [s.low, s.high], [-1, 1]))),
+        "chebyshev": lambda s, x, n: (
+            np.cos(n * np.arccos(np.interp(x, [s.low, s.high], [-1, 1])))
+            if s.clamped
+            else (2 * x - s.low - s.high) / (s.high - s.low)
+        ),
         "tanh": lambda s, x, width: np.tanh(np.clip(x, s.low, s.high) / width),
         "sin": lambda s, x, n: np.sin(2 * np.pi * n * x / s.period),
         "cos": lambda s, x, n: np.cos(2 * np.pi * n * x / s.period),
         "change": lambda s, x, _: np.diff(x, prepend=0),
     }
-    a, force = np.zeros((len(ahead), len(model.structure.names))), np.zeros(len(ahead))
+    a, force = np.zeros((len(ahead(())), len(model.structure.names))), np.zeros(len(ahead(())))
     for term in model.terms:
         factors = [shapes[f.shape](f.signal, _value(model, f.signal, ahead, rho), f.argument) for f in term.factors]
         a[:, : len(term.a)] += np.outer(np.prod(factors, axis=0), term.a)
-        force += term.force * np.prod(factors, axis=0)
+        force += sum(tap * _delayed(np.prod(factors, axis=0), lag) for lag, tap in enumerate((term.force, *term.taps)))
     return a, force
 
 
-def plain_coefficients(model, ahead, rho):
+def _coefficients(model, ahead, rho):
     x = []
     for signal in model.inputs:
         value = _value(model, signal, ahead, rho)
@@ -140,7 +172,7 @@ def plain_coefficients(model, ahead, rho):
             x += [np.sin(2 * np.pi * value / signal.period), np.cos(2 * np.pi * value / signal.period)]
         else:
             x.append(np.interp(value, [signal.low, signal.high], [-1, 1]))
-    x, function = np.reshape(x, (len(x), len(ahead))).T, model.function
+    x, function = np.reshape(x, (len(x), len(ahead(())))).T, model.function
     if isinstance(function, Polynomial):
         table, powers = chebyshev.chebvander(x, function.degree), exponents(function.features, function.degree)
         x = table[:, np.arange(function.features), powers].prod(axis=2)
@@ -150,18 +182,33 @@ def plain_coefficients(model, ahead, rho):
     return x @ function.layers[-1][:-1] + function.layers[-1][-1] + _plain_terms(model, ahead, rho)[0]
 
 
-def plain_run(model, r, rho):
+def _readers(model, index, ahead, rho):
+    """A mix of the previewed references, by default the axis' own, and the columns by name."""
+    every = ahead.reshape(len(ahead), -1)
+    return lambda mix: every @ mix if mix else every[:, index], dict(zip(model.columns, rho.T, strict=True))
+
+
+def plain_coefficients(model, ahead, rho):
+    return _coefficients(model.axis, *_readers(model, 0, ahead, rho))
+
+
+def _plain_axis(model, ahead, rho):
     """B u = A r + c, with B expanded into powers of the delay."""
-    form, sample_time = model.structure, model.sample_time
-    ahead = r[np.minimum(np.arange(len(r)) + form.preview, len(r) - 1)]
-    outputs = plain_coefficients(model, ahead, rho)
-    drive = sum(outputs[:, i] * _delta(ahead, i, sample_time) for i in range(form.na)) + outputs[:, -1] * form.offset
+    form, sample_time, r = model.structure, model.sample_time, _delayed(ahead(()), model.lag)
+    outputs = _coefficients(model, ahead, rho)
+    drive = sum(outputs[:, i] * _delta(r, i, sample_time) for i in range(form.na)) + outputs[:, -1] * form.offset
     powers = np.array([[comb(i, j) * (-1) ** j / sample_time**i for j in range(form.nb)] for i in range(form.nb)])
     taps = np.column_stack([np.ones(len(r)), outputs[:, form.b]]) @ powers
     u = [drive[0]] * form.nb
     for row, value in zip(taps, drive, strict=True):
         u.append((value - row[1:] @ u[: -form.nb : -1]) / row[0])
     return np.array(u[form.nb :]) + _plain_terms(model, ahead, rho)[1]
+
+
+def plain_run(model, r, rho):
+    ahead = r[np.minimum(np.arange(len(r)) + model.preview, len(r) - 1)]
+    u = [_plain_axis(axis, *_readers(model, index, ahead, rho)) for index, axis in enumerate(model.axes)]
+    return np.transpose(u).reshape(r.shape)
 
 
 def relative_error(found, expected):

@@ -1,4 +1,4 @@
-"""The logs that are not part of the repository: three real machines, and an independent two-mass simulation."""
+"""The logs that are not part of the repository: five real machines, and an independent two-mass simulation."""
 
 import os
 from importlib import resources
@@ -11,7 +11,13 @@ from scipy.io import loadmat
 
 FOLDER = Path(os.environ.get("LPVFF_DATA") or Path(__file__).parents[2] / "shared" / "data")
 EMPS_LOG = FOLDER / "emps" / "DATA_EMPS.mat"
-REAL_LOGS = {"cogging_motor": 100, "simple_pendulum": 10}  # each with the cut-off of its score, in Hz
+# Each with its axes, and the cut-off of its score in Hz.
+REAL_LOGS = {
+    "cogging_motor": (1, 100),
+    "simple_pendulum": (1, 10),
+    "double_pendulum": (2, 10),
+    "steering_mirror": (3, 1000),
+}
 
 
 def shipped_config(name, **data):
@@ -33,12 +39,20 @@ def emps_score(controller):
     return float(np.sqrt(np.mean((controller.run(position) - force)[50:-50] ** 2)))
 
 
+def _columns(name, role):
+    axes = REAL_LOGS[name][0]
+    return [role + str(axis + 1) * (axes > 1) for axis in range(axes)]
+
+
 def real_config(name):
-    return {"data": {"train": [FOLDER / name / "train.csv"], "input": "u", "output": "y"}}
+    return {
+        "data": {"train": [FOLDER / name / "train.csv"], "input": _columns(name, "u"), "output": _columns(name, "y")}
+    }
 
 
-def real_score(name, controller):
-    """The RMS error of u on the machine's other run, below the cut-off, in % of u's standard deviation."""
+def real_scores(name, controller):
+    """For each axis, the RMS error of u on the machine's other run, below the cut-off, in % of u's deviation."""
     log = np.genfromtxt(FOLDER / name / "test.csv", delimiter=",", names=True)
-    u, y = signal.filtfilt(*signal.butter(4, REAL_LOGS[name], fs=1 / controller.sample_time), [log["u"], log["y"]])
-    return float(100 * np.sqrt(np.mean((controller.run(y) - u)[100:-100] ** 2)) / u.std())
+    signals = [[log[column] for column in _columns(name, role)] for role in "uy"]
+    u, y = signal.filtfilt(*signal.butter(4, REAL_LOGS[name][1], fs=1 / controller.sample_time), signals)
+    return 100 * np.sqrt(np.mean((controller.run(y.T) - u.T)[100:-100] ** 2, axis=0)) / u.std(axis=1)

@@ -22,7 +22,7 @@ def heat(t):
 
 
 def loaded(source, scheduling=(), keep=None, **layout):
-    return load_logs([source], validated(Layout, {"input": "u", "output": "y"} | layout), scheduling, keep=keep)
+    return load_logs([source], [validated(Layout, {"input": "u", "output": "y"} | layout)], scheduling, keep=keep)[0]
 
 
 def assert_true_to(logs, *times, tolerance=1e-12):

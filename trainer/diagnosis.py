@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.evaluation import Evaluation
+from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.analysis.standing import on_held_out
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
@@ -21,7 +21,7 @@ _SAMPLES_PER_WEIGHT = 5
 _FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
 
 
-def doubts_about(model: Model, logs: Logs, training: Evaluation) -> Iterator[str]:
+def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
     """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
     yield from (message for found in logs.findings for message in found.messages(only_unmended=True))
     dataset = training.dataset
@@ -69,7 +69,7 @@ def gain_warnings(record: Record, settings: ModelSettings) -> Iterator[str]:
         )
 
 
-def log_warnings(logs: Logs, dataset: Dataset, model: Model, settings: ModelSettings) -> Iterator[str]:
+def log_warnings(logs: Logs, dataset: Dataset, model: AxisModel, settings: ModelSettings) -> Iterator[str]:
     yield from logs.warnings
     yield from signal_warnings(logs)
     if left_out := len(logs.experiments) - len(dataset.stretches):
@@ -90,7 +90,7 @@ def log_warnings(logs: Logs, dataset: Dataset, model: Model, settings: ModelSett
 
 
 def fit_warnings(
-    outcome: Outcome, record: Record, training: Evaluation, validation: Evaluation | None
+    outcome: Outcome, record: Record, training: AxisEvaluation, validation: AxisEvaluation | None
 ) -> Iterator[str]:
     if outcome.constant_b:
         yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."

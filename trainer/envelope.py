@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.cdriver.packed import WATCHED
 from lpvff.cdriver.smoother import AVERAGES
-from lpvff.cdriver.stepper import WATCHED
-from lpvff.runtime.model import MAX_SMOOTHING
+from lpvff.runtime.axis import MAX_SMOOTHING
 from lpvff.runtime.safety import HEADROOM, Safety
 from lpvff.trainer.config.fitting import SafetySettings
 from lpvff.trainer.estimation.lowpass import lowpass, settling
@@ -44,15 +44,20 @@ class Envelope:
         # The averages give a step in acceleration the logs' snap, and have their first zero at the cut-off or below.
         self._width = max(math.sqrt(self._peaks[1] / (self._peaks[3] or math.inf)), 1 / (cutoff or HIGHEST_CUTOFF))
 
-    def safety(self, settings: SafetySettings) -> Safety:
-        sample_time, safety = self._logs.sample_time, settings.safety
-        if settings.output_limits == "auto":
+    @property
+    def smoothing(self) -> float:
+        """The delay in seconds of a smoother that suits this axis."""
+        delay = min(AVERAGES * (math.ceil(self._width) - 1) / 2, MAX_SMOOTHING) * self._logs.sample_time
+        return float(f"{delay:.9g}")
+
+    def safety(self, settings: SafetySettings, smoothing: float) -> Safety:
+        sample_time, safety = self._logs.sample_time, settings.safety(self._logs.axis)
+        if settings.limits(self._logs.axis) == "auto":
             peak = max(float(np.abs(experiment.u).max()) for experiment in self._logs.experiments)
             safety = replace(safety, output_limits=(-HEADROOM * peak, HEADROOM * peak), peak_input=peak)
         sizes = FAR_BEYOND * self._peaks / sample_time ** np.arange(1, WATCHED + 1)
-        delay = min(AVERAGES * (math.ceil(self._width) - 1) / 2, MAX_SMOOTHING) * sample_time
         rough_above = tuple(float(f"{size:.3g}") for size in sizes) if sizes.all() else ()
-        return replace(safety, rough_above=rough_above, smoothing=float(f"{delay:.9g}"))
+        return replace(safety, rough_above=rough_above, smoothing=smoothing)
 
     @property
     def warnings(self) -> list[str]:

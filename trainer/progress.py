@@ -16,13 +16,13 @@ class Progress:
 
     def __init__(self, bar: Any = None, announce: bool = False) -> None:
         self._bar, self._announce, self._lock, self._lowest = bar, announce, threading.Lock(), math.inf
-        self.interrupted = False
+        self.interrupted, self.subject = False, ""
 
     def __reduce__(self) -> Any:
         return _absent, ()
 
     def stage(self, name: str) -> None:
-        self._lowest = math.inf
+        self._lowest, name = math.inf, self.subject + name
         if self._bar is not None:
             self._bar.set_description_str(name)
         elif self._announce:

@@ -13,6 +13,7 @@ from scipy.integrate import solve_ivp
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.stepper import Stepper
 from lpvff.runtime.arrays import as_columns
+from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, optional_module
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.frozen import frozen_polynomials
@@ -29,33 +30,35 @@ def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
 
     Its input is what `Controller.step` takes: the reference `preview` samples ahead. The offset is left out.
     """
-    values = as_columns(rho, [signal.name for signal in model.signals])
+    axis = model.axis
+    values = as_columns(rho, [signal.name for signal in axis.signals])
     if len(values) != 1 or not np.isfinite(values).all():
         raise InputError("frozen_tf takes one finite operating point")
-    size = max(model.structure.na, model.structure.nb)
-    in_delays = [Polynomial(part[0])(Polynomial([1, -1])).coef for part in frozen_polynomials(model, values)]
+    size = max(axis.structure.na, axis.structure.nb)
+    in_delays = [Polynomial(part[0])(Polynomial([1, -1])).coef for part in frozen_polynomials(axis, values)]
     return _control().tf(*(np.pad(part, (0, size - len(part))) for part in in_delays), model.sample_time)
 
 
 def io_system(model: Model, name: str | None = None) -> Any:
     """The C step function as a discrete nonlinear system from [r, measured columns] to u.
 
-    The zero state is the state after a reset.
+    The zero state is the state after a reset. Coupled axes have r1, r2, … and u1, u2, ….
     """
-    stepper = Stepper(model.pack())
+    stepper, count = Stepper(model.pack()), len(model.axes)
 
-    def output(time: float, state: Array, inputs: Array, parameters: Any) -> float:
-        if len(inputs) != 1 + len(model.columns):
+    def output(time: float, state: Array, inputs: Array, parameters: Any) -> Any:
+        if len(inputs) != count + len(model.columns):
             raise InputError(f"the controller takes r and the columns {list(model.columns)}")
         stepper.state = np.asarray(state)
-        return stepper.step(stepper.handle, *map(float, inputs))
+        numbers = list(map(float, inputs))
+        return stepper.step(stepper.handle, numbers[:count] if count > 1 else numbers[0], *numbers[count:])
 
     def update(time: float, state: Array, inputs: Array, parameters: Any) -> Array:
         output(time, state, inputs, parameters)
         return stepper.state
 
-    labels = ["r", *(column.replace(".", "_") for column in model.columns)]
-    sizes = {"inputs": labels, "outputs": ["u"], "states": len(stepper.state)}
+    labels = [*axis_names("r", count), *(column.replace(".", "_") for column in model.columns)]
+    sizes = {"inputs": labels, "outputs": axis_names("u", count), "states": len(stepper.state)}
     return _control().nlsys(update, output, dt=model.sample_time, name=name, **sizes)
 
 

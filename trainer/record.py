@@ -5,8 +5,8 @@ from typing import Any
 
 from pydantic import Field
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import located
-from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
 from lpvff.trainer.config import validated
 from lpvff.trainer.config.data import Channel, Layout, Position
@@ -55,9 +55,9 @@ class Physical(Settings):
         return cls(gains=gains_of(solution), delay=delay, model=solution.model.to_dict(), error=error)
 
     @property
-    def controller(self) -> Model:
+    def controller(self) -> AxisModel:
         with located("the model's record"):
-            return Model.from_section(Section(self.model, "physical.model."))
+            return AxisModel.from_section(Section(self.model, "physical.model."))
 
 
 class Record(Settings):
@@ -84,7 +84,7 @@ class Record(Settings):
     warnings: list[str] = Field(default=[])
 
     @classmethod
-    def of(cls, model: Model) -> "Record":
+    def of(cls, model: AxisModel) -> "Record":
         with located("the model's record"):
             return validated(cls, {key: value for key, value in model.record.items() if key in cls.model_fields})
 
@@ -105,10 +105,10 @@ class Units:
     signals: list[str]
 
     @classmethod
-    def of(cls, model: Model) -> "Units":
+    def of(cls, model: AxisModel) -> "Units":
         record = Record.of(model)
         output = record.unit(record.layout.output)
-        derived = [output and output + per for per in ("", "/s", "/s²")]
+        derived = [output and output + per for per in ("", "/s", "/s²", "/s³", "/s⁴")]
         signals = [
             record.units.get(s.column, "") if s.column else "" if s.hysteresis else derived[s.order]
             for s in model.signals

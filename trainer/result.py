@@ -6,31 +6,30 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.evaluation import Evaluation
-from lpvff.trainer.analysis.standing import HOMING, Standing
+from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
+from lpvff.trainer.analysis.standing import HOMING, Standing, axis_lines, by_axis
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.record import Record, Units
-from lpvff.trainer.stability import Stability, check_stability
+from lpvff.trainer.stability import Stability, check_axis
 
 
 def labelled(lines: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<12}{text}" for label, text in lines)
 
 
-def describe_fit(fit: Evaluation, unit: str) -> str:
+def describe_fit(fit: AxisEvaluation, unit: str) -> str:
     return f"cost {fit.cost:.4g}, RMS residual {f'{fit.rms:.4g} {unit}'.strip()} ({fit.relative:.2%} of u)"
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """Printing it gives a summary."""
-
-    model: Model
+@dataclass(frozen=True, eq=False)
+class AxisResult:
+    model: AxisModel
     cost: float  # the mean squared residual on the training logs, after the low-pass
     history: Sequence[float]  # the cost at the start, then after each iteration
-    training: Evaluation
-    validation: Evaluation | None
+    training: AxisEvaluation
+    validation: AxisEvaluation | None
     _checked: Stability | None = None
 
     @property
@@ -48,7 +47,7 @@ class Result:
     @cached_property
     def stability(self) -> Stability:
         """Worked out when it is first asked for, unless training had to."""
-        return self._checked or check_stability(self.model)
+        return self._checked or check_axis(self.model)
 
     @property
     def _standing(self) -> Standing:
@@ -77,7 +76,7 @@ class Result:
             "warnings": self.warnings,
         }
 
-    def _lines(self, warnings: bool) -> list[tuple[str, str]]:
+    def lines(self) -> list[tuple[str, str]]:
         model, record, unit = self.model, Record.of(self.model), Units.of(self.model).input
         form, lowpass = model.structure, "none" if record.lowpass is None else f"{record.lowpass:.3g} Hz"
         structure = f"na {form.na}, nb {form.nb}, preview {form.preview}, offset {str(form.offset).lower()}"
@@ -86,13 +85,79 @@ class Result:
         return [
             *self._standing.lines(),
             ("Chosen" if record.selection else "Model", f"{structure}, lowpass {lowpass}"),
-            ("Signals", ", ".join(signal.label for signal in model.signals) or "none"),
+            ("Signals", ", ".join(signal.label for signal in model.uncoupled.signals) or "none"),
             *[("Needs", HOMING)] * model.needs_homing,
             ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
             *((name, describe_fit(fit, unit)) for name, fit in fits.items() if fit),
             ("Stability", self.stability.describe()),
-            *(("Warning", warning) for warning in self.warnings if warnings),
         ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """Printing it gives a summary. For coupled axes, costs are the mean over the axes, and `axes` has each one's."""
+
+    model: Model
+    axes: Sequence[AxisResult]
+
+    @property
+    def cost(self) -> float:
+        return sum(axis.cost for axis in self.axes) / len(self.axes)
+
+    @property
+    def iterations(self) -> int:
+        return max(axis.iterations for axis in self.axes)
+
+    @property
+    def history(self) -> list[float]:
+        steps = range(self.iterations + 1)
+        return [sum(axis.history[min(i, axis.iterations)] for axis in self.axes) / len(self.axes) for i in steps]
+
+    @property
+    def training(self) -> Evaluation:
+        return Evaluation([axis.training for axis in self.axes])
+
+    @property
+    def validation(self) -> Evaluation | None:
+        fits = [axis.validation for axis in self.axes if axis.validation]
+        return Evaluation(fits) if fits else None
+
+    @property
+    def warnings(self) -> list[str]:
+        return by_axis(self.model.axes, [axis.warnings for axis in self.axes])
+
+    @property
+    def interrupted(self) -> bool:
+        return any(axis.interrupted for axis in self.axes)
+
+    @property
+    def stability(self) -> Stability:
+        return Stability.of([axis.stability for axis in self.axes])
+
+    @property
+    def verdict(self) -> str:
+        return " ".join(by_axis(self.model.axes, [[axis.verdict] for axis in self.axes]))
+
+    def to_dict(self) -> dict[str, Any]:
+        if len(self.axes) == 1:
+            return self.axes[0].to_dict()
+        return {
+            "verdict": self.verdict,
+            "preview": self.model.preview,
+            "sample_time": self.model.sample_time,
+            "parameters": self.model.size,
+            "cost": self.cost,
+            "iterations": self.iterations,
+            "training": self.training.to_dict(),
+            "validation": self.validation and self.validation.to_dict(),
+            **self.stability.to_dict(),
+            "warnings": self.warnings,
+            "axes": [axis.to_dict() for axis in self.axes],
+        }
+
+    def _lines(self, warnings: bool) -> list[tuple[str, str]]:
+        lines = axis_lines(self.model, [axis.lines() for axis in self.axes])
+        return [*lines, *(("Warning", warning) for warning in self.warnings if warnings)]
 
     def summary(self, warnings: bool = True) -> str:
         return labelled(self._lines(warnings))

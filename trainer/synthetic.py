@@ -1,4 +1,4 @@
-"""Simulated logs, of the two-mass example of Kon et al. and of a motor, for the demo, the tests and the benchmarks."""
+"""Simulated logs, of the two-mass example of Kon et al. and of the shipped machines, for demos and tests."""
 
 from dataclasses import astuple, dataclass
 
@@ -12,6 +12,7 @@ from lpvff.trainer.config import Config
 
 SAMPLE_TIME = 1e-3
 SAMPLES = 6400
+_STAGGER = 1.6  # times the time to reach the top speed
 
 
 def random_moves(seed: int, count: int = SAMPLES, sample_time: float = SAMPLE_TIME) -> Array:
@@ -43,18 +44,43 @@ def varied_moves(seed: int, stroke: tuple[float, float], limits: Limits, count: 
     return np.concatenate(parts)[:count]
 
 
-def motor_log(config: Config, seed: int) -> Run:
-    """Twelve seconds of the plant in `motor.yaml` under mass feedforward, with a disturbance and sensor noise."""
-    noisy = config.updated("plant", disturbance=0.2, noise=50e-9, seed=seed)
+@dataclass(frozen=True)
+class Moves:
+    """How the log of a shipped machine is recorded."""
+
+    stroke: tuple[float, float]
+    limits: Limits
+    disturbance: float
+    noise: float
+
+
+MOVES = {
+    "motor": Moves((0.0, 0.27), Limits(0.35, 5, 180, 14_000), 0.2, 50e-9),
+    "arm": Moves((-1.3, 1.3), Limits(1.6, 7, 90, 2500), 0.03, 1e-6),
+}
+
+
+def independent_moves(
+    seed: int, axes: int, stroke: tuple[float, float], limits: Limits, count: int, sample_time: float
+) -> Array:
+    """(count, axes) varied moves. Each axis sets out later than the one before, so that none follows another."""
+    wait = round(_STAGGER * limits.velocity / limits.acceleration / sample_time)
+    paths = (varied_moves(seed + 1000 * axis, stroke, limits, count, sample_time) for axis in range(axes))
+    return np.column_stack([np.append(np.zeros(axis * wait), path)[:count] for axis, path in enumerate(paths)])
+
+
+def machine_log(config: Config, moves: Moves, seed: int) -> Run:
+    """12,000 samples of a shipped config's plant under mass feedforward, with a disturbance and sensor noise."""
+    noisy = config.updated("plant", disturbance=moves.disturbance, noise=moves.noise, seed=seed)
     plant, feedback = (
         config.require(noisy.plant, "plant", "a log"),
         config.require(config.feedback, "feedback", "a log"),
     )
-    r = varied_moves(seed, (0.0, 0.27), Limits(0.35, 5, 180, 14_000), 12_000, SAMPLE_TIME)
-    loop = ClosedLoop(
-        plant.build(SAMPLE_TIME, config.folder), feedback.build(plant.rigid_mass, SAMPLE_TIME), SAMPLE_TIME, r
-    )
-    return loop.run(mass_feedforward(plant.rigid_mass, SAMPLE_TIME, plant.lag))
+    masses, sample_time = plant.rigid_masses, config.require(config.data, "data", "a log").sample_time or SAMPLE_TIME
+    r = independent_moves(seed, len(masses), moves.stroke, moves.limits, 12_000, sample_time)
+    loops = [feedback.build(mass, sample_time) for mass in masses]
+    loop = ClosedLoop(plant.build(sample_time, config.folder), loops, sample_time, r)
+    return loop.run(mass_feedforward(masses, sample_time, plant.lag))
 
 
 @dataclass(frozen=True, eq=False)

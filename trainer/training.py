@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.model import Model
 from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.analysis.evaluation import evaluate_logs
 from lpvff.trainer.config import Config, ConfigSource, load_config
@@ -17,15 +19,17 @@ from lpvff.trainer.envelope import Envelope
 from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import require_variation
+from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.independence import require_independence
 from lpvff.trainer.logs.loading import has_column, load_logs
-from lpvff.trainer.progress import watching
+from lpvff.trainer.progress import Progress, watching
 from lpvff.trainer.record import Record
-from lpvff.trainer.result import Result
+from lpvff.trainer.result import AxisResult, Result
 from lpvff.trainer.selection.account import account_of, hertz
-from lpvff.trainer.selection.final import FinalFit
+from lpvff.trainer.selection.final import FinalFit, Outcome
 from lpvff.trainer.selection.ladder import Ladder
 from lpvff.trainer.selection.plan import Plan
-from lpvff.trainer.selection.workers import open_workers
+from lpvff.trainer.selection.workers import Workers, open_workers
 from lpvff.trainer.version import VERSION
 
 _HISTORY_KEPT = 200
@@ -35,7 +39,7 @@ def _settings(config: Config, data: Data) -> ModelSettings:
     """If a log has a column called auto, that word in the config's list means the column."""
     settings = config.model
     is_written = "scheduling" in settings.model_fields_set and "auto" in settings.scheduling
-    if is_written and has_column(data.train[0], "auto", data.layout, config.folder):
+    if is_written and has_column(data.train[0], "auto", data.layouts[0], config.folder):
         listed = [Scheduling(column=entry) if entry == "auto" else entry for entry in settings.scheduling]
         return settings.model_copy(update={"scheduling": listed})
     return settings
@@ -44,6 +48,57 @@ def _settings(config: Config, data: Data) -> ModelSettings:
 def _thinned(history: Sequence[float]) -> list[tuple[int, float]]:
     kept = np.unique(np.linspace(0, len(history) - 1, _HISTORY_KEPT).round().astype(int)).tolist()
     return [(i, float(f"{history[i]:.5g}")) for i in kept if math.isfinite(history[i])]
+
+
+def _fitted(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, Record]:
+    """The model of one axis, and the record of how it came about."""
+    logs, choice = plan.logs, dict[str, Any]()
+    if plan.structure:
+        watch.stage("Training")
+        dataset = build_dataset(logs, plan.structure, plan.named, plan.cutoffs[0], find_ranges=True)
+        outcome = FinalFit(plan, workers, watch).given(dataset)
+    else:
+        ladder = Ladder(plan, workers, watch)
+        rungs = ladder.climb()
+        watch.stage("Training")
+        outcome = FinalFit(plan, workers, watch).best_of(rungs, ladder.judge)
+        choice = account_of(ladder, rungs, outcome)
+    found = outcome.fit
+    return outcome, Record(
+        version=VERSION,
+        data_hash=logs.digest(),
+        samples=logs.count,
+        layout=plan.data.layouts[logs.axis].model_copy(update={"sample_time": None}),
+        units=dict(logs.units),
+        output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
+        lowpass=hertz(outcome.cutoff, logs.sample_time),
+        settings={
+            "model": plan.settings.model_dump(mode="json", exclude_none=True),
+            "training": plan.config.training.model_dump(mode="json", exclude_none=True, exclude={"workers", "cluster"}),
+        },
+        noise={"ar": found.noise.ar.tolist(), "ma": found.noise.ma.tolist()} if found and found.noise else None,
+        stop=str(Stop.INTERRUPTED if watch.interrupted else found.stop if found else Stop.CONVERGED),
+        history=_thinned(found.history) if found else [],
+        **choice,
+    )
+
+
+def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None, notes: Sequence[str]) -> AxisResult:
+    """With its fit on the training logs and on the `others`, and with all warnings in its record."""
+    logs, record, found = plan.logs, Record.of(model), outcome.fit
+    on_training = evaluate_logs(model, logs, outcome.cutoff)
+    on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
+    cost, doubts = found.cost if found else on_training.cost, list(doubts_about(model, logs, on_training))
+    warnings = [
+        *doubts,
+        *gain_warnings(record, plan.settings),
+        *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
+        *notes,
+        *fit_warnings(outcome, record, on_training, on_validation),
+    ]
+    told = {"cost": cost, "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}
+    model = replace(model, record={**model.record, **told})
+    return AxisResult(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)
 
 
 def train(config: ConfigSource, *, seed: int | None = None, progress: bool = False) -> Result:
@@ -65,58 +120,31 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     data, training = config.require(config.data, "data", "training"), config.training
     settings = _settings(config, data)
     columns = measured_columns([entry.signal for entry in settings.named])
-    logs = load_logs(data.train, data.layout, columns, config.folder, reference=data.reference, keep=data.keep)
-    require_variation(logs, data.input.column, data.output.column)
+    logs = load_logs(data.train, data.layouts, columns, config.folder, references=data.reference, keep=data.keep)
+    for own, layout in zip(logs, data.layouts, strict=True):
+        require_variation(own, layout.input.column, layout.output.column)
+    require_independence(logs[0], [output.column for output in data.output])
     # Read now, so that a mistake in them does not cost a training run.
-    timed = data.layout.model_copy(update={"sample_time": logs.sample_time})
-    others = None
+    timed = [layout.model_copy(update={"sample_time": logs[0].sample_time}) for layout in data.layouts]
+    others: Sequence[Logs | None] = [None] * len(logs)
     if data.validation:
-        others = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs.units))
+        others = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs[0].units))
 
-    plan, choice = Plan(config, data, settings, logs), dict[str, Any]()
+    plans = [Plan(config, data, settings.of_axis(own.axis), own) for own in logs]
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
-        if plan.structure:
-            watch.stage("Training")
-            final = FinalFit(plan, workers, watch)
-            outcome = final.given(build_dataset(logs, plan.structure, plan.named, plan.cutoffs[0], find_ranges=True))
-        else:
-            ladder = Ladder(plan, workers, watch)
-            rungs = ladder.climb()
-            watch.stage("Training")
-            outcome = FinalFit(plan, workers, watch).best_of(rungs, ladder.judge)
-            choice = account_of(ladder, rungs, outcome)
-        found = outcome.fit
-        record = Record(
-            version=VERSION,
-            data_hash=logs.digest(),
-            samples=logs.count,
-            layout=data.layout.model_copy(update={"sample_time": None}),
-            units=dict(logs.units),
-            output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
-            lowpass=hertz(outcome.cutoff, logs.sample_time),
-            settings={
-                "model": settings.model_dump(mode="json", exclude_none=True),
-                "training": training.model_dump(mode="json", exclude_none=True, exclude={"workers", "cluster"}),
-            },
-            noise={"ar": found.noise.ar.tolist(), "ma": found.noise.ma.tolist()} if found and found.noise else None,
-            stop=str(Stop.INTERRUPTED if watch.interrupted else found.stop if found else Stop.CONVERGED),
-            history=_thinned(found.history) if found else [],
-            **choice,
+        fits, envelopes = [], [Envelope(plan.logs, plan.excerpt) for plan in plans]
+        for plan, output in zip(plans, data.output, strict=True):
+            watch.subject = f"{output.column}: " * (len(plans) > 1)
+            fits.append(_fitted(plan, workers, watch))
+        smoothing = max(envelope.smoothing for envelope in envelopes)
+        axes = [
+            replace(
+                outcome.model, safety=envelope.safety(config.safety, smoothing), record=record.model_dump(mode="json")
+            )
+            for (outcome, record), envelope in zip(fits, envelopes, strict=True)
+        ]
+        parts = zip(
+            Model.of(*axes).axes, plans, (fit[0] for fit in fits), others, (e.warnings for e in envelopes), strict=True
         )
-        envelope = Envelope(logs, plan.excerpt)
-        model = replace(outcome.model, safety=envelope.safety(config.safety), record=record.model_dump(mode="json"))
-        on_training = evaluate_logs(model, logs, outcome.cutoff)
-        on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
-
-    cost = found.cost if found else on_training.cost
-    doubts = list(doubts_about(model, logs, on_training))
-    warnings = [
-        *doubts,
-        *gain_warnings(record, settings),
-        *log_warnings(logs, on_training.dataset, model, settings),
-        *envelope.warnings,
-        *fit_warnings(outcome, record, on_training, on_validation),
-    ]
-    told = {"cost": cost, "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}
-    model = replace(model, record={**model.record, **told})
-    return Result(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)
+        results = [_judged(*part) for part in parts]
+    return Result(Model(tuple(result.model for result in results)), results)

@@ -49,5 +49,5 @@ int empty_step(void *state, double r, const double *rho, double *u)
 int installed_step(void *controller, double r, const double *rho, double *u)
 {
     lpvff_controller *c = controller;
-    return c->step(c->model, &c->state, r, rho, u);
+    return c->step(c->model, &c->state, &r, rho, u);
 }

@@ -12,6 +12,8 @@ LPVFF_INLINE int lpvff_below_power_of_two(double x, int power)
     return (int)(bits >> 52 & 0x7ff) < 1023 + power;
 }
 
+LPVFF_INLINE int lpvff_is_position(double x) { return lpvff_below_power_of_two(x, 100); }
+
 /* With x = h + k ln(2)/2 and s = 2^k, the addition theorem gives
  *
  *     tanh x = ((s - 1) E + (s + 1) O) / ((s + 1) E + (s - 1) O),

@@ -33,6 +33,7 @@ enum lpvff_status {
     LPVFF_ROUGH_REFERENCE = 32 /* a difference of r is far beyond those of training */
 };
 
+enum { LPVFF_MAX_AXES = 8 };
 enum { LPVFF_WATCHED = 4 }; /* differences of r that can raise that flag, from the first */
 
 enum lpvff_activation { LPVFF_TANH, LPVFF_RELU, LPVFF_SILU };
@@ -60,7 +61,8 @@ typedef struct {
 enum lpvff_kind {
     LPVFF_RANGED,   /* clamped to its range */
     LPVFF_PERIODIC, /* enters as sine and cosine */
-    LPVFF_MEMORY    /* its source is the travel, and drives a friction state */
+    LPVFF_MEMORY,   /* its source is the travel, and drives a friction state */
+    LPVFF_UNCLAMPED /* its range only scales it */
 };
 
 /* The law of a friction state: see lpvff_memory.h. */
@@ -71,7 +73,8 @@ typedef struct {
 } lpvff_friction;
 
 typedef struct {
-    int source;    /* index into the history: a difference of r, or a held column */
+    int source;    /* index into the history: a difference of a reference, or a held column */
+    int mix;       /* -1, or where in `mixes` its weights for that difference of each reference start */
     int delay;     /* samples, rounded up */
     int kind;
     double low;    /* range, in the source's own units */
@@ -100,6 +103,12 @@ typedef struct {
     int order;
 } lpvff_entry;
 
+/* Adds earlier samples of x[value], each times a tap, to u. */
+typedef struct {
+    int value;
+    int length;
+} lpvff_line;
+
 /* The table x holds 1, the features, each friction state of the sample before, and then one value
  * for each operation. */
 typedef struct {
@@ -107,20 +116,21 @@ typedef struct {
     const lpvff_operation *operations;
     int entry_count;
     const lpvff_entry *entries;
+    int line_count;
+    const lpvff_line *lines;
+    const lpvff_real *taps; /* of each line in turn, from the latest sample */
 } lpvff_terms;
 
-/* The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
+/* The equation for one input. The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
 typedef struct {
     int na;
     int nb;
     int offset;
-    int differences; /* of r, from the 0th: na, or more where the scheduling or the watch needs them */
-    int columns;     /* length of rho */
+    int lag; /* samples by which A reads its reference later than the step gets it */
     int signal_count;
     const lpvff_signal *signals;
+    const double *mixes;
     lpvff_function function;
-    int max_bridged;
-    int ramp_samples;
     lpvff_real u_min;
     lpvff_real u_max;
     int features; /* of all signals. The function reads the first ones. */
@@ -128,19 +138,35 @@ typedef struct {
     lpvff_terms terms;
     int watched; /* 0 or LPVFF_WATCHED */
     lpvff_real rough_above[LPVFF_WATCHED];
+    int history; /* where its own part of each starts */
+    int filter;
+} lpvff_axis;
+
+typedef struct {
+    int axis_count; /* length of r and u */
+    const lpvff_axis *axes;
+    int differences; /* of each reference, from the 0th: na, or more where the scheduling or the watch needs them */
+    int columns;     /* length of rho */
+    int max_bridged;
+    int ramp_samples;
 } lpvff_model;
 
 /* All zeros is the state after a reset. */
 typedef struct {
-    int *counters;      /* LPVFF_COUNTERS */
-    double *history;    /* differences of r, held columns, then each signal's delay line */
-    lpvff_real *filter; /* the last output, differences 0 to nb - 2 of the output of 1/B, the friction states */
+    int *counters; /* LPVFF_COUNTERS */
+    /* The differences of each reference, and the held columns. Then for each axis: if it lags, a delay line and the
+     * differences behind it; and each signal's delay line. */
+    double *history;
+    /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, and the
+     * lines of its terms. */
+    lpvff_real *filter;
 } lpvff_state;
 
 enum { LPVFF_AVERAGES = 4 };
 enum lpvff_smoother_counter { LPVFF_RING, LPVFF_LINE, LPVFF_MISSED, LPVFF_SMOOTHER_COUNTERS };
 
 typedef struct {
+    int axes;
     int width; /* of each moving average */
     int preview;
     int max_bridged;
@@ -148,7 +174,7 @@ typedef struct {
 
 typedef struct {
     int *counters;  /* LPVFF_SMOOTHER_COUNTERS */
-    double *memory; /* 2 + LPVFF_AVERAGES * (width + 2) + preview */
+    double *memory; /* for each axis 2 + LPVFF_AVERAGES * (width + 2) + preview */
 } lpvff_smoother_state;
 /* END CFFI */
 

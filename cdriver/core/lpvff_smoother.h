@@ -23,56 +23,67 @@ LPVFF_INLINE double lpvff_average(int width, int at, double *ring, double x)
     return x - *lag / width;
 }
 
-/* Takes the machine to be at rest at `position`. */
-LPVFF_INLINE void lpvff_smoother_start(const lpvff_smoothing *m, lpvff_smoother_state s, double position)
+LPVFF_INLINE double *lpvff_smoother_memory(const lpvff_smoothing *m, lpvff_smoother_state s, int axis)
 {
-    double *next = s.memory;
-    *next++ = position; /* the last good sample */
-    *next++ = 0;        /* and its travel */
-    for (int i = 0; i < LPVFF_AVERAGES; i++)
-        for (int k = 0; k < m->width + 2; k++)
-            *next++ = k < m->width ? position : 0;
-    for (int k = 0; k < m->preview; k++)
-        *next++ = position;
-    s.counters[LPVFF_RING] = s.counters[LPVFF_LINE] = 0;
-    s.counters[LPVFF_MISSED] = lpvff_below_power_of_two(position, 100) ? 0 : m->max_bridged + 1;
+    return s.memory + (long)axis * (2 + LPVFF_AVERAGES * (m->width + 2L) + m->preview);
 }
 
-/* Bridges a bad sample at the last velocity. After too many it stays where it is: to take up a
- * planner that has moved on would be a jump. */
-LPVFF_INLINE int lpvff_smoother_admit(const lpvff_smoothing *m, lpvff_smoother_state s, double *r)
+/* Takes the machine to be at rest at `position`, which has one number for each axis. */
+LPVFF_INLINE void lpvff_smoother_start(const lpvff_smoothing *m, lpvff_smoother_state s, const double *position)
 {
-    int *const missed = s.counters + LPVFF_MISSED;
-    const int status = lpvff_below_power_of_two(*r, 100) ? 0 : LPVFF_BAD_REFERENCE;
-    if (*missed <= m->max_bridged) {
-        if (!status) {
-            s.memory[1] = (*r - s.memory[0]) / (*missed + 1);
-            s.memory[0] = *r;
-            *missed = 0;
-            return 0;
-        }
-        ++*missed;
+    double *next = s.memory;
+    s.counters[LPVFF_RING] = s.counters[LPVFF_LINE] = s.counters[LPVFF_MISSED] = 0;
+    for (int axis = 0; axis < m->axes; axis++) {
+        *next++ = position[axis]; /* the last good sample */
+        *next++ = 0;              /* and its travel */
+        for (int i = 0; i < LPVFF_AVERAGES; i++)
+            for (int k = 0; k < m->width + 2; k++)
+                *next++ = k < m->width ? position[axis] : 0;
+        for (int k = 0; k < m->preview; k++)
+            *next++ = position[axis];
+        if (!lpvff_is_position(position[axis]))
+            s.counters[LPVFF_MISSED] = m->max_bridged + 1;
     }
-    *r = s.memory[0] + s.memory[1] * (*missed - (*missed > m->max_bridged));
+}
+
+/* Keeps a good sample, and counts a bad one. That is bad for all axes, so that they stay on one path. */
+LPVFF_INLINE int lpvff_smoother_admit(const lpvff_smoothing *m, lpvff_smoother_state s, const double *r)
+{
+    int *const missed = s.counters + LPVFF_MISSED, status = 0;
+    for (int axis = 0; axis < m->axes; axis++)
+        status |= lpvff_is_position(r[axis]) ? 0 : LPVFF_BAD_REFERENCE;
+    if (*missed <= m->max_bridged) {
+        for (int axis = 0; axis < m->axes && !status; axis++) {
+            double *const last = lpvff_smoother_memory(m, s, axis);
+            last[1] = (r[axis] - last[0]) / (*missed + 1);
+            last[0] = r[axis];
+        }
+        *missed = status ? *missed + 1 : 0;
+    }
     return *missed > m->max_bridged ? status | LPVFF_FAULT : status;
 }
 
-/* Writes the smoothed reference for the step, and the same `preview` samples later for the feedback
- * loop. Returns a sum of lpvff_status flags. */
-LPVFF_INLINE int lpvff_smooth(const lpvff_smoothing *m, lpvff_smoother_state s, double r, double *ahead,
+/* Writes the smoothed references for the step, and the same `preview` samples later for the feedback
+ * loop. Returns a sum of lpvff_status flags. A bad sample is bridged at the last velocity. After too
+ * many it stays where it is: to take up a planner that has moved on would be a jump. */
+LPVFF_INLINE int lpvff_smooth(const lpvff_smoothing *m, lpvff_smoother_state s, const double *r, double *ahead,
                               double *setpoint)
 {
-    const int status = lpvff_smoother_admit(m, s, &r), at = s.counters[LPVFF_RING], oldest = s.counters[LPVFF_LINE];
-    double *next = s.memory + 2;
-    for (int i = 0; i < LPVFF_AVERAGES; i++, next += m->width + 2)
-        r = lpvff_average(m->width, at, next, r);
-    s.counters[LPVFF_RING] = at + 1 < m->width ? at + 1 : 0;
-    *ahead = *setpoint = r;
-    if (m->preview) {
-        *setpoint = next[oldest];
-        next[oldest] = r;
-        s.counters[LPVFF_LINE] = oldest + 1 < m->preview ? oldest + 1 : 0;
+    const int status = lpvff_smoother_admit(m, s, r), at = s.counters[LPVFF_RING], oldest = s.counters[LPVFF_LINE];
+    const int bridged = s.counters[LPVFF_MISSED] - (s.counters[LPVFF_MISSED] > m->max_bridged);
+    for (int axis = 0; axis < m->axes; axis++) {
+        double *next = lpvff_smoother_memory(m, s, axis), x = next[0] + next[1] * bridged;
+        next += 2;
+        for (int i = 0; i < LPVFF_AVERAGES; i++, next += m->width + 2)
+            x = lpvff_average(m->width, at, next, x);
+        ahead[axis] = setpoint[axis] = x;
+        if (m->preview) {
+            setpoint[axis] = next[oldest];
+            next[oldest] = x;
+        }
     }
+    s.counters[LPVFF_RING] = at + 1 < m->width ? at + 1 : 0;
+    s.counters[LPVFF_LINE] = oldest + 1 < m->preview ? oldest + 1 : 0;
     return status;
 }
 

@@ -1,4 +1,5 @@
-/* The step function: one sample of  v + sum b_i d^i v = sum a_i d^i r + c,  u = v + f.
+/* The step function: one sample of  v + sum b_i d^i v = sum a_i d^i r + c,  u = v + f,  for each axis.
+ * The force f may read every reference, which is what couples the axes.
  * It allocates nothing, keeps no global state, and its loops depend on the model's sizes alone. */
 #ifndef LPVFF_STEP_H
 #define LPVFF_STEP_H
@@ -21,14 +22,16 @@
 #endif
 
 /* Flags bad inputs, and holds the good columns. */
-LPVFF_INLINE int lpvff_admit(const lpvff_model *m, double *history, double r, const double *rho)
+LPVFF_INLINE int lpvff_admit(const lpvff_model *m, double *history, const double *r, const double *rho)
 {
-    int status = lpvff_below_power_of_two(r, 100) ? 0 : LPVFF_BAD_REFERENCE;
+    int status = 0;
+    for (int i = 0; i < m->axis_count; i++)
+        status |= lpvff_is_position(r[i]) ? 0 : LPVFF_BAD_REFERENCE;
     for (int i = 0; i < m->columns; i++) {
         if (LPVFF_RARELY(!lpvff_below_power_of_two(rho[i], 1024)))
             status |= LPVFF_BAD_SCHEDULING;
         else
-            history[m->differences + i] = rho[i];
+            history[m->axis_count * m->differences + i] = rho[i];
     }
     return status;
 }
@@ -66,30 +69,50 @@ LPVFF_INLINE void lpvff_bridge_reference(int count, double *differences)
         differences[i] += differences[i + 1];
 }
 
-LPVFF_INLINE int lpvff_watch_reference(const lpvff_model *m, const double *differences)
+LPVFF_INLINE int lpvff_watch_reference(const lpvff_axis *a, const double *differences)
 {
     int rough = 0;
-    if (m->watched)
+    if (a->watched)
         for (int i = 0; i < LPVFF_WATCHED; i++)
-            rough |= LPVFF_ABS((lpvff_real)differences[i + 1]) > m->rough_above[i];
+            rough |= LPVFF_ABS((lpvff_real)differences[i + 1]) > a->rough_above[i];
     return rough * LPVFF_ROUGH_REFERENCE;
 }
 
-/* Turns the scheduling signals into features in [-1, 1]. */
-LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, double *history, lpvff_real *memory, int started,
-                                lpvff_real *features)
+/* Puts `value` into a line of `length` samples, and returns the oldest. `newer` gets the one after that. */
+LPVFF_INLINE double lpvff_delay(double *line, int length, int started, double value, double *newer)
 {
-    int status = 0, line = m->differences + m->columns;
-    for (int i = 0; i < m->signal_count; i++) {
-        const lpvff_signal *signal = &m->signals[i];
-        double value = history[signal->source], newer = 0;
+    for (int k = 0; k < length; k++) {
+        *newer = value;
+        value = started ? line[k] : value;
+        line[k] = *newer;
+    }
+    return value;
+}
+
+/* What a signal reads, or with `above` a higher difference of that. */
+LPVFF_INLINE double lpvff_source(const lpvff_model *m, const lpvff_axis *a, const lpvff_signal *signal,
+                                 const double *history, int above)
+{
+    double sum = 0;
+    if (m->axis_count == 1 || signal->mix < 0)
+        return history[signal->source + above];
+    for (int i = 0; i < m->axis_count; i++)
+        sum += a->mixes[signal->mix + i] * history[i * m->differences + signal->source + above];
+    return sum;
+}
+
+/* Turns the scheduling signals into features, which are in [-1, 1] unless they are unclamped. */
+LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, const lpvff_axis *a, const double *history, double *line,
+                                lpvff_real *memory, int started, lpvff_real *features)
+{
+    int status = 0;
+    for (int i = 0; i < a->signal_count; i++) {
+        const lpvff_signal *signal = &a->signals[i];
+        double value = lpvff_source(m, a, signal, history, 0), newer = 0;
         if (signal->lead != 0)
-            value += signal->lead * history[signal->source + 2];
-        for (int k = 0; k < signal->delay; k++, line++) {
-            newer = value;
-            value = started ? history[line] : newer;
-            history[line] = newer;
-        }
+            value += signal->lead * lpvff_source(m, a, signal, history, 2);
+        value = lpvff_delay(line, signal->delay, started, value, &newer);
+        line += signal->delay;
         if (signal->early != 0) /* a weighted mean, since a difference of two finite columns may overflow */
             value = (1 - signal->early) * value + signal->early * newer;
         if (signal->kind == LPVFF_MEMORY) {
@@ -104,7 +127,7 @@ LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, double *history, lpvff_rea
             lpvff_sincos(turns, features, features + 1);
             features += 2;
         } else {
-            if (LPVFF_RARELY(value < signal->low || value > signal->high)) {
+            if (LPVFF_RARELY(signal->kind == LPVFF_RANGED && (value < signal->low || value > signal->high))) {
                 value = value < signal->low ? signal->low : signal->high;
                 status = LPVFF_OUT_OF_RANGE;
             }
@@ -141,16 +164,67 @@ LPVFF_INLINE int lpvff_ramp_down(const lpvff_model *m, lpvff_state s, int status
     if (left > 0)
         left--;
     s.counters[LPVFF_RAMP] = left + 1;
-    *u = (double)(s.filter[0] * ((lpvff_real)left / (lpvff_real)m->ramp_samples));
+    for (int i = 0; i < m->axis_count; i++)
+        u[i] = (double)(s.filter[m->axes[i].filter] * ((lpvff_real)left / (lpvff_real)m->ramp_samples));
     return status | LPVFF_FAULT;
 }
 
-/* Writes a finite u, and returns a sum of lpvff_status flags. */
-LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, double r, const double *rho, double *u)
+/* The input of one axis, from a history that is up to date. After an overflow it returns LPVFF_FAULT, and no u. */
+LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s, int started, double *u)
 {
+    const lpvff_axis *const a = &m->axes[index];
     lpvff_real x[LPVFF_MAX_WIDTH], spare[LPVFF_MAX_WIDTH], values[LPVFF_MAX_VALUES];
-    lpvff_real *const memory = s.filter + m->nb, drive = 0, force = 0, output;
+    lpvff_real *const filter = s.filter + a->filter, *const memory = filter + a->nb, drive = 0, force = 0, output;
     const lpvff_real *coefficients;
+    double *own = s.history + index * m->differences, *line = s.history + a->history;
+    int status = lpvff_watch_reference(a, own);
+
+    if (a->lag) {
+        double newer;
+        const double r = lpvff_delay(line, a->lag, started, own[0], &newer);
+        own = line + a->lag, line = own + m->differences;
+        if (!started)
+            own[0] = r;
+        lpvff_advance_reference(m->differences, own, r);
+    }
+    x[0] = 0; /* a model without scheduling reads no feature, but compilers cannot tell */
+    for (int i = 0; i < a->memories; i++)
+        values[1 + a->features + i] = memory[i];
+    status |= lpvff_schedule(m, a, s.history, line, memory, started, x);
+    if (a->terms.entry_count | a->terms.line_count) {
+        values[0] = 1;
+        for (int i = 0; i < a->features; i++)
+            values[1 + i] = x[i];
+        lpvff_expand(&a->terms, values, 1 + a->features + a->memories);
+        force = lpvff_sum_terms(&a->terms, values, own, &drive);
+        if (a->terms.line_count)
+            force += lpvff_sum_lines(&a->terms, values, memory + a->memories, started);
+    }
+    coefficients = lpvff_coefficients(&a->function, x, spare);
+
+    if (a->offset)
+        drive += coefficients[a->na + a->nb - 1];
+    for (int i = 0; i < a->na; i++)
+        drive += coefficients[i] * (lpvff_real)own[i];
+    if (LPVFF_RARELY(!started) && a->nb > 1)
+        filter[1] = drive; /* at rest, v equals the drive */
+    output = force + lpvff_solve(a->nb - 1, coefficients + a->na, drive, filter + 1);
+
+    if (LPVFF_RARELY(!(output > a->u_min && output < a->u_max))) {
+        if (!(LPVFF_ABS(output) < (lpvff_real)LPVFF_HUGE))
+            return status | LPVFF_FAULT;
+        if (output < a->u_min || output > a->u_max) {
+            output = output < a->u_min ? a->u_min : a->u_max;
+            status |= LPVFF_SATURATED;
+        }
+    }
+    *u = (double)output;
+    return status;
+}
+
+/* Writes a finite u for each axis, and returns a sum of lpvff_status flags. A fault in one axis ramps all down. */
+LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, const double *r, const double *rho, double *u)
+{
     const int started = s.counters[LPVFF_STARTED];
     int status = lpvff_admit(m, s.history, r, rho);
 
@@ -158,50 +232,27 @@ LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, double r, const
         if (s.counters[LPVFF_RAMP] || lpvff_count_bad(m, s.counters, status))
             return lpvff_ramp_down(m, s, status, u);
         if (!started && status) {
-            *u = 0;
+            for (int i = 0; i < m->axis_count; i++)
+                u[i] = 0;
             return status;
         }
-        if (!started)
-            s.history[0] = r;
+        for (int i = 0; i < m->axis_count && !started; i++)
+            s.history[i * m->differences] = r[i];
         s.counters[LPVFF_STARTED] = 1;
     }
-    if (LPVFF_RARELY(status & LPVFF_BAD_REFERENCE))
-        lpvff_bridge_reference(m->differences, s.history);
-    else
-        lpvff_advance_reference(m->differences, s.history, r);
-    status |= lpvff_watch_reference(m, s.history);
-
-    x[0] = 0; /* a model without scheduling reads no feature, but compilers cannot tell */
-    for (int i = 0; i < m->memories; i++)
-        values[1 + m->features + i] = memory[i];
-    status |= lpvff_schedule(m, s.history, memory, started, x);
-    if (m->terms.entry_count) {
-        values[0] = 1;
-        for (int i = 0; i < m->features; i++)
-            values[1 + i] = x[i];
-        lpvff_expand(&m->terms, values, 1 + m->features + m->memories);
-        force = lpvff_sum_terms(&m->terms, values, s.history, &drive);
+    for (int i = 0; i < m->axis_count; i++) {
+        if (LPVFF_RARELY(status & LPVFF_BAD_REFERENCE) && !lpvff_is_position(r[i]))
+            lpvff_bridge_reference(m->differences, s.history + i * m->differences);
+        else
+            lpvff_advance_reference(m->differences, s.history + i * m->differences, r[i]);
     }
-    coefficients = lpvff_coefficients(&m->function, x, spare);
-
-    if (m->offset)
-        drive += coefficients[m->na + m->nb - 1];
-    for (int i = 0; i < m->na; i++)
-        drive += coefficients[i] * (lpvff_real)s.history[i];
-    if (LPVFF_RARELY(!started) && m->nb > 1)
-        s.filter[1] = drive; /* at rest, v equals the drive */
-    output = force + lpvff_solve(m->nb - 1, coefficients + m->na, drive, s.filter + 1);
-
-    if (LPVFF_RARELY(!(output > m->u_min && output < m->u_max))) {
-        if (!(LPVFF_ABS(output) < (lpvff_real)LPVFF_HUGE))
+    for (int i = 0; i < m->axis_count; i++) {
+        status |= lpvff_step_axis(m, i, s, started, u + i);
+        if (LPVFF_RARELY(status & LPVFF_FAULT))
             return lpvff_ramp_down(m, s, status, u);
-        if (output < m->u_min || output > m->u_max) {
-            output = output < m->u_min ? m->u_min : m->u_max;
-            status |= LPVFF_SATURATED;
-        }
     }
-    s.filter[0] = output;
-    *u = (double)output;
+    for (int i = 0; i < m->axis_count; i++)
+        s.filter[m->axes[i].filter] = (lpvff_real)u[i];
     return status;
 }
 

@@ -33,4 +33,22 @@ LPVFF_INLINE lpvff_real lpvff_sum_terms(const lpvff_terms *terms, const lpvff_re
     return force;
 }
 
+/* Returns what earlier samples add to u, and moves the present ones into `past`. */
+LPVFF_INLINE lpvff_real lpvff_sum_lines(const lpvff_terms *terms, const lpvff_real *values, lpvff_real *past,
+                                        int started)
+{
+    const lpvff_real *taps = terms->taps;
+    lpvff_real force = 0;
+    for (int i = 0; i < terms->line_count; i++) {
+        lpvff_real newer = values[terms->lines[i].value];
+        for (int k = 0; k < terms->lines[i].length; k++) {
+            const lpvff_real older = started ? *past : newer;
+            force += *taps++ * older;
+            *past++ = newer;
+            newer = older;
+        }
+    }
+    return force;
+}
+
 #endif

@@ -1,19 +1,32 @@
 /* A running controller: the step function, its last status, and the fade between two models. */
 #include "lpvff.h"
 
-static double fade(lpvff_controller *c, double r, const double *rho, double incoming)
+static void fade(lpvff_controller *c, const double *r, const double *rho, double *u)
 {
-    double outgoing;
+    double outgoing[LPVFF_MAX_AXES];
     const double share = (double)c->fade_left-- / c->fade_samples;
-    c->status |= c->step(c->outgoing, &c->outgoing_state, r, rho, &outgoing);
-    return incoming + share * (outgoing - incoming);
+    c->status |= c->step(c->outgoing, &c->outgoing_state, r, rho, outgoing);
+    for (int i = 0; i < c->model->axis_count; i++)
+        u[i] += share * (outgoing[i] - u[i]);
+}
+
+static inline void step_axes(lpvff_controller *c, const double *r, const double *rho, double *u)
+{
+    c->status = c->step(c->model, &c->state, r, rho, u);
+    if (c->fade_left > 0)
+        fade(c, r, rho, u);
 }
 
 static inline double step(lpvff_controller *c, double r, const double *rho)
 {
-    double u;
-    c->status = c->step(c->model, &c->state, r, rho, &u);
-    return c->fade_left > 0 ? fade(c, r, rho, u) : u;
+    double u[LPVFF_MAX_AXES];
+    step_axes(c, &r, rho, u);
+    return u[0];
+}
+
+void lpvff_controller_step_axes(lpvff_controller *c, const double *r, const double *rho, double *u)
+{
+    step_axes(c, r, rho, u);
 }
 
 double lpvff_controller_step(lpvff_controller *c, double r, const double *rho) { return step(c, r, rho); }
@@ -39,10 +52,10 @@ double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, doubl
 
 int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, double *u)
 {
-    const size_t columns = (size_t)c->model->columns;
+    const size_t columns = (size_t)c->model->columns, axes = (size_t)c->model->axis_count;
     int seen = 0;
     for (size_t k = 0; k < count; k++) {
-        u[k] = step(c, r[k], rho + k * columns);
+        step_axes(c, r + k * axes, rho + k * columns, u + k * axes);
         seen |= c->status;
     }
     return seen;

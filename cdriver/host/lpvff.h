@@ -12,7 +12,7 @@
 #define LPVFF_TILE 16       /* samples that go through a layer together */
 
 /* BEGIN CFFI */
-typedef int (*lpvff_step_function)(const lpvff_model *, const lpvff_state *, double, const double *, double *);
+typedef int (*lpvff_step_function)(const lpvff_model *, const lpvff_state *, const double *, const double *, double *);
 
 /* The regressors of `count` samples: what the function's outputs multiply. */
 typedef struct {
@@ -77,6 +77,9 @@ typedef struct {
     int status;
 } lpvff_controller;
 
+void lpvff_controller_step_axes(lpvff_controller *c, const double *r, const double *rho, double *u);
+
+/* For one axis. */
 double lpvff_controller_step(lpvff_controller *c, double r, const double *rho);
 
 /* For models of that many columns: cffi passes numbers faster than it fills an array. */
@@ -86,20 +89,21 @@ double lpvff_controller_step_2(lpvff_controller *c, double r, double rho1, doubl
 double lpvff_controller_step_3(lpvff_controller *c, double r, double rho1, double rho2, double rho3);
 double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, double rho2, double rho3, double rho4);
 
-/* Steps through `count` samples. Returns all flags seen. */
+/* Steps through `count` samples of all axes. Returns all flags seen. */
 int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, double *u);
 
 /* A running smoother, and what its last step gave. */
 typedef struct {
     lpvff_smoothing sizes;
     lpvff_smoother_state state;
-    double ahead;
-    double setpoint;
+    double r[LPVFF_MAX_AXES]; /* for the next step or reset */
+    double ahead[LPVFF_MAX_AXES];
+    double setpoint[LPVFF_MAX_AXES];
     int status;
 } lpvff_smoother;
 
-void lpvff_smoother_reset(lpvff_smoother *s, double position);
-void lpvff_smoother_step(lpvff_smoother *s, double r);
+void lpvff_smoother_reset(lpvff_smoother *s);
+void lpvff_smoother_step(lpvff_smoother *s);
 /* Returns all flags seen. */
 int lpvff_smoother_run(lpvff_smoother *s, const double *r, size_t count, double *setpoints);
 

@@ -3,8 +3,13 @@
 #include "backprop.h"
 #include "filters.h"
 
-static int step(const lpvff_model *model, const lpvff_state *state, double r, const double *rho, double *u)
+static int step(const lpvff_model *model, const lpvff_state *state, const double *r, const double *rho, double *u)
 {
+    if (model->axis_count == 1) { /* the same code, with its loops over the axes folded away */
+        lpvff_model one = *model;
+        one.axis_count = 1;
+        return lpvff_step(&one, *state, r, rho, u);
+    }
     return lpvff_step(model, *state, r, rho, u);
 }
 

@@ -1,12 +1,14 @@
 """What the simulator asks of a plant."""
 
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 
 class Plant(Protocol):
-    def reset(self, position: float, rho: Sequence[float]) -> None:
+    """A position and an input are numbers, or for coupled axes sequences of them."""
+
+    def reset(self, position: Any, rho: Sequence[float]) -> None:
         """Puts the plant at rest at this position."""
 
-    def step(self, u: float, rho: Sequence[float]) -> float:
+    def step(self, u: Any, rho: Sequence[float]) -> Any:
         """Takes u(k), and returns y(k) as a log would show it."""

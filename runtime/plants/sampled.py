@@ -3,7 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Sequence
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -15,7 +15,7 @@ _DISTURBANCE_MEMORY = 0.9  # from one sample to the next
 
 
 class Dynamics(Protocol):
-    """Differential equations whose first state is the position.
+    """Differential equations whose first state is the position. With `axes`, that many are, and u is a sequence.
 
     Those with hysteresis also have `remembered(x, u)`, which gives the state to go on from after each integration step.
     """
@@ -24,9 +24,9 @@ class Dynamics(Protocol):
     def fastest_rate(self) -> float:
         """In rad/s. It sets the integration step."""
 
-    def at_rest(self, position: float) -> list[float]: ...
+    def at_rest(self, position: Any) -> list[float]: ...
 
-    def derivative(self, x: Sequence[float], u: float, rho: Sequence[float]) -> Sequence[float]: ...
+    def derivative(self, x: Sequence[float], u: Any, rho: Sequence[float]) -> Sequence[float]: ...
 
 
 class SampledPlant:
@@ -52,25 +52,31 @@ class SampledPlant:
         self._delay, self._encoder_step, self._noise, self._seed = delay, encoder_step, noise, seed
         self._kick = disturbance * math.sqrt(1 - _DISTURBANCE_MEMORY**2)
         self._remembered = getattr(dynamics, "remembered", lambda x, u: x)
-        self.reset(0.0, ())
+        self._axes: int = getattr(dynamics, "axes", 1)
+        self.reset(self._as_given([0.0] * self._axes), ())
 
-    def reset(self, position: float, rho: Sequence[float]) -> None:
+    def _as_given(self, values: list[float]) -> Any:
+        return values[0] if self._axes == 1 else values
+
+    def reset(self, position: Any, rho: Sequence[float]) -> None:
         self._x = self._dynamics.at_rest(position)
-        self._queue = deque([0.0] * self._delay)
+        self._pushes = [0.0] * self._axes
+        self._queue = deque([self._pushes] * self._delay)
         self._random = np.random.default_rng(self._seed)
-        self._push = 0.0
 
-    def step(self, u: float, rho: Sequence[float]) -> float:
-        y = self._x[0] + (self._noise * self._random.standard_normal() if self._noise else 0.0)
-        if self._encoder_step and math.isfinite(y):
-            y = round(y / self._encoder_step) * self._encoder_step
-        self._queue.append(u)
+    def _measured(self, position: float) -> float:
+        y = position + (self._noise * self._random.standard_normal() if self._noise else 0.0)
+        return round(y / self._encoder_step) * self._encoder_step if self._encoder_step and math.isfinite(y) else y
+
+    def step(self, u: Any, rho: Sequence[float]) -> Any:
+        y = [self._measured(position) for position in self._x[: self._axes]]
+        self._queue.append([u] if self._axes == 1 else [float(force) for force in u])
         if self._kick:
-            self._push = _DISTURBANCE_MEMORY * self._push + self._kick * self._random.standard_normal()
-        self._integrate(self._queue.popleft() + self._push, rho)
-        return y
+            self._pushes = [_DISTURBANCE_MEMORY * p + self._kick * self._random.standard_normal() for p in self._pushes]
+        self._integrate(self._as_given([f + p for f, p in zip(self._queue.popleft(), self._pushes, strict=True)]), rho)
+        return self._as_given(y)
 
-    def _integrate(self, u: float, rho: Sequence[float]) -> None:
+    def _integrate(self, u: Any, rho: Sequence[float]) -> None:
         f, dt, x = self._dynamics.derivative, self._dt, self._x
         states = range(len(x))
         for _ in range(self._substeps):

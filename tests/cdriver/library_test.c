@@ -10,7 +10,7 @@
 #define CHECK(condition) ((condition) ? (void)0 : (printf("line %d: %s\n", __LINE__, #condition), exit(1)))
 #define NEAR(found, expected) CHECK(fabs((found) - (expected)) <= 1e-10 * (1 + fabs(expected)))
 
-static void *owned[64];
+static void *owned[128];
 static int owned_count;
 static unsigned long long seed = 1;
 
@@ -85,7 +85,7 @@ static size_t fill(lpvff_function *f, const double **transposed)
     return size;
 }
 
-static void test_kernels(const lpvff_kernels *build, const lpvff_model *m, const double *transposed, size_t size)
+static void test_kernels(const lpvff_kernels *build, const lpvff_axis *m, const double *transposed, size_t size)
 {
     const lpvff_function *f = &m->function;
     const size_t n = (size_t)between(1, 50), nb = (size_t)m->nb, outputs = (size_t)f->widths[f->layers];
@@ -125,82 +125,107 @@ static void test_kernels(const lpvff_kernels *build, const lpvff_model *m, const
     NEAR(rows[(n - 1 ? 1 : 0) * width], n > 1 ? projected : 0);
 }
 
-static void test_step(const lpvff_kernels *build, const lpvff_model *m, size_t history)
+static void test_step(const lpvff_kernels *build, const lpvff_model *m, size_t history, size_t filter)
 {
     const double nasty[] = {NAN, INFINITY, -INFINITY, 1e308, -1e29, 5e-324, 0};
-    const size_t n = 300, columns = (size_t)m->columns;
-    double *r = numbers(n, 1), *rho = numbers(n * columns, 1), *u = numbers(n, 0);
+    const size_t n = 300, columns = (size_t)m->columns, axes = (size_t)m->axis_count;
+    double *r = numbers(n * axes, 1), *rho = numbers(n * columns, 1), *u = numbers(n * axes, 0);
     int counters[LPVFF_COUNTERS] = {0};
-    lpvff_controller c = {build->step, m, {counters, numbers(history, 0), numbers((size_t)(m->nb + m->memories), 0)}, NULL, {0}, 0, 0, 0};
+    lpvff_controller c = {build->step, m, {counters, numbers(history, 0), numbers(filter, 0)}, NULL, {0}, 0, 0, 0};
     CHECK(lpvff_controller_run(&c, r, rho, n, u) == 0);
     for (size_t k = 0; k < n; k += (size_t)between(1, 30))
         (k % 2 && columns ? rho : r)[k] = nasty[between(0, 6)];
     r[n / 2] = NAN;
     CHECK(lpvff_controller_run(&c, r, rho, n, u) != 0);
-    for (size_t k = 0; k < n; k++)
+    for (size_t k = 0; k < n * axes; k++)
         CHECK(isfinite(u[k]));
 }
 
-static void test_smoother(void)
+static void test_smoother(int axes)
 {
-    const lpvff_smoothing sizes = {between(1, 9), between(0, 4), between(0, 3)};
-    const size_t n = 200, size = (size_t)(2 + LPVFF_AVERAGES * (sizes.width + 2) + sizes.preview);
-    double *r = numbers(n, 1), *setpoints = numbers(n, 0);
+    const lpvff_smoothing sizes = {axes, between(1, 9), between(0, 4), between(0, 3)};
+    const size_t n = 200, all = n * (size_t)axes;
+    const size_t size = (size_t)(axes * (2 + LPVFF_AVERAGES * (sizes.width + 2) + sizes.preview));
+    double *r = numbers(all, 1), *setpoints = numbers(all, 0);
     int counters[LPVFF_SMOOTHER_COUNTERS];
-    lpvff_smoother s = {sizes, {counters, numbers(size, 1)}, 0, 0, 0};
-    for (size_t k = n / 2; k < n; k++)
+    lpvff_smoother s = {0};
+    s.sizes = sizes, s.state.counters = counters, s.state.memory = numbers(size, 1);
+    for (size_t k = all / 2; k < all; k++)
         r[k] = 0.3;
     r[20] = sizes.max_bridged ? NAN : 1e29;
-    lpvff_smoother_reset(&s, r[0]);
+    memcpy(s.r, r, (size_t)axes * sizeof *r);
+    lpvff_smoother_reset(&s);
     CHECK(lpvff_smoother_run(&s, r, n, setpoints) == (sizes.max_bridged ? LPVFF_BAD_REFERENCE : 0));
-    CHECK(setpoints[n - 1] == 0.3);
+    CHECK(setpoints[all - 1] == 0.3);
 }
 
-static void test_one_size(const lpvff_kernels *build)
-{
+typedef struct {
     int widths[LPVFF_MAX_LAYERS + 1];
     unsigned char exponents[40 * 8];
     lpvff_signal signals[4];
     lpvff_operation operations[2];
     lpvff_entry entries[2];
-    lpvff_model m = {0};
-    lpvff_function *f = &m.function;
-    const double *transposed;
-    size_t history, size;
+    lpvff_line line;
+} tables;
 
-    m.differences = m.na = between(1, LPVFF_MAX_ORDER);
-    m.nb = between(1, 6), m.offset = between(0, 1), m.columns = m.signal_count = between(0, 4);
-    m.signals = signals, m.max_bridged = 3, m.ramp_samples = 5, m.u_min = -1e30, m.u_max = 1e30;
-    history = (size_t)(m.na + m.columns);
-    for (int i = 0; i < m.signal_count; i++) {
-        const int delay = between(0, 3);
-        const lpvff_signal signal = {m.na + i, delay, between(LPVFF_RANGED, LPVFF_MEMORY), -1, 1, 1, delay ? 0.25 : 0, 0, {0.5, 0.8, 3}};
-        signals[i] = signal;
-        m.features = f->features += 1 + (signal.kind == LPVFF_PERIODIC);
-        m.memories += signal.kind == LPVFF_MEMORY;
-        history += (size_t)signal.delay;
+/* Its parts of the state start at `history` and `filter`, which it moves on. */
+static lpvff_axis some_axis(const lpvff_kernels *build, const lpvff_model *m, tables *t, int *history, int *filter)
+{
+    lpvff_axis a = {0};
+    lpvff_function *f = &a.function;
+    const double *transposed;
+    size_t size;
+
+    a.na = between(1, m->differences), a.nb = between(1, 6), a.offset = between(0, 1), a.lag = between(0, 2);
+    a.signal_count = between(0, 4), a.signals = t->signals, a.mixes = numbers((size_t)m->axis_count, 0.1);
+    a.u_min = -1e30, a.u_max = 1e30, a.history = *history, a.filter = *filter;
+    *history += a.lag ? a.lag + m->differences : 0;
+    for (int i = 0; i < a.signal_count; i++) {
+        const int delay = between(0, 3), is_column = i < m->columns;
+        const int kind = between(is_column ? LPVFF_RANGED : LPVFF_PERIODIC, is_column ? LPVFF_MEMORY : LPVFF_UNCLAMPED);
+        const int source = is_column ? m->axis_count * m->differences + i : 0;
+        const lpvff_signal signal = {source, is_column ? -1 : 0, delay, kind, -1, 1, 1, delay ? 0.25 : 0, 0, {0.5, 0.8, 3}};
+        t->signals[i] = signal;
+        a.features = f->features += 1 + (signal.kind == LPVFF_PERIODIC);
+        a.memories += signal.kind == LPVFF_MEMORY;
+        *history += signal.delay;
     }
     for (int i = 0; i < 2; i++) {
-        const int last = m.features + m.memories + i;
+        const int last = a.features + a.memories + i;
         const lpvff_operation operation = {0.5, last, between(0, last), -0.5, between(0, last), 0, i};
-        const lpvff_entry entry = {uniform(), last + 1, i ? m.na - 1 : -1};
-        operations[i] = operation, entries[i] = entry;
+        const lpvff_entry entry = {uniform(), last + 1, i ? a.na - 1 : -1};
+        t->operations[i] = operation, t->entries[i] = entry;
     }
-    m.terms.operations = operations, m.terms.entries = entries;
-    m.terms.operation_count = m.terms.entry_count = between(0, 2);
+    a.terms.operations = t->operations, a.terms.entries = t->entries;
+    a.terms.operation_count = a.terms.entry_count = between(0, 2);
+    t->line.value = a.features, t->line.length = between(0, 5);
+    a.terms.line_count = t->line.length > 0, a.terms.lines = &t->line, a.terms.taps = numbers((size_t)t->line.length, 1);
+    *filter += a.nb + a.memories + t->line.length;
+
     f->degree = f->features && between(0, 3) == 0 ? between(1, 9) : 0;
     f->layers = f->degree ? 1 : between(1, 4);
-    f->activation = between(LPVFF_TANH, LPVFF_SILU), f->widths = widths, f->exponents = exponents;
+    f->activation = between(LPVFF_TANH, LPVFF_SILU), f->widths = t->widths, f->exponents = t->exponents;
     for (int layer = 0; layer < f->layers; layer++)
-        widths[layer] = layer || f->degree ? between(1, 40) : f->features;
-    widths[f->layers] = m.na + m.nb - 1 + m.offset;
-    for (int i = 0; i < widths[0] * f->features; i++)
-        exponents[i] = (unsigned char)between(0, f->degree);
+        t->widths[layer] = layer || f->degree ? between(1, 40) : f->features;
+    t->widths[f->layers] = a.na + a.nb - 1 + a.offset;
+    for (int i = 0; i < t->widths[0] * f->features; i++)
+        t->exponents[i] = (unsigned char)between(0, f->degree);
 
     size = fill(f, &transposed);
-    test_kernels(build, &m, transposed, size);
-    test_step(build, &m, history);
-    test_smoother();
+    test_kernels(build, &a, transposed, size);
+    return a;
+}
+
+static void test_one_size(const lpvff_kernels *build)
+{
+    tables t[3];
+    lpvff_axis axes[3];
+    const lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5};
+    int history = m.axis_count * m.differences + m.columns, filter = 0;
+    for (int i = 0; i < m.axis_count; i++)
+        axes[i] = some_axis(build, &m, t + i, &history, &filter);
+    test_step(build, &m, (size_t)history, (size_t)filter);
+    test_smoother(m.axis_count);
     while (owned_count)
         free(owned[--owned_count]);
 }

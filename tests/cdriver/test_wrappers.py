@@ -11,7 +11,7 @@ from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.smoother import PackedSmoother, Smoothing
 from lpvff.cdriver.stepper import Stepper
-from lpvff.cdriver.terms import Entry, Operation, PackedTerms
+from lpvff.cdriver.terms import Entry, Line, Operation, PackedTerms
 
 IDENTITY = np.array([[1.0], [0.0]])
 
@@ -35,7 +35,12 @@ def test_biquads_agree_with_scipy_across_blocks(isa):
 
 def wrong_calls():
     packed = random_model().pack()
-    function, ones = packed.function, np.ones
+    (axis,), ones = packed.axes, np.ones
+    function = axis.function
+
+    def stepper(**fields):
+        return Stepper(packed._replace(axes=[axis._replace(**fields)]))
+
     samples = kernels.Samples(ones((10, 1)), ones((10, 5)), ones((10, 3)))
     return [
         lambda: function(ones((10, 2))),
@@ -56,17 +61,21 @@ def wrong_calls():
         lambda: kernels.gradient(function, samples, ones(9)),
         lambda: kernels.filter_columns(ones((10, 3)), ones((10, 7)), ones((2, 7))),
         lambda: kernels.filter_columns(ones((10, 3)), ones((10, 8)), ones((1, 8))),
-        lambda: Stepper(packed._replace(na=6, differences=6)),
+        lambda: stepper(na=6),
         lambda: Stepper(packed._replace(columns=0)),
-        lambda: Stepper(packed._replace(terms=PackedTerms([Operation(1.0, 0, 2)]))),
-        lambda: Stepper(packed._replace(terms=PackedTerms([], [Entry(1.0, 2, 0)]))),
-        lambda: Stepper(packed._replace(terms=PackedTerms([], [Entry(1.0, 0, 5)]))),
-        lambda: Stepper(packed._replace(terms=PackedTerms([Operation(1.0, 0, 0)] * 2048))),
-        lambda: Stepper(packed._replace(signals=[packed.signals[0]._replace(lead=1.0)])),
-        lambda: Stepper(packed).run(ones(10), ones((9, 1)), ones(10)),
-        lambda: Stepper(packed).run(ones(10), ones((10, 1)), ones(9)),
-        lambda: Stepper(packed._replace(rough_above=[1.0] * 3)),
-        lambda: PackedSmoother(Smoothing(0, 0, 0)),
+        lambda: stepper(terms=PackedTerms([Operation(1.0, 0, 2)])),
+        lambda: stepper(terms=PackedTerms([], [Entry(1.0, 2, 0)])),
+        lambda: stepper(terms=PackedTerms([], [Entry(1.0, 0, 5)])),
+        lambda: stepper(terms=PackedTerms([Operation(1.0, 0, 0)] * 2048)),
+        lambda: stepper(signals=[axis.signals[0]._replace(lead=1.0)]),
+        lambda: Stepper(packed).run(ones((10, 1)), ones((9, 1)), ones((10, 1))),
+        lambda: Stepper(packed).run(ones((10, 1)), ones((10, 1)), ones((9, 1))),
+        lambda: Stepper(packed._replace(axes=[axis] * 9)),
+        lambda: stepper(signals=[axis.signals[0]._replace(source=0, mix=0)]),
+        lambda: stepper(terms=PackedTerms(lines=[Line(0, 2)], taps=[1.0])),
+        lambda: PackedSmoother(Smoothing(9, 1, 0, 0)),
+        lambda: stepper(rough_above=[1.0] * 3),
+        lambda: PackedSmoother(Smoothing(1, 0, 0, 0)),
         lambda: Stepper(packed).fade_to(random_model(nb=2).pack(), 5),
     ]
 

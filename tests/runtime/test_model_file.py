@@ -1,12 +1,11 @@
 import os
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import VARIETY, random_model, relative_error, smooth_inputs
+from models import VARIETY, changed, random_model, relative_error, smooth_inputs
 
 from lpvff.runtime import Controller, InputError, Model, yamlfile
 from lpvff.runtime.modelfile import FORMAT_VERSION
@@ -42,7 +41,7 @@ def test_a_file_of_every_format_version_opens_whole(version, kind, tmp_path):
 
 def test_a_file_cut_short_anywhere_is_refused(tmp_path):
     path = tmp_path / "model.yaml"
-    replace(random_model(hidden=(2,), na=2, nb=2), record={"cost": 0.125, "stop": "converged"}).save(path)
+    changed(random_model(hidden=(2,), na=2, nb=2), record={"cost": 0.125, "stop": "converged"}).save(path)
     whole = path.read_bytes().rstrip()
     for length in range(len(whole)):
         path.write_bytes(whole[:length])

@@ -10,8 +10,8 @@ from models import LUGRE, RHO, STOP, VARIETY, random_model, smooth_inputs
 from scipy.integrate import solve_ivp
 
 from lpvff.runtime import Controller, InputError, Model, Status, yamlfile
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Polynomial
-from lpvff.runtime.model import Structure
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor, Term
@@ -29,7 +29,9 @@ def state_alone(**law):
     """A controller whose u is the friction state."""
     signal, zero = Signal(reference="position", **law), Polynomial((np.zeros((1, 2)),), features=0)
     terms = (Term((Factor(signal),), 1.0),)
-    return Controller(Model(1e-3, Structure(1, 1, 0, True), (signal,), zero, Safety(max_bridged=1000), terms=terms))
+    return Controller(
+        Model.of(AxisModel(1e-3, Structure(1, 1, 0, True), (signal,), zero, Safety(max_bridged=1000), terms=terms))
+    )
 
 
 def test_a_plain_state_is_the_stop_operator():
@@ -98,7 +100,9 @@ def test_a_swap_in_motion_to_other_signals_makes_no_step():
 @pytest.mark.parametrize(("slope", "verdict"), [(0.5, "certified"), (-1.8, "unstable")])
 def test_the_certificate_covers_the_whole_range_of_a_friction_state(slope, verdict):
     function = Polynomial((np.array([[0, slope * 1e-3, 0], [1, 1e-3, 0]]),), 1, 1)
-    model = Model(1e-3, Structure(1, 2, 0, True), (LUGRE, RHO), function, terms=(Term((Factor(RHO),), 1.0),))
+    model = Model.of(
+        AxisModel(1e-3, Structure(1, 2, 0, True), (LUGRE, RHO), function, terms=(Term((Factor(RHO),), 1.0),))
+    )
     assert check_stability(model).verdict == verdict
 
 

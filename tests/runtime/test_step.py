@@ -7,7 +7,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from models import EVERY_SIGNAL, VARIETY, plain_coefficients, plain_run, random_model, relative_error, smooth_inputs
+from models import (
+    EVERY_SIGNAL,
+    VARIETY,
+    changed,
+    plain_coefficients,
+    plain_run,
+    random_model,
+    relative_error,
+    smooth_inputs,
+)
 from numpy.polynomial import Polynomial
 from scipy.signal import lfilter
 
@@ -128,8 +137,8 @@ def test_a_step_allocates_nothing_of_the_size_of_an_array(rho):
 def test_a_hundred_million_steps_neither_drift_nor_grow():
     """The state carries on from block to block, which `Controller.run` would reset."""
     model = random_model(signals=EVERY_SIGNAL[:1], offset=True)
-    r, rho = (np.tile(x.T, 100).T.copy() for x in smooth_inputs(model))
-    stepper, settled, u = Controller(model)._stepper, np.empty(len(r)), np.empty(len(r))
+    r, rho = (np.tile(x.T, 100).reshape(-1, 1) for x in smooth_inputs(model))
+    stepper, settled, u = Controller(model)._stepper, np.empty(r.shape), np.empty(r.shape)
     stepper.run(r, rho, u)
     stepper.run(r, rho, settled)
     before = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
@@ -175,7 +184,7 @@ class TestSwap:
     def test_the_new_range_applies_and_a_fault_stays_latched(self):
         model = random_model(max_bridged=0)
         controller = Controller(model)
-        controller.swap(replace(model, signals=(replace(model.signals[0], high=3.0),)))
+        controller.swap(changed(model, signals=(replace(model.signals[0], high=3.0),)))
         controller.step(0.0, 2.0)
         assert controller.status == 0
         controller.step(np.nan, 0.0)

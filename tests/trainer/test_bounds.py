@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 import zoo
+from models import changed
 from rigs import RIGS, SETTLING
 
 from lpvff.runtime import Controller, InputError, Model, Smoother, Status
@@ -96,7 +97,7 @@ def test_a_retrained_model_can_be_swapped_in_unless_that_would_drop_limits_that_
     Controller(first).swap(second)
     Controller(quick(zoo.paper_log(0), output_limits="none").model).swap(second)
     with pytest.raises(InputError, match="safety settings"):
-        Controller(replace(first, safety=replace(first.safety, output_limits=(-5, 5)))).swap(second)
+        Controller(changed(first, safety=replace(first.safety, output_limits=(-5, 5)))).swap(second)
 
 
 def test_a_rough_reference_in_the_log_is_named_and_sets_no_standard(log):

@@ -7,7 +7,7 @@ import pytest
 from models import EVERY_SIGNAL, relative_error
 from scipy.signal import butter, lfilter
 
-from lpvff.runtime.model import Structure
+from lpvff.runtime.axis import Structure
 from lpvff.runtime.signals import features
 from lpvff.trainer.estimation import gram, stabilise
 from lpvff.trainer.estimation.dataset import build_dataset

@@ -1,7 +1,6 @@
 import subprocess
 import sys
 import zipfile
-from dataclasses import replace
 
 import cortex_m
 import fmpy
@@ -9,7 +8,7 @@ import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
-from models import VARIETY, random_model, relative_error, smooth_inputs
+from models import VARIETY, changed, random_model, relative_error, smooth_inputs
 
 from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.runtime.signals import Signal
@@ -86,7 +85,7 @@ def test_the_export_matches_the_controller_far_from_the_origin(name, precision, 
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("sample_time", [1e-3, 5e-5])
 def test_the_papers_controller_stays_accurate_at_20_khz(paper_model, precision, sample_time, tmp_path):
-    model, count = replace(paper_model, sample_time=sample_time), round(3 / sample_time)
+    model, count = changed(paper_model, sample_time=sample_time), round(3 / sample_time)
     r, rho = 0.8 + random_moves(0, count, sample_time), np.linspace(-1, 1, count)
     u, _ = exported_run(model, precision, tmp_path, r, rho)
     assert relative_error(u, Controller(model).run(r, rho)) < TOLERANCES[precision]

@@ -11,7 +11,7 @@ import zoo
 from models import linear_model, plain_run, relative_error
 from rigs import RIGS
 from scipy import signal
-from shared_data import emps_score, emps_untuned, real_config, real_score
+from shared_data import emps_score, emps_untuned, real_config, real_scores
 
 from lpvff.runtime import Controller, Model
 from lpvff.runtime.csvfile import write_csv
@@ -38,7 +38,7 @@ def test_a_motor_with_friction_and_cogging_beats_the_expert(motor):
 def test_the_fit_that_is_reported_is_that_of_the_step(motor):
     log = MOTOR.loop(3, 4000).run(Controller(motor.model))
     fit = evaluate(motor.model, {"u": log.u, "y": log.y})
-    rows = fit.dataset.stretches[0].rows
+    rows = fit.axes[0].dataset.stretches[0].rows
     assert np.std(fit.predictions[0] - Controller(motor.model).run(log.r)[rows]) < 0.01 * log.u.std()
     assert fit.physical.rms > 20 * fit.rms
 
@@ -89,7 +89,11 @@ def test_friction_beside_a_mode_that_varies_takes_both_the_terms_and_the_network
     machine = zoo.Machine(logs[0].columns | {"u": logs[0].u + friction[0]}, 1e-3, ["rho", "auto"], None)
     model = train(machine.config()).model
     u = Controller(model).run(logs[1].y, logs[1].rho)
-    assert model.terms and model.inputs and relative_error(u[:-20], (logs[1].u_exact + friction[1])[:-20]) < 0.025
+    assert (
+        model.axis.terms
+        and model.axis.inputs
+        and relative_error(u[:-20], (logs[1].u_exact + friction[1])[:-20]) < 0.025
+    )
 
 
 def rigid_config(y, **data):
@@ -167,7 +171,7 @@ def test_the_second_demo_beats_the_expert(lpvff):
 
 
 def test_a_real_pendulum(data):
-    assert real_score("simple_pendulum", Controller(train(real_config("simple_pendulum")).model)) <= 45
+    assert real_scores("simple_pendulum", Controller(train(real_config("simple_pendulum")).model))[0] <= 45
 
 
 @pytest.mark.slow
@@ -196,7 +200,7 @@ def test_a_real_cogging_motor_from_its_log_to_c_with_no_edit(data, lpvff):
         ),
     ):
         assert lpvff(*command)[0] == 0
-    assert real_score("cogging_motor", Controller.load("model.yaml")) <= 27
+    assert real_scores("cogging_motor", Controller.load("model.yaml"))[0] <= 27
     for folder in ("single", "double"):
         subprocess.run(
             "cc -std=c99 -Wall -Wextra -Werror *.c selftest/*.c -lm && ./a.out", shell=True, cwd=folder, check=True

@@ -54,7 +54,7 @@ def test_a_log_that_cannot_be_used_is_refused_with_the_cause(columns, message):
 def test_a_break_splits_the_log_and_does_not_spoil_the_fit(log, message):
     result = trained(log, 100)
     assert message in result.warnings[0]
-    assert len(result.training.dataset.stretches) == 2
+    assert len(result.training.axes[0].dataset.stretches) == 2
     assert result.cost < 1.05 * zoo.paper_log(0).noise_variance
 
 

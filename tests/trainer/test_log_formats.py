@@ -40,7 +40,7 @@ def date(pattern):
 
 
 def loaded(source, scheduling="rho", **layout):
-    return load_logs([source], validated(Layout, {"input": "u", "output": "y"} | layout), [scheduling])
+    return load_logs([source], [validated(Layout, {"input": "u", "output": "y"} | layout)], [scheduling])[0]
 
 
 def assert_clean(logs):
@@ -223,7 +223,7 @@ def test_the_same_numbers_give_the_same_model(tmp_path):
     write_mdf(tmp_path / "log.mf4")
     sources = (LOG, tmp_path / "log.csv", tmp_path / "log.mf4")
     models = [train(zoo.paper_config(source, training={"max_iterations": 3})).model for source in sources]
-    assert models[0].function.to_dict() == models[1].function.to_dict() == models[2].function.to_dict()
+    assert models[0].axis.function.to_dict() == models[1].axis.function.to_dict() == models[2].axis.function.to_dict()
     assert len({model.record["data_hash"] for model in models}) == 1
 
 

@@ -1,11 +1,9 @@
 """The two-mass example of Kon et al., with its own structure: na 5, nb 3, and 82 parameters."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 import zoo
-from models import relative_error
+from models import changed, relative_error
 from shared_data import shipped_config
 
 from lpvff.runtime import Controller, InputError
@@ -26,7 +24,7 @@ def trained(seed, **training):
 
 def test_lm_reaches_the_noise_floor_and_tracks_far_better_than_mass_feedforward():
     models = [trained(seed).model for seed in SEEDS]
-    assert models[0].function.size == 82
+    assert models[0].axis.function.size == 82
     assert max(map(validation_ratio, models, SEEDS)) <= 1.05
     assert np.median([zoo.paper(seed).error(Controller(models[seed])) for seed in SEEDS]) < 1 / 60
 
@@ -50,7 +48,7 @@ def test_sk_converges_from_a_lowpass(seed):
 def test_arx_finds_the_lowpass_that_it_needs():
     config = zoo.paper_config(zoo.paper_log(0), training={"method": "arx"}, data={"lowpass": "auto"})
     model = train(config).model
-    assert model.record["lowpass"] and validation_ratio(replace(model, record={}), 0) <= 1.2
+    assert model.record["lowpass"] and validation_ratio(changed(model, record={}), 0) <= 1.2
 
 
 def test_sk_from_one_is_reported_to_diverge():
@@ -66,7 +64,7 @@ def test_guaranteed_is_certified_near_the_noise_floor(seed):
 
 
 def test_the_controller_gives_what_training_predicted(paper_result):
-    log, stretch = zoo.paper_log(0), paper_result.training.dataset.stretches[0]
+    log, stretch = zoo.paper_log(0), paper_result.training.axes[0].dataset.stretches[0]
     u = Controller(paper_result.model).run(log.y, log.rho)[stretch.rows]
     assert relative_error(u[3000:], paper_result.training.predictions[0][3000:]) < 1e-8
     assert paper_result.cost == pytest.approx(np.mean((u - stretch.u) ** 2), rel=0.01)

@@ -123,8 +123,8 @@ def test_the_period_of_cogging_is_found(scheduling):
 def test_a_faint_ripple_is_named_and_used_only_on_request():
     y = moves(0)
     unasked, asked = (trained(with_cogging(y, 0.05), y, scheduling=s) for s in (["auto"], [PERIOD, "auto"]))
-    assert not unasked.model.needs_homing and "period of 0.021" in " ".join(unasked.warnings)
-    assert asked.model.needs_homing and "period of" not in " ".join(asked.warnings)
+    assert not unasked.model.axis.needs_homing and "period of 0.021" in " ".join(unasked.warnings)
+    assert asked.model.axis.needs_homing and "period of" not in " ".join(asked.warnings)
 
 
 def test_a_period_that_is_not_there_gets_a_warning():

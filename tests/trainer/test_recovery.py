@@ -37,7 +37,7 @@ def fitted(log, scheduling=("rho",), training=None, **model):
 
 
 def coefficient_error(model):
-    found, true = model.outputs(GRID[:, None]), TRUE.outputs(GRID[:, None])
+    found, true = model.axis.outputs(GRID[:, None]), TRUE.axis.outputs(GRID[:, None])
     return max(relative_error(found[:, i], true[:, i]) for i in range(4))
 
 
@@ -79,7 +79,7 @@ def test_degree_zero_is_the_lti_controller_and_exact_data_is_fitted_exactly():
     log = {"u": plain_run(TRUE, y, np.zeros((len(y), 1))), "y": y, "rho": np.sin(np.arange(len(y)))}
     for scheduling in ([], ["rho"]):
         model = fitted(log, scheduling, coefficients=polynomial(0)).model
-        np.testing.assert_allclose(model.function.layers[0], TRUE.outputs(np.zeros((1, 1))), rtol=1e-6)
+        np.testing.assert_allclose(model.axis.function.layers[0], TRUE.axis.outputs(np.zeros((1, 1))), rtol=1e-6)
 
 
 def test_a_polynomial_in_two_signals_finds_their_product():
@@ -149,7 +149,7 @@ def test_each_experiment_gets_its_own_initial_state():
     result = train(
         {"data": {"train": logs, "sample_time": TS, "input": "u", "output": "y", "lowpass": "none"}, "model": model}
     )
-    np.testing.assert_allclose(result.model.function.layers[0][0], [40, 2, 0.02, 0.5], rtol=1e-5)
+    np.testing.assert_allclose(result.model.axis.function.layers[0][0], [40, 2, 0.02, 0.5], rtol=1e-5)
 
 
 def is_white(x, lags=20):

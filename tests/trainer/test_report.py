@@ -102,8 +102,8 @@ def test_the_confidence_band_is_about_as_wide_as_the_true_error():
     true = np.array([np.concatenate(TwoMass().coefficients(point)) for point in rho])
     for seed in range(4):
         result = train(zoo.paper_config(zoo.paper_log(seed)))
-        errors = standard_errors(result.model, result.training.dataset)(rho)
-        scores.append(((result.model.outputs(rho) - true) / errors)[:, 2:])
+        errors = standard_errors(result.model.axis, result.training.axes[0].dataset)(rho)
+        scores.append(((result.model.axis.outputs(rho) - true) / errors)[:, 2:])
     assert 0.5 < np.sqrt(np.mean(np.square(scores))) < 2
 
 

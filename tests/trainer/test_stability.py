@@ -1,12 +1,10 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
-from models import RHO, VARIETY, linear_model, random_model
+from models import RHO, VARIETY, changed, linear_model, random_model
 
 from lpvff.runtime import Controller, Model, Status
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Mlp
-from lpvff.runtime.model import Structure
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import Signal, features
 from lpvff.trainer import check_stability
@@ -17,7 +15,9 @@ from lpvff.trainer.stability.enclosure import enclose
 def sliver_model(depth, centre=0.123456, width=1e-6):
     """b1 is 10, but for a dip of this depth that no grid would hit."""
     steps = np.array([[4, 4], [-4 * (centre - width), -4 * (centre + width)]]) / width
-    return Model(1.0, Structure(1, 2), (RHO,), Mlp((steps, np.array([[0, -depth / 2], [0, depth / 2], [1, 10]]))))
+    return Model.of(
+        AxisModel(1.0, Structure(1, 2), (RHO,), Mlp((steps, np.array([[0, -depth / 2], [0, depth / 2], [1, 10]]))))
+    )
 
 
 def test_stable_frozen_poles_that_diverge_under_switching_are_not_certified():
@@ -34,7 +34,7 @@ def test_stable_frozen_poles_that_diverge_under_switching_are_not_certified():
 
 def test_a_narrow_unstable_sliver_is_found():
     model = sliver_model(10.7)
-    assert model.outputs(np.linspace(-1, 1, 20_001)[:, None])[:, 1].min() > 9.9
+    assert model.axis.outputs(np.linspace(-1, 1, 20_001)[:, None])[:, 1].min() > 9.9
     stability = check_stability(model)
     assert stability.verdict == "unstable" and stability.rho["rho"] == pytest.approx(0.123456, abs=2e-6)
     controller = Controller(model)
@@ -62,9 +62,11 @@ def test_the_certificate_holds_in_the_c_step_under_random_switching(name, paper_
     model = paper_model if name == "paper" else random_model(**VARIETY[name])
     stability = check_stability(model)
     assert stability.verdict == "certified"
-    last = model.function.layers[-1].copy()
+    last = model.axis.function.layers[-1].copy()
     last[:, model.structure.b.stop :] = 0  # no offset, so that u is the free response
-    model = replace(model, function=model.function.with_layers([*model.function.layers[:-1], last]), safety=Safety())
+    model = changed(
+        model, function=model.axis.function.with_layers([*model.axis.function.layers[:-1], last]), safety=Safety()
+    )
     rho = np.random.default_rng(0).uniform(-1.2, 1.2, (600, len(model.columns)))
     u = Controller(model).run(np.append(np.ones(5), np.zeros(595)), rho)[20:]
     order = model.structure.nb - 1
@@ -83,14 +85,14 @@ def test_a_wrong_answer_from_the_solver_is_not_believed(monkeypatch):
 @pytest.mark.parametrize("size", [1, 0.1, 1e-3])
 def test_the_bounds_on_a_cell_hold_at_every_point_in_it(name, size):
     model, random = random_model(**VARIETY[name]), np.random.default_rng(0)
-    low, high = np.array([signal.span for signal in model.inputs]).reshape(-1, 2).T
+    low, high = np.array([signal.span for signal in model.axis.inputs]).reshape(-1, 2).T
     halves = np.tile(size * (high - low) / 2, (3000, 1))
     centres = random.uniform(low + halves, np.maximum(high - halves, low + halves))
     inside = np.clip(random.uniform(-1.5, 1.5, centres.shape), -1, 1)
-    function = model.pack().function
-    bounds = enclose(function, model.inputs, centres, halves)
+    function = model.axis.packed_function
+    bounds = enclose(function, model.axis.inputs, centres, halves)
     predicted = bounds.centre + np.einsum("cs,csw->cw", inside, bounds.slopes)
-    assert (np.abs(function(features(model.inputs, centres + inside * halves)) - predicted) <= bounds.error).all()
+    assert (np.abs(function(features(model.axis.inputs, centres + inside * halves)) - predicted) <= bounds.error).all()
 
 
 def test_a_large_network_of_four_signals_is_certified():

@@ -19,7 +19,7 @@ SEARCHED = {"preview": "auto", "coefficients": {"hidden": [2]}}
 
 
 def weights(result):
-    return np.concatenate([layer.ravel() for layer in result.model.function.layers])
+    return np.concatenate([layer.ravel() for layer in result.model.axis.function.layers])
 
 
 def trained(log=LOG, model=None, **training):

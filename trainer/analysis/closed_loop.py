@@ -31,14 +31,12 @@ def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, exp
         raise InputError("simulation needs a sample time. Give a model, or data.sample_time.")
     if len(reference.scheduling) < plant.signals_needed:
         raise InputError("this plant varies with ρ. Give it in reference.scheduling, as in  {rho: [-1, 1]}.")
-    loop = ClosedLoop(
-        plant.build(sample_time, config.folder),
-        feedback.build(plant.rigid_mass, sample_time),
-        sample_time,
-        *reference.build(sample_time),
-        columns=list(reference.scheduling),
-    )
-    runs = loop.compare(Controller(model) if model else None, plant.rigid_mass, plant.lag)
+    masses, (r, rho) = plant.rigid_masses, reference.build(sample_time)
+    if r.shape[1] != len(masses):
+        raise InputError(f"each of reference.points must have a position for each of the plant's {len(masses)} axes")
+    loops = [feedback.build(mass, sample_time) for mass in masses]
+    loop = ClosedLoop(plant.build(sample_time, config.folder), loops, sample_time, r, rho, list(reference.scheduling))
+    runs = loop.compare(Controller(model) if model else None, masses, plant.lag)
     if expert:
-        runs["expert"] = loop.run(expert_feedforward(loop, plant.rigid_mass, plant.true_delay, plant.has_gravity))
+        runs["expert"] = loop.run(expert_feedforward(loop, masses, plant.true_delay, plant.has_gravity))
     return {name: runs[name] for name in LABELS if name in runs}

@@ -10,13 +10,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 from lpvff.trainer.config.data import Layout
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
-from lpvff.trainer.estimation.prediction import deployed_residual
+from lpvff.trainer.estimation.prediction import deployed_residual, past_of
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.loading import Stretches, load_logs
 from lpvff.trainer.physics.growth import PHYSICAL, grow
@@ -29,7 +31,7 @@ _BEYOND_RANGE = 0.02  # of the span, for a warning
 
 
 @dataclass(frozen=True, eq=False)
-class Evaluation:
+class AxisEvaluation:
     """The step's output for the logged y, beside the logged input. Both have passed the low-pass of training."""
 
     dataset: Dataset
@@ -41,16 +43,16 @@ class Evaluation:
     def physical_model(self) -> Physical:
         assert self._yardstick
         logs, cutoff, source = self._yardstick
-        if isinstance(source, Evaluation):
+        if isinstance(source, AxisEvaluation):
             return source.physical_model
-        return (Record.of(source).physical if isinstance(source, Model) else source) or fit_physical(logs, cutoff)
+        return (Record.of(source).physical if isinstance(source, AxisModel) else source) or fit_physical(logs, cutoff)
 
     @cached_property
-    def physical(self) -> "Evaluation":
+    def physical(self) -> "AxisEvaluation":
         """The physical model's fit on the same logs."""
         assert self._yardstick
         logs, cutoff, _ = self._yardstick
-        return evaluate_logs(self.physical_model.controller, logs.without_columns(), cutoff, self.physical_model)
+        return evaluate_logs(self.physical_model.controller, logs.with_columns(()), cutoff, self.physical_model)
 
     @property
     def residuals(self) -> list[Array]:
@@ -77,21 +79,78 @@ class Evaluation:
         return {"cost": self.cost, "rms": self.rms, "relative": self.relative, "samples": self.dataset.count}
 
 
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The fit of each axis. The arrays of coupled axes have a column for each, over the rows that all share."""
+
+    axes: Sequence[AxisEvaluation]
+
+    def _joined(self, parts: Sequence[Sequence[Array]]) -> list[Array]:
+        if len(parts) == 1:
+            return list(parts[0])
+        own = [
+            {stretch.experiment: (stretch.rows, x) for stretch, x in zip(axis.dataset.stretches, part, strict=True)}
+            for axis, part in zip(self.axes, parts, strict=True)
+        ]
+        tables = []
+        for pieces in ([axis[index] for axis in own] for index in own[0] if all(index in axis for axis in own)):
+            start, stop = max(rows.start for rows, _ in pieces), min(rows.stop for rows, _ in pieces)
+            tables.append(np.column_stack([x[start - rows.start :][: max(stop - start, 0)] for rows, x in pieces]))
+        return tables
+
+    @property
+    def predictions(self) -> list[Array]:
+        return self._joined([axis.predictions for axis in self.axes])
+
+    @property
+    def residuals(self) -> list[Array]:
+        return self._joined([axis.residuals for axis in self.axes])
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(dict.fromkeys(warning for axis in self.axes for warning in axis.warnings))
+
+    @property
+    def physical(self) -> "Evaluation":
+        return Evaluation([axis.physical for axis in self.axes])
+
+    @property
+    def cost(self) -> float:
+        """The mean over the axes."""
+        return sum(axis.cost for axis in self.axes) / len(self.axes)
+
+    @property
+    def rms(self) -> float:
+        return math.sqrt(self.cost)
+
+    @property
+    def relative(self) -> float:
+        """That of the worst axis."""
+        return max(axis.relative for axis in self.axes)
+
+    def to_dict(self) -> dict[str, Any]:
+        samples = min(axis.dataset.count for axis in self.axes)
+        return {"cost": self.cost, "rms": self.rms, "relative": self.relative, "samples": samples}
+
+
 class _Yardstick(NamedTuple):
     """What it takes to measure the physical model, which is done only when it is asked for."""
 
     logs: Logs
     cutoff: float | None
-    source: Physical | Evaluation | Model  # that model itself, or what has it
+    source: Physical | AxisEvaluation | AxisModel  # that model itself, or what has it
 
 
-def _range_warnings(model: Model, logs: Logs) -> list[str]:
-    values = np.concatenate([signal_values(model.signals, e.y, e.rho, logs.sample_time) for e in logs.experiments])
+def _range_warnings(model: AxisModel, logs: Logs) -> list[str]:
+    signals = [s for s in model.signals if s.column or (s.clamped and not s.order and s.period is None)]
+    values = np.concatenate(
+        [signal_values(signals, e.outputs, e.rho, logs.sample_time, e.axis) for e in logs.experiments]
+    )
     warnings = []
-    for signal, x in zip(model.signals, values.T, strict=True):
+    for signal, x in zip(signals, values.T, strict=True):
         slack = _BEYOND_RANGE * (signal.high - signal.low)
         share = np.mean((x < signal.low - slack) | (x > signal.high + slack))
-        if signal.period is None and not signal.order and share:
+        if signal.period is None and share:
             warnings.append(
                 f"{signal.name!r} leaves its training range, {signal.low:.4g} to {signal.high:.4g}, in {share:.1%} of "
                 "the samples, and is clamped there. Train on a log that covers it."
@@ -100,10 +159,10 @@ def _range_warnings(model: Model, logs: Logs) -> list[str]:
 
 
 def evaluate_logs(
-    model: Model, logs: Logs, cutoff: float | None, physical: Physical | Evaluation | None = None
-) -> Evaluation:
+    model: AxisModel, logs: Logs, cutoff: float | None, physical: Physical | AxisEvaluation | None = None
+) -> AxisEvaluation:
     """`physical` gives the physical model. Left out, it is the record's, or else it is fitted to these very logs."""
-    dataset = build_dataset(logs, model.structure, model.signals, cutoff)
+    dataset = build_dataset(logs, model.structure, model.uncoupled.signals, cutoff, past=past_of(model))
     predictions = []
     for stretch in dataset.stretches:
         experiment = logs.experiments[stretch.experiment]
@@ -112,28 +171,39 @@ def evaluate_logs(
             filtered = lowpass(residual, cutoff, "even")
         predictions.append(stretch.u - filtered[stretch.rows.start - rows.start :][: len(stretch)])
     yardstick = _Yardstick(logs, cutoff, physical or model)
-    return Evaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], yardstick)
+    return AxisEvaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], yardstick)
 
 
 def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
     """For a model that has none in its record. It needs a low-pass for a noisy sensor, and one that leaves it rows."""
-    excerpt = logs.without_columns().excerpt(MAX_SAMPLES)
+    excerpt = logs.with_columns(()).alone().excerpt(MAX_SAMPLES)
     if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
         cutoff = find_band(excerpt).output
     return Physical.of(grow(rigid_body(excerpt, survey(excerpt, (), cutoff), cutoff), PHYSICAL))
 
 
+def layouts_of(model: Model) -> list[Layout]:
+    return [Record.of(axis).layout for axis in model.axes]
+
+
 def load_for(
     model: Model,
     sources: Sequence[Any],
-    layout: Layout,
+    layouts: Sequence[Layout],
     folder: Path = Path(),
-    reference: str | None = None,
+    references: Sequence[str] | None = None,
     keep: Stretches | None = None,
-) -> Logs:
-    """Refuses logs whose sample time or units are not the model's."""
-    timed = layout.model_copy(update={"sample_time": model.sample_time})
-    return load_logs(sources, timed, model.columns, folder, "the model's", Record.of(model).units, reference, keep)
+) -> list[Logs]:
+    """Refuses logs whose sample time or units are not the model's. Each axis gets the columns that it reads."""
+    if len(layouts) != len(model.axes):
+        raise InputError(f"data.output has {len(layouts)} axes, but the model has {len(model.axes)}")
+    timed = [layout.model_copy(update={"sample_time": model.sample_time}) for layout in layouts]
+    units = Record.of(model.axes[0]).units
+    logs = load_logs(sources, timed, model.columns, folder, "the model's", units, references, keep)
+    return [
+        own.with_columns(list(map(model.columns.index, axis.columns)))
+        for axis, own in zip(model.axes, logs, strict=True)
+    ]
 
 
 def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
@@ -142,6 +212,6 @@ def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
     A log is a file, a mapping of arrays or a data frame.
     """
     model = model if isinstance(model, Model) else Model.load(model)
-    record = Record.of(model)
-    logs = load_for(model, log if isinstance(log, (list, tuple)) else [log], record.layout)
-    return evaluate_logs(model, logs, record.cutoff(model.sample_time))
+    logs = load_for(model, log if isinstance(log, (list, tuple)) else [log], layouts_of(model))
+    pairs = zip(model.axes, logs, strict=True)
+    return Evaluation([evaluate_logs(axis, own, Record.of(axis).cutoff(model.sample_time)) for axis, own in pairs])

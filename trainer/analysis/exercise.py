@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.model import Model
 from lpvff.trainer.envelope import FAR_BEYOND
@@ -13,21 +14,26 @@ from lpvff.trainer.record import Record
 _TIMED_SECONDS = 0.02
 
 
+def _move(axis: AxisModel, phase: Array) -> Array:
+    """Out and back, near the speeds and accelerations of the log, and well below the output limits."""
+    low, high = Record.of(axis).output_range
+    stroke, seconds = (high - low) / 4, len(phase) * axis.sample_time / 8
+    for signal in axis.uncoupled.signals:
+        if signal.order and not signal.hysteresis:
+            stroke = min(stroke, (signal.high - signal.low) * seconds**signal.order)
+    for order, size in enumerate(axis.safety.rough_above, 1):
+        stroke = min(stroke, size / FAR_BEYOND * seconds**order)
+    return np.asarray((low + high) / 2 + stroke * np.sin(np.pi * phase) ** 8)
+
+
 def sweep(model: Model, count: int) -> tuple[Array, Array]:
-    """A smooth move out and back, and (count, columns) ρ that each cross their range at their own pace."""
+    """(count, axes) smooth moves and (count, columns) ρ, which each go at their own pace."""
     phase = np.linspace(0, 1, count)
-    low, high = Record.of(model).output_range
-    stroke = (high - low) / 4
-    for signal in model.signals:
-        if signal.order and not signal.hysteresis:  # stay near the speeds and accelerations of the log
-            stroke = min(stroke, (signal.high - signal.low) * (count * model.sample_time / 8) ** signal.order)
-    for order, size in enumerate(model.safety.rough_above, 1):  # and well below the output limits
-        stroke = min(stroke, size / FAR_BEYOND * (count * model.sample_time / 8) ** order)
     rho = np.empty((count, len(model.columns)))
     for i, name in enumerate(model.columns):
         first, last = next(signal.span for signal in model.signals if signal.column == name)
         rho[:, i] = (first + last) / 2 - 0.48 * (last - first) * np.cos(np.pi * (i + 1) * phase)
-    return (low + high) / 2 + stroke * np.sin(np.pi * phase) ** 8, rho
+    return np.column_stack([_move(axis, phase ** (1 + i / 16)) for i, axis in enumerate(model.axes)]), rho
 
 
 def step_time(model: Model) -> float:

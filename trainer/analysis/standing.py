@@ -1,10 +1,13 @@
 """How a model stands against the physical model, in words: the verdict of `train`, `evaluate` and the report."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.evaluation import Evaluation
+from lpvff.runtime.signals import REFERENCE_SIGNALS
+from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.record import Physical, Record, Units
 
 Tone = Literal["good", "caution", "bad"]
@@ -44,12 +47,46 @@ def on_held_out(record: Record) -> tuple[str, Tone] | None:
     return against_physical(record.selection[0].error, record.physical.error, what)
 
 
+def coupling_of(model: AxisModel) -> list[str]:
+    """What an axis reads of the others, in words. The references are r1, r2 and so on."""
+    found: dict[str, dict[str, None]] = {}
+    for term in model.terms:
+        for factor in (factor for factor in term.factors if factor.signal.mix):
+            signal = factor.signal
+            rubs = signal.hysteresis or factor.shape == "tanh"
+            kind = "lags" if term.taps else "friction" if rubs else "angles" if signal.period else str(signal.reference)
+            found.setdefault(kind, {})[signal.mixed] = None
+    order = ("angles", *REFERENCE_SIGNALS, "friction", "lags")
+    return [
+        f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}"
+        for kind in order
+        if kind in found
+    ]
+
+
+def by_axis(axes: Sequence[AxisModel], texts: Sequence[Sequence[str]]) -> list[str]:
+    """What is said of each axis, once. Of coupled axes, it is led by the output's name unless it is said of all."""
+    names = [Record.of(axis).layout.output.column for axis in axes]
+    pairs = ((name, text) for name, own in zip(names, texts, strict=True) for text in own)
+    return list(dict.fromkeys(text if all(text in own for own in texts) else f"{name}: {text}" for name, text in pairs))
+
+
+def axis_lines(model: Model, lines: Sequence[Sequence[tuple[str, str]]]) -> list[tuple[str, str]]:
+    """The labelled lines of each axis, under a heading if there are several."""
+    joined = list[tuple[str, str]]()
+    for number, (axis, own) in enumerate(zip(model.axes, lines, strict=True), 1):
+        layout = Record.of(axis).layout
+        joined += [(f"Axis {number}", f"{layout.output.column} by {layout.input.column}")] * (len(lines) > 1)
+        joined += own
+    return joined
+
+
 @dataclass(frozen=True, eq=False)
 class Standing:
     """A model, and its fit on the logs that `where` names."""
 
-    model: Model
-    fit: Evaluation
+    model: AxisModel
+    fit: AxisEvaluation
     where: str
 
     @property
@@ -107,7 +144,8 @@ class Standing:
     def lines(self) -> list[tuple[str, str]]:
         """Labelled lines for a summary."""
         rungs = [("Rung", f"{name}: {text}") for name, text in self.rungs]
-        return [("Verdict", self.verdict), *(("Physical", f"{name} {text}") for name, text in self.gains), *rungs]
+        gains = [("Physical", f"{name} {text}") for name, text in self.gains]
+        return [("Verdict", self.verdict), *gains, *rungs, *(("Coupling", text) for text in coupling_of(self.model))]
 
     def to_dict(self) -> dict[str, Any]:
         gains = {

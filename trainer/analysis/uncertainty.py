@@ -7,7 +7,7 @@ import numpy as np
 from scipy import linalg
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.model import Model
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import features
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.objective import OutputError
@@ -20,7 +20,7 @@ _MOST_WEIGHTS = 3000
 _PRIOR_ROUNDS = 6
 
 
-def _knowledge(model: Model) -> Knowledge:
+def _knowledge(model: AxisModel) -> Knowledge:
     settings = Record.of(model).settings.get("model", {})
     function = model.function
     count = sum(signal.width for signal in model.signals)
@@ -28,7 +28,7 @@ def _knowledge(model: Model) -> Knowledge:
     return Knowledge(frozenset(settings.get("constant", ())), settings.get("fixed", {}), frozenset(unread))
 
 
-def standard_errors(model: Model, dataset: Dataset) -> Callable[[Array], Array] | None:
+def standard_errors(model: AxisModel, dataset: Dataset) -> Callable[[Array], Array] | None:
     """From (N, signals) values to (N, coefficients) standard errors in physical units.
 
     The covariance of the weights is σ² τ (JᵀJ + prior)⁻¹, with τ the residual's correlation time. It covers

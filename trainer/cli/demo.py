@@ -10,9 +10,10 @@ from lpvff.trainer.analysis.closed_loop import simulate
 from lpvff.trainer.cli.output import INTERRUPTED, note, show, warn
 from lpvff.trainer.cli.simulate import tracking_figures, tracking_table
 from lpvff.trainer.config import load_config
+from lpvff.trainer.record import Units
 from lpvff.trainer.report import write_report
 from lpvff.trainer.report.picture import write_picture
-from lpvff.trainer.synthetic import motor_log, paper_log
+from lpvff.trainer.synthetic import MOVES, machine_log, paper_log
 from lpvff.trainer.training import train
 
 _LOGS = ("train", "validation")
@@ -23,8 +24,8 @@ def _write_logs(config: Path) -> list[float]:
     variances = []
     for seed, name in enumerate(_LOGS):
         path = config.with_name(f"{config.stem}_{name}.csv")
-        if config.stem == "motor":
-            motor_log(load_config(config), seed).save(path)
+        if config.stem in MOVES:
+            machine_log(load_config(config), MOVES[config.stem], seed).save(path)
         else:
             write_csv(path, (log := paper_log(seed)).columns)
             variances.append(log.noise_variance)
@@ -39,13 +40,13 @@ def run(arguments: Namespace) -> int:
 
     result = train(config, progress=True)
     result.model.save(out / "model.yaml")
-    runs = simulate(config, result.model, expert=arguments.machine == "motor")
+    runs = simulate(config, result.model, expert=arguments.machine in MOVES)
     text, figures = result.summary(warnings=False), result.to_dict() | {"tracking": tracking_figures(runs)}
     if variances and result.validation:
         ratios = result.cost / variances[0], result.validation.cost / variances[1]
         text += f"\nNoise floor cost over noise variance: {ratios[0]:.3f} in training, {ratios[1]:.3f} in validation"
         figures["validation_over_noise"] = ratios[1]
-    show(arguments, f"{text}\n\n{tracking_table(runs, 'm')}", figures)
+    show(arguments, f"{text}\n\n{tracking_table(runs, Units.of(result.model.axes[0]).output or 'm')}", figures)
     warn(result.warnings)
 
     write_picture(result.model, runs, out / "demo.png")

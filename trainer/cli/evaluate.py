@@ -4,24 +4,27 @@ from argparse import Namespace
 
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import evaluate
-from lpvff.trainer.analysis.standing import Standing
+from lpvff.trainer.analysis.standing import Standing, axis_lines
 from lpvff.trainer.cli.output import show, warn
-from lpvff.trainer.record import Record, Units
+from lpvff.trainer.record import Units
 from lpvff.trainer.result import describe_fit, labelled
+
+
+def _lines(standing: Standing) -> list[tuple[str, str]]:
+    record, fit = standing.record, standing.fit
+    scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
+    lines = [*standing.lines(), ("Fit", describe_fit(fit, Units.of(standing.model).input) + scope)]
+    if not record.physical:
+        lines.append(("Note", "The file holds no physical model, so one was fitted to this log, which flatters it."))
+    return lines
 
 
 def run(arguments: Namespace) -> int:
     model = Model.load(arguments.model)
-    fit, record = evaluate(model, arguments.log), Record.of(model)
-    standing, warnings = Standing(model, fit, "given"), list(fit.warnings)
-    scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
-    lines = [*standing.lines(), ("Fit", describe_fit(fit, Units.of(model).input) + scope)]
-    if not record.physical:
-        lines.append(("Note", "The file holds no physical model, so one was fitted to this log, which flatters it."))
-    show(
-        arguments,
-        labelled(lines),
-        standing.to_dict() | fit.to_dict() | {"lowpass": record.lowpass, "warnings": warnings},
-    )
-    warn(warnings)
+    fit = evaluate(model, arguments.log)
+    standings = [Standing(axis, own, "given") for axis, own in zip(model.axes, fit.axes, strict=True)]
+    each = [own.to_dict() | own.fit.to_dict() | {"lowpass": own.record.lowpass} for own in standings]
+    figures = each[0] if len(each) == 1 else fit.to_dict() | {"axes": each}
+    show(arguments, labelled(axis_lines(model, list(map(_lines, standings)))), figures | {"warnings": fit.warnings})
+    warn(fit.warnings)
     return 0

@@ -15,12 +15,8 @@ from lpvff.trainer.logs.starter import Draft, config_text, look_at
 
 
 def _described(draft: Draft) -> str:
-    roles: dict[str | None, str] = {
-        draft.time: "time",
-        draft.input: "input",
-        draft.output: "output",
-    }
-    roles |= dict.fromkeys(draft.scheduling, "scheduling")
+    taken = {"time": draft.time, "input": draft.input, "output": draft.output, "scheduling": draft.scheduling}
+    roles = {name: role for role, names in taken.items() for name in (names if isinstance(names, list) else [names])}
     rows: list[tuple[str, ...]] = [("Column", "unit", "samples", "every [s]", "lowest", "highest", "taken as")]
     for column in draft.columns:
         figures = (column.sample_time, column.low, column.high)
@@ -46,9 +42,9 @@ def run(arguments: Namespace) -> int:
     require_writable(out, arguments.log)
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
-    derived = ["auto", *(f"reference:{name}" for name in REFERENCE_SIGNALS)]
+    derived = ["auto", *(f"reference:{name}" for name in REFERENCE_SIGNALS[:3])]
     with open_log(arguments.log, str(arguments.log), Dialect()) as log:
-        draft = look_at(log, arguments.sample_time, {"input": arguments.input, "output": arguments.output})
+        draft = look_at(log, arguments.sample_time, arguments.input or (), arguments.output or ())
         draft = replace(draft, scheduling=arguments.scheduling or draft.scheduling)
         for name in arguments.scheduling or ():
             if name not in derived:

@@ -44,16 +44,18 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "machine",
         nargs="?",
-        choices=("two_mass", "motor"),
+        choices=("two_mass", "motor", "arm"),
         default="two_mass",
-        help="the paper's example (the default), or a motor with friction and cogging against an expert's tuning",
+        help="the paper's example (the default), a motor with friction and cogging, or an arm with two coupled joints",
     )
     demo.add_argument("--out", type=Path, default=Path("lpvff-demo"), metavar="DIR", help="default: %(default)s")
 
     init = command("init", "look at a log and write a starter config", "log")
     init.add_argument("--out", type=Path, default=Path("config.yaml"), metavar="CONFIG", help="default: %(default)s")
-    init.add_argument("--input", metavar="COLUMN", help="the command to the machine")
-    init.add_argument("--output", metavar="COLUMN", help="the measured position")
+    init.add_argument(
+        "--input", action="append", metavar="COLUMN", help="the command to the machine; once for each axis"
+    )
+    init.add_argument("--output", action="append", metavar="COLUMN", help="the measured position; once for each axis")
     init.add_argument(
         "--scheduling", nargs="+", metavar="SIGNAL", help="columns, reference:position, reference:velocity or auto"
     )
@@ -70,7 +72,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     run = command("run", "the feedforward signal for a trajectory", "model", "reference")
     run.add_argument("--out", type=Path, required=True, metavar="CSV")
-    run.add_argument("--column", help="of the reference; default: r, or else the output that the model was trained on")
+    run.add_argument(
+        "--column", action="append", help="of the reference, once for each axis; default: r, or else the trained output"
+    )
     smoothing(run, "pass the reference through the smoother")
 
     simulate = command("simulate", "the closed loop with the config's plant", "config")

@@ -4,10 +4,13 @@ from argparse import Namespace
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller, Status
-from lpvff.runtime.csvfile import write_csv
+from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.smoother import Smoother
+from lpvff.trainer.analysis.evaluation import layouts_of
 from lpvff.trainer.cli.output import note, require_writable, show, warn
 from lpvff.trainer.logs.trajectory import load_trajectory
 from lpvff.trainer.record import Record, Units
@@ -21,12 +24,20 @@ _FLAGGED = {
 }
 
 
+def _described(u: Array, column: str, axis: AxisModel) -> str:
+    size = f"RMS {np.sqrt(np.mean(u**2)):.4g}, peak {np.abs(u).max():.4g} {Units.of(axis).input}".strip()
+    logged = Record.of(axis).layout.input
+    text = f"{len(u)} samples of u from the column {column!r}: {size}"
+    return text + f". u is {logged.column!r} times {logged.gain:g}." * (logged.gain != 1)
+
+
 def run(arguments: Namespace) -> int:
     require_writable(arguments.out, arguments.model, arguments.reference)
     controller = Controller.load(arguments.model)
-    model, record = controller.model, Record.of(controller.model)
+    model = controller.model
+    layouts, units = layouts_of(model), Record.of(model.axes[0]).units
     trajectory = load_trajectory(
-        arguments.reference, record.layout, model.sample_time, model.columns, record.units, arguments.column
+        arguments.reference, layouts, model.sample_time, model.columns, units, arguments.column
     )
     r, warnings, smoothed = trajectory.r, list(trajectory.warnings), ""
     if arguments.smooth is not False:
@@ -35,23 +46,21 @@ def run(arguments: Namespace) -> int:
             smoother.run(r),
             f"\nr is smoothed, and {smoother.delay:.4g} s late. The feedback loop must follow it.",
         )
-        if r[-1] != trajectory.r[-1]:
+        if short := np.abs(r[-1] - trajectory.r[-1]).max():
             warnings.append(
-                f"The smoothed r ends {abs(r[-1] - trajectory.r[-1]):.3g} from where the reference does. End the "
+                f"The smoothed r ends {short:.3g} from where the reference does. End the "
                 f"reference with {2 * smoother.delay:.3g} s of rest."
             )
     u = controller.run(r, trajectory.rho)
     if controller.run_status & Status.FAULT:
         raise InputError(f"{arguments.model}: the controller diverged on this reference. Run `lpvff check` on it.")
-    write_csv(arguments.out, {"t": np.arange(len(u)) * model.sample_time, "r": r, "u": u})
+    write_csv(arguments.out, {"t": np.arange(len(u)) * model.sample_time} | numbered("r", r) | numbered("u", u))
 
     warnings += [text for flag, text in _FLAGGED.items() if controller.run_status & flag]
-    if not Denominator(model).looks_stable():
+    if not all(Denominator(axis).looks_stable() for axis in model.axes):
         warnings.append("The controller is unstable for some ρ. Do not apply this signal. Run `lpvff check`.")
-    peak, rms, gain = float(np.abs(u).max()), float(np.sqrt(np.mean(u**2))), record.layout.input.gain
-    size = f"RMS {rms:.4g}, peak {peak:.4g} {Units.of(model).input}".strip()
-    text = f"{len(u)} samples of u from the column {trajectory.column!r}: {size}"
-    text += f". u is {record.layout.input.column!r} times {gain:g}." if gain != 1 else ""
+    peak, rms = float(np.abs(u).max()), float(np.sqrt(np.mean(u**2)))
+    text = "\n".join(map(_described, u.T, trajectory.columns, model.axes))
     show(
         arguments,
         text + smoothed,

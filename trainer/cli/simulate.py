@@ -33,7 +33,8 @@ def run(arguments: Namespace) -> int:
         require_writable(arguments.out, arguments.config, arguments.model)
     model = arguments.model and Model.load(arguments.model)
     runs = simulate(config, model, expert=arguments.expert)
-    show(arguments, tracking_table(runs, Units.of(model).output if model else ""), tracking_figures(runs))
+    units = dict.fromkeys(filter(None, (Units.of(axis).output for axis in model.axes))) if model else {}
+    show(arguments, tracking_table(runs, ", ".join(units)), tracking_figures(runs))
     last = list(runs.values())[-1]
     if last.status:
         warn([f"The controller raised {last.status.name}. Keep the task within its training range and output limits."])

@@ -6,7 +6,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, StrictBool, WithJsonSchema, field_validator, model_validator
 
-from lpvff.runtime.model import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
+from lpvff.cdriver.packed import MAX_AXES
+from lpvff.runtime.axis import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
 from lpvff.trainer.settings import Number, Positive, Settings
 
 MAX_LOGS = 500
@@ -88,16 +89,27 @@ class Dialect(Settings):
         return encoding
 
 
+def _per_axis(value: Any) -> Any:
+    listed = value if isinstance(value, list) else [value]
+    if not 1 <= len(listed) <= MAX_AXES:
+        raise ValueError(f"lists {len(listed)} axes, and a model has from 1 to {MAX_AXES}")
+    return listed
+
+
 ChannelOrName = Annotated[Channel, BeforeValidator(_named, json_schema_input_type=Channel | str)]
+PositionOrName = Annotated[Position, BeforeValidator(_named, json_schema_input_type=Position | str)]
+Inputs = Annotated[
+    list[ChannelOrName], BeforeValidator(_per_axis, json_schema_input_type=ChannelOrName | list[ChannelOrName])
+]
+Outputs = Annotated[
+    list[PositionOrName], BeforeValidator(_per_axis, json_schema_input_type=PositionOrName | list[PositionOrName])
+]
+Names = Annotated[list[Name], BeforeValidator(_per_axis, json_schema_input_type=Name | list[Name])]
 
 
-class Layout(Settings):
-    """What a log holds. A model records this, so that `evaluate` reads later logs in the same way."""
+class _Common(Settings):
+    """What all axes of a log share."""
 
-    input: ChannelOrName
-    """u: the whole command to the machine, feedback included."""
-    output: Annotated[Position, BeforeValidator(_named, json_schema_input_type=Position | str)]
-    """y: the measured position."""
     sample_time: Annotated[Number, Field(ge=MIN_SAMPLE_TIME, le=MAX_SAMPLE_TIME)] | None = None
     """In seconds. Left out, it comes from the time column."""
     time: Literal["none"] | Annotated[Time, BeforeValidator(_named, json_schema_input_type=Time | str)] | None = Field(
@@ -108,22 +120,27 @@ class Layout(Settings):
     mend: StrictBool = True
     """false leaves the faults that are found in a log as they are. They are still named."""
 
-    @model_validator(mode="after")
-    def _distinct(self) -> Self:
-        if self.input.column == self.output.column:
-            raise ValueError("input and output are the same column")
-        return self
+
+class Layout(_Common):
+    """What a log holds of one axis. A model records this, so that `evaluate` reads later logs in the same way."""
+
+    input: ChannelOrName
+    output: PositionOrName
 
 
-class Data(Layout):
+class Data(_Common):
     """The logs."""
 
+    input: Inputs
+    """u: the whole command to the machine, feedback included. A list for coupled axes, in the order of the outputs."""
+    output: Outputs
+    """y: the measured position. A list for coupled axes."""
     train: Annotated[Sources, Field(min_length=1)]
     """One or more logs, relative to the config."""
     validation: Sources = Field(default=[])
     """Logs to report the fit on. They play no part in any choice."""
-    reference: Name | None = None
-    """r, in the units of the output's column. Left out, a column named r is used if it follows the output."""
+    reference: Names | None = None
+    """r, in the units of the output's column. Left out, r, or r1, r2, ..., is used if it follows the output."""
     keep: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=MAX_LOGS)] | None = None
     """The stretches of each training log to use, as [[from, to], ...] in seconds."""
     lowpass: Positive | Literal["auto", "none"] | None = "auto"
@@ -136,6 +153,28 @@ class Data(Layout):
             raise ValueError("each stretch must be [from, to], and end after it starts")
         return keep
 
+    @model_validator(mode="after")
+    def _paired(self) -> Self:
+        for key, listed in (("input", self.input), ("reference", self.reference or self.output)):
+            if len(listed) != len(self.output):
+                raise ValueError(
+                    f"{key} lists {len(listed)} and output {len(self.output)}. Give one of each for each axis."
+                )
+        roles: dict[str, str] = {}
+        for role, channels in (("input", self.input), ("output", self.output)):
+            for name in (channel.column for channel in channels):
+                if name in roles:
+                    twice = (
+                        "input and output are the same column" if roles[name] != role else f"{role} has a column twice"
+                    )
+                    raise ValueError(f"{twice}: {name!r}")
+                roles[name] = role
+        if self.reference and len(set(self.reference)) < len(self.reference):
+            raise ValueError("reference has a column twice")
+        return self
+
     @property
-    def layout(self) -> Layout:
-        return Layout(**{name: getattr(self, name) for name in Layout.model_fields})
+    def layouts(self) -> list[Layout]:
+        """One for each axis."""
+        common = {name: getattr(self, name) for name in _Common.model_fields}
+        return [Layout(input=u, output=y, **common) for u, y in zip(self.input, self.output, strict=True)]

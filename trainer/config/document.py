@@ -3,10 +3,10 @@
 import os
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeVar
+from typing import TYPE_CHECKING, Any, Self, TypeVar
 
 import numpy as np
-from pydantic import PrivateAttr, ValidationError
+from pydantic import PrivateAttr, ValidationError, model_validator
 from pydantic_core import ErrorDetails
 
 from lpvff.runtime import yamlfile
@@ -42,6 +42,16 @@ class Config(Settings):
     reference: ReferenceSettings | None = None
 
     _path: Path | None = PrivateAttr(default=None)
+
+    @model_validator(mode="after")
+    def _same_axes(self) -> Self:
+        if self.data:
+            count, limits = len(self.data.output), self.safety.output_limits
+            if isinstance(limits, list) and len(limits) != count:
+                raise ValueError(f"safety.output_limits lists {len(limits)} axes, but data.output has {count}")
+            if (last := max((e.axis or 1 for e in self.model.scheduling if e != "auto"), default=1)) > count:
+                raise ValueError(f"model.scheduling names axis {last}, but data.output has {count}")
+        return self
 
     @property
     def folder(self) -> Path:

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from lpvff.cdriver.library import MAX_ORDER
-from lpvff.runtime.model import MAX_PREVIEW
+from lpvff.cdriver.packed import MAX_AXES
+from lpvff.runtime.axis import MAX_PREVIEW
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import MAX_DELAY, MAX_SIGNALS, Signal
 from lpvff.trainer.config.data import Name
@@ -39,6 +40,8 @@ class Scheduling(Settings):
     """The signal then enters as the sine and cosine of this period. For position, auto finds it from the data."""
     hysteresis: Positive | None = None
     """With position: a friction state in place of the signal, which saturates after this much travel."""
+    axis: Annotated[Whole, Field(ge=1, le=MAX_AXES)] | None = None
+    """Of coupled axes, the one whose reference is meant, counted from 1. Left out, each axis takes its own."""
 
     @property
     def signal(self) -> Signal:
@@ -48,6 +51,8 @@ class Scheduling(Settings):
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
+        if self.axis and not self.reference:
+            raise ValueError("axis goes with a signal of the reference")
         if self.signal != Signal(reference="position") and self.period == "auto":
             raise ValueError("period: auto goes with reference: position, and with no delay or hysteresis")
         return self
@@ -93,6 +98,17 @@ class ModelSettings(Settings):
     def periods(self) -> int:
         """How many are to be found."""
         return sum(entry != "auto" and entry.period == "auto" for entry in self.scheduling)
+
+    def of_axis(self, index: int) -> Self:
+        """Where an entry still names an axis, that is another. Friction and cogging act on their own axis alone."""
+        entries: list[Scheduling | Auto] = []
+        for entry in self.scheduling:
+            if entry != "auto" and entry.axis == index + 1:
+                own = entry.model_copy(update={"axis": None})
+                entries += [own] * (own not in self.scheduling)
+            elif entry == "auto" or not (entry.axis and (entry.hysteresis or entry.period == "auto")):
+                entries.append(entry)
+        return self if entries == self.scheduling else self.model_copy(update={"scheduling": entries})
 
     def least_order(self, letter: str) -> int:
         """The least na or nb that has all coefficients named under `constant` and `fixed`."""
@@ -170,6 +186,9 @@ class Training(Settings):
         return self
 
 
+Limits = tuple[Number, Number] | Literal["auto", "none"] | None
+
+
 class SafetySettings(Settings):
     """How the step function meets bad samples, and the limits on its output."""
 
@@ -177,16 +196,19 @@ class SafetySettings(Settings):
     """Bad samples in close succession that are bridged. One more latches a fault."""
     ramp_time: Number = Safety.ramp_time
     """Seconds for u to reach zero after a fault, and for swapped weights to fade in."""
-    output_limits: tuple[Number, Number] | Literal["auto", "none"] | None = "auto"
-    """[lowest, highest] u, or none. auto is twice the largest |u| of the logs, both ways."""
+    output_limits: Limits | Annotated[list[Limits], Field(min_length=1, max_length=MAX_AXES)] = "auto"
+    """[lowest, highest] u, or none. auto is twice the largest |u| of the logs, both ways. Or one for each axis."""
 
-    @property
-    def safety(self) -> Safety:
+    def limits(self, axis: int) -> Limits:
+        return self.output_limits[axis] if isinstance(self.output_limits, list) else self.output_limits
+
+    def safety(self, axis: int) -> Safety:
         """Without what comes from the logs."""
-        limits = self.output_limits
+        limits = self.limits(axis)
         return Safety(self.max_bridged, self.ramp_time, limits if isinstance(limits, tuple) else None)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        _ = self.safety
+        for axis in range(len(self.output_limits) if isinstance(self.output_limits, list) else 1):
+            self.safety(axis)
         return self

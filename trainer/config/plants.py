@@ -4,13 +4,15 @@ import importlib
 import runpy
 from abc import abstractmethod
 from collections.abc import Sequence
+from dataclasses import fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
+from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.plants import Dynamics, LpvIoPlant, Motor, Piezo, Plant, SampledPlant, Stage, TwoMass
+from lpvff.runtime.plants import Dynamics, LpvIoPlant, Motor, Piezo, Plant, SampledPlant, Stage, TwoLink, TwoMass
 from lpvff.trainer.settings import NotNegative, Number, Positive, Settings, Whole
 
 Polynomials = Annotated[list[Number | Annotated[list[Number], Field(min_length=1)]], Field(max_length=30)]
@@ -22,8 +24,8 @@ class PlantSettings(Settings):
 
     @property
     @abstractmethod
-    def rigid_mass(self) -> float:
-        """For the mass feedforward baseline, and for feedback that is given by its bandwidth."""
+    def rigid_masses(self) -> list[float]:
+        """Of each axis: for the mass feedforward baseline, and for feedback that is given by its bandwidth."""
 
     @property
     def lag(self) -> int:
@@ -86,8 +88,8 @@ class TwoMassSettings(PlantSettings):
         return LpvIoPlant(self.system.coefficients, sample_time)
 
     @property
-    def rigid_mass(self) -> float:
-        return self.system.mass
+    def rigid_masses(self) -> list[float]:
+        return [self.system.mass]
 
     @property
     def signals_needed(self) -> int:
@@ -116,8 +118,8 @@ class StageSettings(_Sampled):
         return self.sampled(Stage(self.mass, self.viscous, self.coulomb, self.offset), sample_time)
 
     @property
-    def rigid_mass(self) -> float:
-        return self.mass
+    def rigid_masses(self) -> list[float]:
+        return [self.mass]
 
 
 class MotorSettings(_Sampled):
@@ -144,8 +146,8 @@ class MotorSettings(_Sampled):
         return self.sampled(Motor(**{name: getattr(self, name) for name in Motor.__annotations__}), sample_time)
 
     @property
-    def rigid_mass(self) -> float:
-        return self.mass
+    def rigid_masses(self) -> list[float]:
+        return [self.mass]
 
     @property
     def has_gravity(self) -> bool:
@@ -173,20 +175,44 @@ class PiezoSettings(_Sampled):
         return self.sampled(self.system, sample_time)
 
     @property
-    def rigid_mass(self) -> float:
-        return self.system.mass
+    def rigid_masses(self) -> list[float]:
+        return [self.system.mass]
 
 
-class _WithMass(PlantSettings):
-    mass: Positive
-    """For the mass feedforward baseline."""
+class TwoLinkSettings(_Sampled):
+    """An arm of two uniform rods, with friction in its joints. Each pair is for the shoulder and the elbow."""
+
+    kind: Literal["two_link"]
+    masses: tuple[Positive, Positive] = TwoLink.masses
+    lengths: tuple[Positive, Positive] = TwoLink.lengths
+    payload: NotNegative = TwoLink.payload
+    rotors: tuple[NotNegative, NotNegative] = TwoLink.rotors
+    """The inertia of each motor, as its joint feels it."""
+    viscous: tuple[NotNegative, NotNegative] = TwoLink.viscous
+    coulomb: tuple[NotNegative, NotNegative] = TwoLink.coulomb
+    presliding: Positive = TwoLink.presliding
+    gravity: Number = TwoLink.gravity
+    """In m/s². 0 gives an arm in the horizontal plane."""
+    top_speed: Positive = TwoLink.top_speed
+    """In rad/s. It sets the integration step."""
 
     @property
-    def rigid_mass(self) -> float:
-        return self.mass
+    def system(self) -> TwoLink:
+        return TwoLink(**{field.name: getattr(self, field.name) for field in fields(TwoLink)})
+
+    def build(self, sample_time: float, folder: Path) -> Plant:
+        return self.sampled(self.system, sample_time)
+
+    @property
+    def rigid_masses(self) -> list[float]:
+        return self.system.inertias
+
+    @property
+    def has_gravity(self) -> bool:
+        return bool(self.gravity)
 
 
-class LpvIoSettings(_WithMass):
+class LpvIoSettings(PlantSettings):
     """A discrete plant A(ρ) y = B(ρ) u. A coefficient is a number, or a list: a polynomial in ρ by rising power."""
 
     kind: Literal["lpv_io"]
@@ -194,6 +220,12 @@ class LpvIoSettings(_WithMass):
     """From a0."""
     b: Polynomials = Field(default=[])
     """From b1."""
+    mass: Positive
+    """For the mass feedforward baseline."""
+
+    @property
+    def rigid_masses(self) -> list[float]:
+        return [self.mass]
 
     @property
     def signals_needed(self) -> int:
@@ -208,13 +240,19 @@ class LpvIoSettings(_WithMass):
         return LpvIoPlant(lambda rho: ([value(a, rho) for a in self.a], [value(b, rho) for b in self.b]), sample_time)
 
 
-class PythonSettings(_WithMass):
+class PythonSettings(PlantSettings):
     """Your own plant. Simulating runs its code."""
 
     kind: Literal["python"]
     factory: Annotated[str, Field(pattern=r"^.+:\w+$")]
     """file.py:name or module:name, called as name(sample_time, **arguments)."""
     arguments: dict[str, Any] = Field(default={})
+    mass: Positive | Annotated[list[Positive], Field(min_length=1, max_length=MAX_AXES)]
+    """For the mass feedforward baseline. Coupled axes have one each."""
+
+    @property
+    def rigid_masses(self) -> list[float]:
+        return self.mass if isinstance(self.mass, list) else [self.mass]
 
     def build(self, sample_time: float, folder: Path) -> Plant:
         source, name = self.factory.rsplit(":", 1)
@@ -235,6 +273,7 @@ PLANTS: dict[str, type[PlantSettings]] = {
     "stage": StageSettings,
     "motor": MotorSettings,
     "piezo": PiezoSettings,
+    "two_link": TwoLinkSettings,
     "lpv_io": LpvIoSettings,
     "python": PythonSettings,
 }

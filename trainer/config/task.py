@@ -8,7 +8,7 @@ from pydantic import Field, model_validator
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.feedback import Pid
-from lpvff.runtime.reference import Limits, point_to_point
+from lpvff.runtime.reference import Limits, pose_to_pose
 from lpvff.trainer.settings import NotNegative, Number, Positive, Settings
 
 Numbers = Annotated[list[Number], Field(min_length=1, max_length=10_000)]
@@ -42,7 +42,8 @@ class FeedbackSettings(Settings):
 class ReferenceSettings(Settings):
     """Fourth-order moves from point to point."""
 
-    points: Numbers
+    points: Numbers | Annotated[list[Numbers], Field(min_length=1, max_length=10_000)]
+    """For coupled axes, each is a list with a position for each axis."""
     velocity: Positive
     acceleration: Positive
     jerk: Positive
@@ -53,9 +54,12 @@ class ReferenceSettings(Settings):
     """For each measured column, a constant, or values to ramp through evenly over the run."""
 
     def build(self, sample_time: float) -> tuple[Array, Array]:
-        """r, and (N, columns) ρ."""
+        """(N, axes) r, and (N, columns) ρ."""
+        poses = [np.atleast_1d(point) for point in self.points]
+        if len({len(pose) for pose in poses}) > 1:
+            raise InputError("reference.points must each have one position for each axis")
         limits = Limits(self.velocity, self.acceleration, self.jerk, self.snap)
-        r = point_to_point(self.points, limits, sample_time, self.dwell)
+        r = pose_to_pose(np.array(poses), limits, sample_time, self.dwell)
         rho = np.empty((len(r), len(self.scheduling)))
         for i, values in enumerate(map(np.atleast_1d, self.scheduling.values())):
             rho[:, i] = np.interp(np.linspace(0, 1, len(r)), np.linspace(0, 1, len(values)), values)

@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import Structure
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.model import Structure
 from lpvff.runtime.signals import Signal, features, signal_values
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Experiment, Logs
@@ -76,21 +76,27 @@ class Dataset:
         return unit, np.concatenate([stretch.y[::stride, 0] for stretch in self.stretches])
 
 
-def usable_rows(length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None) -> slice:
-    """Rows whose differences, delays and preview all lie inside the log, since it may start in motion."""
+def usable_rows(
+    length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None, past: int = 0
+) -> slice:
+    """Rows whose differences, delays and preview all lie inside the log, since it may start in motion.
+
+    `past` are further samples before each row that must.
+    """
     preview, edge = structure.preview, settling(cutoff)
-    past = [
+    needs = [
+        past,
         structure.na - 1 - preview,
         *(math.ceil(s.delay) + (s.differences - 1 - preview) * bool(s.reference) for s in signals),
     ]
-    first = max(0, *past) + edge
+    first = max(0, *needs) + edge
     return slice(first, max(first, length - preview - edge))
 
 
 def _with_ranges(signals: Sequence[Signal], experiments: Sequence[Experiment], values: Sequence[Array]) -> list[Signal]:
     """Logged signals get their range over the whole log. Derivatives are only good in the usable rows."""
     frozen = [replace(s, delay=0) for s in signals]
-    whole = [signal_values(frozen, e.y, e.rho, 1.0) for e in experiments]
+    whole = [signal_values(frozen, e.outputs, e.rho, 1.0, e.axis) for e in experiments]
     ranged = []
     for i, signal in enumerate(signals):
         if signal.hysteresis is not None:
@@ -112,6 +118,7 @@ def build_dataset(
     *,
     find_ranges: bool = False,
     held_out: Sequence[NDArray[np.bool_]] = (),
+    past: int = 0,
 ) -> Dataset:
     """`cutoff` is in cycles per sample. `find_ranges` gives the signals the ranges that these logs cover.
 
@@ -119,14 +126,14 @@ def build_dataset(
     """
     aligned = []
     for index, experiment in enumerate(logs.experiments):
-        rows = usable_rows(len(experiment), structure, signals, cutoff)
+        rows = usable_rows(len(experiment), structure, signals, cutoff, past)
         if rows.stop - rows.start >= MIN_ROWS:
-            y = lowpass(experiment.y, cutoff)
+            outputs = lowpass(experiment.outputs.T, cutoff).T
             ahead = slice(rows.start + structure.preview, rows.stop + structure.preview)
             # Delay ρ, rather than advance y, so that the first rows see the true past of y.
             rho = np.roll(experiment.rho, structure.preview, axis=0)
-            values = signal_values(signals, y, rho, logs.sample_time)
-            aligned.append((index, rows, values[ahead], differences(y, structure.na)[ahead]))
+            values = signal_values(signals, outputs, rho, logs.sample_time, experiment.axis)
+            aligned.append((index, rows, values[ahead], differences(outputs[:, experiment.axis], structure.na)[ahead]))
     if not aligned:
         raise InputError(
             f"too few samples: the longest experiment has {max(map(len, logs.experiments))}, and too few are left "

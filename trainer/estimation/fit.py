@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.families import Family, MlpFamily
 from lpvff.trainer.estimation.gram import Mapper
@@ -46,7 +46,7 @@ class Recipe:
 
 @dataclass(frozen=True, eq=False)
 class Fit:
-    model: Model
+    model: AxisModel
     cost: float  # the mean squared output error, unweighted
     merit: float  # ranks starts: minus twice the log-posterior per sample, under the first prior
     history: list[float]
@@ -83,7 +83,7 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
     )
 
 
-def _continuing(problem: Problem, model: Model) -> Problem:
+def _continuing(problem: Problem, model: AxisModel) -> Problem:
     """Starts from the weights of a model of the same shape, if they do not diverge on this data."""
     objective = problem.objective
     if [layer.shape for layer in model.function.layers] != [
@@ -132,7 +132,7 @@ def fit(
     seed: int = 0,
     watch: Watch = unwatched,
     mapper: Mapper = map,
-    resume: Model | None = None,
+    resume: AxisModel | None = None,
 ) -> Fit:
     """`mapper` may spread a long log over threads. `resume` gives weights to go on from."""
     problem = pose(dataset, recipe, seed, find_start(dataset, recipe.knowledge), mapper)
@@ -140,9 +140,9 @@ def fit(
     parameters, noise = plain.parameters, None
     monitor.watch = watch
 
-    def model_of(theta: Array) -> Model:
+    def model_of(theta: Array) -> AxisModel:
         function = parameters.physical(theta, dataset.sample_time)
-        return Model(dataset.sample_time, dataset.structure, dataset.signals, function)
+        return AxisModel(dataset.sample_time, dataset.structure, dataset.signals, function)
 
     if resume:
         problem = _continuing(problem, resume)

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from lpvff.cdriver import kernels
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import Array, padded
+from lpvff.runtime.axis import Structure
 from lpvff.runtime.functions import CoefficientFunction
-from lpvff.runtime.model import Structure
 
 
 @dataclass(frozen=True)

@@ -1,12 +1,15 @@
 """What a finished model gives on a log, through the real step function."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.controller import Controller, Status
+from lpvff.runtime.functions import Polynomial
 from lpvff.runtime.model import Model
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import features, signal_values
@@ -19,17 +22,17 @@ _DRIFT = 0.25  # the mean of a free response over its peak, from which it is a d
 _HORIZON = 4096  # samples over which that is told, since a short piece of any swing looks like a drift
 
 
-def _filter_start(model: Model, values: Array, residual: Array) -> Array:
+def _filter_start(model: AxisModel, values: Array, residual: Array) -> Array:
     """The free response of 1/B that explains most of `residual`, and goes on to the horizon if that is longer."""
     form, count = model.structure, len(residual)
     inputs = features(model.inputs, values)
     stretch = Stretch(0, slice(count), inputs, np.zeros((count, form.na)), residual)
-    gains = drive_and_gains(model.pack().function, stretch, np.empty((count, form.nb)))[2]
+    gains = drive_and_gains(model.packed_function, stretch, np.empty((count, form.nb)))[2]
     longer = np.pad(gains, ((0, max(_HORIZON - count, 0)), (0, 0)), "edge")
     return kernels.simulate(longer, np.zeros(len(longer)), best_state(stretch, gains, residual))[:, 0]
 
 
-def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residual: Array) -> Array:
+def _without_transients(model: AxisModel, y: Array, axis: int, rho: Array, rows: slice, residual: Array) -> Array:
     """Less what the unknown first state of 1/B and of the friction explains, since a log may start in motion.
 
     A response that neither swings nor dies out is left in. It would lend the model an offset that it lacks on the
@@ -43,26 +46,57 @@ def _without_transients(model: Model, y: Array, rho: Array, rows: slice, residua
     ahead = y[np.minimum(np.arange(len(y)) + model.structure.preview, len(y) - 1)]
     if model.structure.nb > 1:
         residual = less(
-            _filter_start(model, signal_values(model.inputs, ahead, rho, model.sample_time)[rows], residual)
+            _filter_start(model, signal_values(model.inputs, ahead, rho, model.sample_time, axis)[rows], residual)
         )
     memories = [signal for signal in model.signals if signal.hysteresis]
     if memories and np.isfinite(residual).all():
-        ends = [[signal.values(ahead, model.sample_time, state)[rows] for signal in memories] for state in (1.0, -1.0)]
+        ends = [
+            [s.values(s.source(ahead, axis), model.sample_time, state)[rows] for s in memories] for state in (1.0, -1.0)
+        ]
         responses = (np.array(ends[0]) - np.array(ends[1])).T
         residual = less(responses @ np.linalg.lstsq(responses, residual, rcond=1e-3)[0])
     return residual
 
 
-def deployed_residual(model: Model, experiment: Experiment, rho: Array, cutoff: float | None) -> tuple[slice, Array]:
+def past_of(model: AxisModel) -> int:
+    """The samples before the present that a model reads, through any delay or tap."""
+    reads = [
+        len(term.taps) + math.ceil(f.signal.delay) + f.signal.differences
+        for term in model.terms
+        for f in term.factors
+        if term.is_coupling
+    ]
+    return max(
+        [
+            0,
+            *(samples - 1 - model.structure.preview for samples in reads),
+            model.lag + model.structure.na - 1 - model.structure.preview,
+        ]
+    )
+
+
+def response(model: AxisModel, outputs: Array, axis: int, rho: Array) -> Array:
+    """The model's u as that axis of (N, axes) references, without its limits. It is infinite if that diverges."""
+    nothing = Polynomial((np.zeros((1, 1)),), features=0)
+    axes = [AxisModel(model.sample_time, Structure(1, 1, model.structure.preview), (), nothing)] * outputs.shape[1]
+    axes[axis] = replace(model, safety=Safety())
+    controller = Controller(Model(tuple(axes)))
+    u = controller.run(outputs, rho)[:, axis]
+    return np.full(len(u), np.inf) if controller.run_status & Status.FAULT else u
+
+
+def deployed_residual(
+    model: AxisModel, experiment: Experiment, rho: Array, cutoff: float | None
+) -> tuple[slice, Array]:
     """Runs the controller with y for its reference. Returns the rows that this leaves, and u − û in them, unfiltered.
 
     y is cleaned of sensor noise an octave above `cutoff`, and the output limits are off, since the rest of that noise
     would meet them. `rho` has the model's own columns. The residual is infinite if the controller diverged.
     """
-    controller, y = Controller(replace(model, safety=Safety())), lowpass(experiment.y, wider(cutoff))
-    rows = usable_rows(len(y), model.structure, model.signals, wider(cutoff))
-    residual = (experiment.u - controller.run(y, rho))[rows]
-    if controller.run_status & Status.FAULT:
-        return rows, np.full(len(residual), np.inf)
+    y = lowpass(experiment.outputs.T, wider(cutoff)).T
+    rows = usable_rows(len(y), model.structure, model.uncoupled.signals, wider(cutoff), past_of(model))
+    residual = (experiment.u - response(model, y, experiment.axis, rho))[rows]
+    if not (len(residual) and np.isfinite(residual).all()):
+        return rows, np.abs(residual)
     with np.errstate(all="ignore"):
-        return rows, _without_transients(model, y, rho, rows, residual) if len(residual) else residual
+        return rows, _without_transients(model, y, experiment.axis, rho, rows, residual)

@@ -7,12 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.model import Model
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import features
 from lpvff.trainer.estimation.methods import Problem
 from lpvff.trainer.estimation.methods.lm import descent_for
 from lpvff.trainer.estimation.objective import OutputError, Point
-from lpvff.trainer.stability import Verdict, check_stability
+from lpvff.trainer.stability import Verdict, check_axis
 from lpvff.trainer.stability.dynamics import Denominator, natural_rate, poles, sample_range, transitions
 from lpvff.trainer.stability.lyapunov import common_factor
 
@@ -84,7 +84,7 @@ class Penalised(OutputError):
         return gram + self.weight * downhill.T @ downhill, pull + self.weight * downhill.T @ excess
 
 
-def stabilise(problem: Problem, model_of: Callable[[Array], Model], certify: bool) -> Array:
+def stabilise(problem: Problem, model_of: Callable[[Array], AxisModel], certify: bool) -> Array:
     """Goes on from problem.theta until the frozen poles are stable, or with `certify` until it is certified.
 
     It may fail: the caller checks the result.
@@ -99,7 +99,7 @@ def stabilise(problem: Problem, model_of: Callable[[Array], Model], certify: boo
         if denominator.looks_stable():
             if not certify:
                 break
-            stability = check_stability(denominator.model)
+            stability = check_axis(denominator.model)
             if stability.verdict is Verdict.CERTIFIED:
                 break
             values = np.vstack([values, list(stability.rho.values())])

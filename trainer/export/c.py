@@ -1,71 +1,69 @@
 """The C export: a folder that builds with `cc -std=c99 *.c -lm`."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Sequence
 from functools import partial
 from importlib import resources
 
 import numpy as np
 
 from lpvff.cdriver.library import PAD, Array, padded
+from lpvff.cdriver.packed import PackedAxis
 from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.analysis.exercise import sweep
-from lpvff.trainer.export.request import Request
+from lpvff.trainer.export.request import Request, literal
 
 _TEST_SAMPLES = 200
 _TOLERANCE = {"double": 1e-9, "single": 5e-4}  # of the peak of u
 _SINGLE_RANGE = (1e-30, 1e34)
 
 
-def _literal(value: float, precision: str = "double") -> str:
-    if not math.isfinite(value):
-        return "NAN"
-    if precision == "double":
-        return repr(float(value))
-    return (str(np.float32(value)) if abs(value) > 1e-37 else "0.0") + "f"
-
-
-def _rows(values: Array, precision: str) -> list[str]:
-    return [", ".join(_literal(value, precision) for value in row) for row in values.reshape(-1, PAD // 2)]
-
-
-def _fields(struct: Iterable[float], precision: str) -> str:
-    """A struct of ints and lpvff_reals."""
-    return ", ".join(str(value) if isinstance(value, int) else _literal(value, precision) for value in struct)
+def _rows(values: Sequence[float] | Array, precision: str) -> list[str]:
+    parts = (values[start : start + PAD // 2] for start in range(0, len(values), PAD // 2))
+    return [", ".join(literal(float(value), precision) for value in part) for part in parts]
 
 
 def _recorded(request: Request) -> dict[str, object]:
     """A sweep through the installed step function, with one bad sample and then a run of them."""
     model = request.model
     r, rho = sweep(model, _TEST_SAMPLES)
-    r[_TEST_SAMPLES // 3] = math.nan
-    r[-10:] = math.nan
-    controller, rows, peak = Controller(model), [], 0.0
+    r[_TEST_SAMPLES // 3, -1] = math.nan
+    r[-10:, 0] = math.nan
+    controller, rows = Controller(model), []
     for ahead, point in zip(r.tolist(), rho.tolist(), strict=True):
-        u = controller.step(ahead, point)
-        peak = max(peak, abs(u))
-        rows.append((_literal(ahead), ", ".join(map(_literal, point or [0])), _literal(u), int(controller.status)))
-    return {"samples": rows, "tolerance": _literal(_TOLERANCE[request.precision] * peak)}
+        u = np.atleast_1d(controller.step(ahead if len(ahead) > 1 else ahead[0], point))
+        rows.append((ahead, point or [0], u.tolist(), int(controller.status)))
+    peaks = np.abs([row[2] for row in rows]).max(axis=0)
+    return {"samples": rows, "tolerance": _TOLERANCE[request.precision] * peaks}
+
+
+def _fits_single(axis: PackedAxis) -> bool:
+    function = axis.function
+    largest = np.abs([*np.abs(function.layers[-1]).max(axis=0), *(entry.weight for entry in axis.terms.entries)])
+    too_large = np.abs([*function.weights, *axis.terms.weights]).max() > _SINGLE_RANGE[1]
+    return not (too_large or ((largest > 0) & (largest < _SINGLE_RANGE[0])).any())
+
+
+def _room(axes: Sequence[PackedAxis]) -> dict[str, int]:
+    """The sizes of the step's arrays on the stack."""
+    return {
+        "WIDTH": padded(max(max(1, axis.features, *axis.function.widths) for axis in axes)),
+        "TABLE": max(max(1, axis.function.features * (axis.function.degree + 1)) for axis in axes),
+        "VALUES": max(axis.term_inputs + len(axis.terms.operations) for axis in axes),
+    }
 
 
 def sources(request: Request) -> dict[str, bytes]:
     """The header, the model, and the core that it includes."""
     packed, name = request.model.pack(), request.name
-    function = packed.function
-    largest = np.abs([*np.abs(function.layers[-1]).max(axis=0), *(entry.weight for entry in packed.terms.entries)])
-    if request.precision == "single" and (
-        max(np.abs(function.weights).max(), *largest) > _SINGLE_RANGE[1]
-        or ((largest > 0) & (largest < _SINGLE_RANGE[0])).any()
-    ):
+    if request.precision == "single" and not all(map(_fits_single, packed.axes)):
         raise InputError("a coefficient is out of the range of single precision at this sample time. Use double.")
     values = {
         "packed": packed,
         "flags": Status,
-        "fields": partial(_fields, precision=request.precision),
-        "weights": _rows(function.weights, request.precision),
-        "limits": [_literal(limit, request.precision) for limit in (packed.u_min, packed.u_max)],
-        "width": padded(max(1, packed.features, *function.widths)),
+        "rows": partial(_rows, precision=request.precision),
+        "room": _room(packed.axes),
         "real": "float" if request.precision == "single" else "double",
     }
     core = (resources.files("lpvff.cdriver") / "core").iterdir()

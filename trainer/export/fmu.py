@@ -16,7 +16,7 @@ from lpvff.runtime.errors import InputError, optional_module
 from lpvff.trainer.export import c
 from lpvff.trainer.export.request import Request
 
-_OWN_NAMES = ("r", "u", "status", "preview", "sample_time")
+_OWN_NAMES = ("status", "preview", "sample_time")
 
 
 def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
@@ -54,7 +54,8 @@ def files(request: Request) -> dict[str, bytes]:
     if not request.smooths:
         sources.pop(f"{name}_smoother.c", None)
     guid = uuid.UUID(bytes=hashlib.sha256(b"".join(sources.values())).digest()[:16])
-    taken = _OWN_NAMES + ("setpoint",) * request.smooths
+    per_axis = ("r", "u", *["setpoint"] * request.smooths)
+    taken = _OWN_NAMES + tuple(word + axis.suffix for word in per_axis for axis in request.axes)
     values = {"guid": f"{{{guid}}}", "inputs": _input_names(request.model.columns, taken)}
     sources[f"{name}_fmi.c"] = request.render("fmi.c.jinja", **values)
     members = {

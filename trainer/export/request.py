@@ -1,11 +1,16 @@
 """What is to be exported, and the templates that all targets share."""
 
+import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import jinja2
+import numpy as np
 
+from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
 from lpvff.trainer.record import Record, Units
@@ -23,6 +28,12 @@ _FILES = (
     "alloca assert complex ctype endian errno features fenv inttypes limits locale main math memory setjmp signal "
     "stdarg stdbool stddef stdint stdio stdlib string strings tgmath threads time unistd wchar wctype"
 )
+
+
+class AxisLabels(NamedTuple):
+    suffix: str  # what follows r and u in a name: the number of a coupled axis
+    record: Record
+    units: Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,17 +61,38 @@ class Request:
 
     @property
     def has_smoother(self) -> bool:
-        return self.smooths or self.model.safety.smoothing is not None
+        return self.smooths or self.model.axes[0].safety.smoothing is not None
+
+    @property
+    def axes(self) -> list[AxisLabels]:
+        pairs = zip(axis_names("", len(self.model.axes)), self.model.axes, strict=True)
+        return [AxisLabels(suffix, Record.of(axis), Units.of(axis)) for suffix, axis in pairs]
 
     def render(self, template: str, **values: object) -> bytes:
         common = {
             "NAME": self.name.upper(),
             "version": VERSION,
-            "record": Record.of(self.model),
-            "units": Units.of(self.model),
+            "axes": self.axes,
+            "coupled": len(self.model.axes) > 1,
+            "positions": "const double *" if len(self.model.axes) > 1 else "double ",
             "smoothing": self.model.pack_smoothing() if self.has_smoother else None,
         }
         return _templates().get_template(template).render(**vars(self), **common, **values).encode()
+
+
+def literal(value: float, precision: str = "double") -> str:
+    """A C constant. An int stays one."""
+    if isinstance(value, int):
+        return str(value)
+    if not math.isfinite(value):
+        return "NAN"
+    if precision == "double":
+        return repr(float(value))
+    return (str(np.float32(value)) if abs(value) > 1e-37 else "0.0") + "f"
+
+
+def _struct(values: Iterable[float], precision: str = "double") -> str:
+    return "{" + ", ".join(literal(value, precision) for value in values) + "}"
 
 
 def _comment(text: object) -> str:
@@ -84,5 +116,5 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"comment": _comment, "printable": _printable}
+    environment.filters |= {"comment": _comment, "printable": _printable, "literal": literal, "struct": _struct}
     return environment

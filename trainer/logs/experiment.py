@@ -10,21 +10,33 @@ from lpvff.trainer.logs.findings import Findings
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """An unbroken stretch of finite samples."""
+    """An unbroken stretch of finite samples, as one axis sees it."""
 
     name: str
     u: Array
     y: Array
     rho: Array  # (N, measured columns)
     r: Array | None = None  # the reference, where the log has it
+    axis: int = 0
+    every_y: Array | None = None  # (N, axes), if there are several
+    every_r: Array | None = None
 
     def __len__(self) -> int:
         return len(self.u)
 
+    @property
+    def outputs(self) -> Array:
+        """(N, axes)"""
+        return self.y[:, None] if self.every_y is None else self.every_y
+
     def part(self, rows: slice) -> "Experiment":
-        return Experiment(
-            self.name, self.u[rows], self.y[rows], self.rho[rows], None if self.r is None else self.r[rows]
-        )
+        r, every_y, every_r = (None if x is None else x[rows] for x in (self.r, self.every_y, self.every_r))
+        return Experiment(self.name, self.u[rows], self.y[rows], self.rho[rows], r, self.axis, every_y, every_r)
+
+    def as_planned(self) -> "Experiment":
+        """With the references in place of the outputs."""
+        assert self.r is not None
+        return replace(self, y=self.r, r=None, every_y=self.every_r, every_r=None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,9 +52,21 @@ class Logs:
     def count(self) -> int:
         return sum(map(len, self.experiments))
 
-    def without_columns(self) -> "Logs":
-        """For a model that is scheduled on no measured column."""
-        return replace(self, experiments=[replace(e, rho=e.rho[:, :0]) for e in self.experiments])
+    @property
+    def axis(self) -> int:
+        return self.experiments[0].axis
+
+    @property
+    def axes(self) -> int:
+        return int(self.experiments[0].outputs.shape[1])
+
+    def alone(self) -> "Logs":
+        """As if there were no other axes."""
+        return replace(self, experiments=[replace(e, axis=0, every_y=None, every_r=None) for e in self.experiments])
+
+    def with_columns(self, indices: Sequence[int]) -> "Logs":
+        """For a model that is scheduled on only these of the measured columns."""
+        return replace(self, experiments=[replace(e, rho=e.rho[:, list(indices)]) for e in self.experiments])
 
     def digest(self) -> str:
         """A hash of the numbers, which is the same for every form of a file."""

@@ -10,11 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.config.data import MAX_LOGS, Layout
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.faults import examine
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES, Recording
+from lpvff.trainer.logs.findings import Findings
 from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import is_file, open_log
 from lpvff.trainer.logs.table import Table
@@ -51,9 +53,9 @@ def _pieces(good: NDArray[np.bool_], reading: Reading, notes: list[str]) -> list
     return kept
 
 
-def _reference(table: Table, name: str, reading: Reading, layout: Layout, good: NDArray[np.bool_]) -> Array:
+def _reference(table: Table, name: str, reading: Reading, taken: Sequence[int], good: NDArray[np.bool_]) -> Array:
     """It may start a little late or end a little early, but must have no holes."""
-    if table.find(name) in (table.find(layout.input.column), table.find(layout.output.column)):
+    if table.find(name) in taken:
         raise InputError("data.reference must be another column than the input and the output")
     r = reading.position(name)
     known = np.flatnonzero(np.isfinite(r[good]))
@@ -64,25 +66,58 @@ def _reference(table: Table, name: str, reading: Reading, layout: Layout, good: 
     return r
 
 
-def _recording(
-    table: Table, reading: Reading, layout: Layout, reference: str | None, keep: Stretches | None, notes: list[str]
-) -> Recording:
+def _recordings(
+    table: Table,
+    reading: Reading,
+    layouts: Sequence[Layout],
+    references: Sequence[str] | None,
+    keep: Stretches | None,
+    notes: list[str],
+) -> list[Recording]:
     """A column `r` that was not asked for is passed over if it will not do: it may be a radius or a resistance."""
     assert reading.sample_time
-    u, y, *rho = reading.signals
-    good, r, told = reading.covered, None, len(reading.notes)
+    names = [channel.column for layout in layouts for channel in (layout.input, layout.output)]
+    taken = [table.find(name) for name in names]
+    if twice := [name for name, index in zip(names, taken, strict=True) if taken.count(index) > 1]:
+        raise InputError(f"{shown(twice[0])} and {shown(twice[1])} are one column. Each axis needs two of its own.")
+    good, told, rho = reading.covered, len(reading.notes), reading.signals[len(names) :]
     if keep:
         good &= _kept(reading.times, keep, reading.sample_time)
     notes += [*reading.notes, *(f"{problem}. The log is split there." for problem in reading.breaks)]
     try:
-        r = _reference(table, reference or "r", reading, layout, good) * layout.output.gain
-        good &= np.isfinite(r)
+        plans = [_reference(table, name, reading, taken, good) for name in references or axis_names("r", len(layouts))]
+        good &= np.isfinite(plans).all(axis=0)
         notes += reading.notes[told:]
     except InputError:
-        if reference:
+        if references:
             raise
-    signals = u * layout.input.gain, y * layout.output.gain, np.reshape(rho, (len(rho), len(u))).T.copy(), r
-    return Recording(reading.times, *signals, _pieces(good, reading, notes), layout, reading.bandwidth)
+        plans = []
+    columns, pieces = np.reshape(rho, (len(rho), len(good))).T.copy(), _pieces(good, reading, notes)
+    recordings = []
+    for axis, layout in enumerate(layouts):
+        (u, y), gain = reading.signals[2 * axis : 2 * axis + 2], layout.output.gain
+        signals = u * layout.input.gain, y * gain, columns, plans[axis] * gain if plans else None
+        recordings.append(Recording(reading.times, *signals, pieces, layout, reading.bandwidth))
+    return recordings
+
+
+def _experiments(
+    axes: Sequence[Recording], findings: Sequence[Findings], references: Sequence[str] | None
+) -> list[list[Experiment]]:
+    """Of each axis. The references count only if all axes follow theirs."""
+    for axis, found, reference in zip(axes, findings, references or (), strict=False):
+        if not axis.follows_reference:
+            causes = " ".join(found.messages()) or "Check the column and its units."
+            raise InputError(f"the output does not follow the reference {shown(reference)}. {causes}")
+    plans = [axis.r for axis in axes if axis.r is not None and axis.follows_reference]
+    is_planned, is_coupled = len(plans) == len(axes), len(axes) > 1
+    every_y = np.column_stack([axis.y for axis in axes]) if is_coupled else None
+    every_r = np.column_stack(plans) if is_coupled and is_planned else None
+    wholes = [
+        Experiment(findings[0].name, axis.u, axis.y, axis.rho, axis.r if is_planned else None, index, every_y, every_r)
+        for index, axis in enumerate(axes)
+    ]
+    return [[whole.part(piece) for piece in axes[0].pieces] for whole in wholes]
 
 
 def has_column(source: Any, name: str, layout: Layout, folder: Path) -> bool:
@@ -96,50 +131,62 @@ def _label(source: Any, number: int, folder: Path) -> str:
 
 def load_logs(
     sources: Sequence[Any],
-    layout: Layout,
+    layouts: Sequence[Layout],
     columns: Sequence[str],
     folder: Path = Path(),
     whose: str = "data.sample_time",
     units: dict[str, str] | None = None,
-    reference: str | None = None,
+    references: Sequence[str] | None = None,
     keep: Stretches | None = None,
-) -> Logs:
-    """`columns` are the measured scheduling columns. `units`, as the files give them, must agree across all logs.
+) -> list[Logs]:
+    """The logs as each axis sees them. `columns` are the measured scheduling columns.
 
-    `reference` names its column. Left out, a column `r` is taken where there is one that can be the reference.
+    `units`, as the files give them, must agree across all logs. `references` name a column for each axis. Left out,
+    a column `r`, or `r1`, `r2`, …, is taken where there is one that can be the reference.
     """
-    if layout.input.column in columns:
+    if any(layout.input.column in columns for layout in layouts):
         raise InputError("the input cannot be a scheduling signal: the controller would copy it")
-    roles: list[tuple[str, Role]] = [(layout.input.column, "input"), (layout.output.column, "position")]
+    roles: list[tuple[str, Role]] = []
+    for layout in layouts:
+        roles += [(layout.input.column, "input"), (layout.output.column, "position")]
     roles += [(name, "scheduling") for name in columns]
-    experiments, warnings, findings, bandwidth = [], [], [], 1.0
-    sample_time, units = layout.sample_time, dict(units or {})
+    common, units = layouts[0], dict(units or {})
+    sample_time, read = common.sample_time, list[list[Logs]]()
     for number, source in enumerate(sources, 1):
         label = _label(source, number, folder)
         short, notes = Path(label).name, list[str]()
-        with open_log(folder / source if is_file(source) else source, label, layout.format) as table:
-            reading = Reading(table, roles, layout.time, sample_time, whose)
+        with open_log(folder / source if is_file(source) else source, label, common.format) as table:
+            reading = Reading(table, roles, common.time, sample_time, whose)
             if reading.sample_time is None:
                 raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
             if sample_time is None:
                 sample_time, whose = reading.sample_time, f"that of {label}"
             require_units(units, [name for name, _ in roles], reading.units)
-            log, found = examine(_recording(table, reading, layout, reference, keep, notes), short)
-            if not log.follows_reference:
-                if reference:
-                    causes = " ".join(found.messages()) or "Check the column and its units."
-                    raise InputError(f"the output does not follow the reference {shown(reference)}. {causes}")
-                log = replace(log, r=None)
-        experiments += [Experiment(short, log.u, log.y, log.rho, log.r).part(piece) for piece in log.pieces]
-        warnings += [f"{short}: {note}" for note in dict.fromkeys([*table.warnings, *notes])] + found.messages()
-        findings += [found] * bool(found.faults)
-        bandwidth = min(bandwidth, log.bandwidth)
+            axes, findings = examine(_recordings(table, reading, layouts, references, keep, notes), short)
+            experiments = _experiments(axes, findings, references)
+        notes = [f"{short}: {note}" for note in dict.fromkeys([*table.warnings, *notes])]
+        read.append(
+            [
+                Logs(own, sample_time, units, notes + found.messages(), [found] * bool(found.faults), axis.bandwidth)
+                for own, found, axis in zip(experiments, findings, axes, strict=True)
+            ]
+        )
+    return [_joined(parts) for parts in zip(*read, strict=True)]
+
+
+def _joined(parts: Sequence[Logs]) -> Logs:
+    experiments = [experiment for part in parts for experiment in part.experiments]
     if len(experiments) > MAX_LOGS:
         raise InputError(
             f"the logs fall into {len(experiments)} experiments, and the limit is {MAX_LOGS}. Mend the gaps."
         )
-    assert sample_time is not None
-    return Logs(experiments, sample_time, units, warnings, findings, bandwidth)
+    return replace(
+        parts[0],
+        experiments=experiments,
+        warnings=[warning for part in parts for warning in part.warnings],
+        findings=[found for part in parts for found in part.findings],
+        bandwidth=min(part.bandwidth for part in parts),
+    )
 
 
 def require_units(known: dict[str, str], names: Sequence[str], found: Sequence[str]) -> None:

@@ -74,7 +74,7 @@ class Reading:
         self.signals = [self._aligned(channel, role) for channel, role in pairs]
         self.units = [channel.unit for channel in self._channels]
         # The slowest position limits what the log can show.
-        self.bandwidth = min(1.0, step / self._step(fast[0]))
+        self.bandwidth = min(1.0, *(step / self._step(channel) for channel, role in pairs if role == "position"))
         if not self.covered.any():
             raise InputError(f"its channels have no time in common. {' '.join(self.notes)}".strip())
 

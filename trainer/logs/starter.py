@@ -2,13 +2,15 @@
 
 import json
 import re
-from collections.abc import Mapping, Sequence
+from collections import Counter
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.logs.clocks import clock_column, is_clock, read_clock
@@ -17,8 +19,10 @@ from lpvff.trainer.logs.timebase import find_timebase, unit_for
 
 _MOST_SURVEYED = 60
 # Names that suggest each role, the surest first.
-_INPUTS = (r"u|input", r"(.*[ _./])?(u|vir|force|torque|current|iq|command|cmd|voltage|effort)([ _].*)?")
-_OUTPUTS = (r"y|output", r"(.*[ _./])?(y|qm|x|pos|position|angle|encoder|enc)([ _].*)?")
+_FORCES, _PLACES = "u|vir|force|torque|current|iq|command|cmd|voltage|effort", "y|qm|x|pos|position|angle|encoder|enc"
+_INPUTS = (r"u|input", rf"(.*[ _./])?({_FORCES})([ _].*)?")
+_OUTPUTS = (r"y|output", rf"(.*[ _./])?({_PLACES})([ _].*)?")
+_PAIRED = ((r"u|input", r"y|output"), (rf"{_FORCES}|tau", rf"{_PLACES}|q"))
 _NOT_OUTPUTS = r".*(ref|setp|set[ _]|cmd|command|target|err|demand|desired).*"
 _SCHEDULING = r"(.*[./])?(rho|ρ)[ _]?\d*"
 
@@ -41,8 +45,8 @@ class Draft:
     time: str | None
     sample_time: float | None
     time_problem: str  # why there is no sample time
-    input: str | None
-    output: str | None
+    input: str | list[str] | None  # a list for coupled axes
+    output: str | list[str] | None
     scheduling: list[str]
 
 
@@ -81,25 +85,48 @@ def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str]]:
     return surveys, problems
 
 
-def _only_match(names: Sequence[str], patterns: Sequence[str]) -> str | None:
+def _only_match(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
     for pattern in patterns:
         if found := [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]:
-            return found[0] if len(found) == 1 else None
-    return None
+            return found if len(found) == 1 else []
+    return []
 
 
-def look_at(table: Table, sample_time: float | None, given: Mapping[str, str | None]) -> Draft:
-    """A role that is not `given` is filled in only where exactly one name suggests it."""
+def _by_axis(names: Sequence[str], words: str) -> dict[tuple[str, ...], str]:
+    """The names with one of the `words`, by what stands around that. An axis that has two of them is left out."""
+    matches = (re.fullmatch(rf"(.*[ _./]|)(?:{words})([\d _./\[].*|)", name, re.IGNORECASE) for name in names)
+    found = [(match.groups(), match.string) for match in matches if match]
+    counts = Counter(axis for axis, _ in found)
+    return {axis: name for axis, name in found if counts[axis] == 1}
+
+
+def _roles(names: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
+    """What is not given is filled in where the names pair up, as u1 and y1 do, or where exactly one suggests it."""
+    measured = [name for name in names if not re.fullmatch(_NOT_OUTPUTS, name, re.IGNORECASE)]
+    for force, place in _PAIRED:
+        forces, places = _by_axis(inputs or names, force), _by_axis(outputs or measured, place)
+        axes = [axis for axis in (forces if inputs else places) if forces.get(axis) and places.get(axis)]
+        is_whole = all(len(given) in (0, len(axes)) for given in (inputs, outputs))
+        if is_whole and (inputs or outputs or axes[1:]) and 0 < len(axes) <= MAX_AXES:
+            return inputs or [forces[axis] for axis in axes], outputs or [places[axis] for axis in axes]
+    inputs = inputs or _only_match(names, _INPUTS)
+    return inputs, outputs or _only_match([name for name in measured if name not in inputs], _OUTPUTS)
+
+
+def look_at(table: Table, sample_time: float | None, inputs: Sequence[str], outputs: Sequence[str]) -> Draft:
+    """`inputs` and `outputs` are those that the user has named."""
     surveys, problems = _surveys(table)
     if not any(survey.samples for survey in surveys.values()):
         raise InputError(next(iter(problems.values()), f"holds no columns of numbers. {table.remark}".strip()))
     clocks = {i: clock_column(table, i, None) for i, survey in surveys.items() if (survey.samples or 0) > 1}
     signals = {surveys[i].name: i for i in clocks if i not in clocks.values()}
     names = list(signals)
-    chosen_input = given.get("input") or _only_match(names, _INPUTS)
-    outputs = [name for name in names if name != chosen_input and not re.fullmatch(_NOT_OUTPUTS, name, re.IGNORECASE)]
-    output = given.get("output") or _only_match(outputs, _OUTPUTS)
-    chosen = [table.find(name) for name in (output, chosen_input) if name]
+    inputs, outputs = _roles(names, inputs, outputs)
+    if inputs and outputs and len(inputs) != len(outputs):
+        raise InputError(
+            f"{len(inputs)} input(s) for {len(outputs)} output(s). Give --input and --output for each axis."
+        )
+    chosen = [table.find(name) for name in (*outputs, *inputs)]
     if not sample_time:
         # Training runs at the slower of the two. Until they are known, the likeliest rate is the most usual one.
         rates = [rate for i in chosen or signals.values() or clocks if (rate := surveys[i].sample_time)]
@@ -111,14 +138,16 @@ def look_at(table: Table, sample_time: float | None, given: Mapping[str, str | N
         table.listed[clock].name if clock in table.listed else None,
         sample_time,
         "" if sample_time else problems.get(first, "no column is named t or time"),
-        chosen_input,
-        output,
+        list(inputs) if inputs[1:] else next(iter(inputs), None),
+        list(outputs) if outputs[1:] else next(iter(outputs), None),
         [name for name in names if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)],
     )
 
 
-def _quoted(name: str | None) -> str:
+def _quoted(name: str | list[str] | None) -> str:
     """JSON's strings are YAML's too."""
+    if isinstance(name, list):
+        return f"[{', '.join(map(_quoted, name))}]"
     plain = name and re.fullmatch(r"[A-Za-z_][\w./]*", name, re.ASCII) and name.lower() not in ("true", "false", "null")
     return "" if name is None else name if plain else json.dumps(name, ensure_ascii=not name.isprintable())
 
@@ -145,7 +174,7 @@ def config_text(draft: Draft, log: str, auto: bool) -> str:
         required("sample_time", repr(draft.sample_time) if draft.sample_time else "", "in seconds"),
         required("input", _quoted(draft.input), "the whole command, feedback included; or {column: vir, gain: 35.15}"),
         required("output", _quoted(draft.output), "the measured position; or {column: enc, wrap: 65536}"),
-        entry("  # reference: r", "the planned position, if the log has it; a column named r is found unasked"),
+        entry("  # reference: r", "the planned position, if the log has it; r, or r1, r2, ..., is found unasked"),
         entry("  # keep: [[2.0, 14.5]]", "the stretches to use, in seconds"),
         entry("  lowpass: auto", "Hz, none or auto"),
         "model:",

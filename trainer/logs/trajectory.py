@@ -7,42 +7,60 @@ from pathlib import Path
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import Layout, Time
+from lpvff.trainer.config.data import Layout, Position, Time
 from lpvff.trainer.logs.loading import require_units
 from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import open_log
+from lpvff.trainer.logs.table import Table
 
 
 @dataclass(frozen=True, eq=False)
 class Trajectory:
-    r: Array
+    r: Array  # (N, axes)
     rho: Array
-    column: str
+    columns: Sequence[str]
     warnings: list[str]
 
 
+def _names(table: Table, outputs: Sequence[Position], taken: Sequence[str]) -> Sequence[str]:
+    usual, own = axis_names("r", len(outputs)), [output.column for output in outputs]
+    for names in (usual, *([f"{word}{name[1:]}" for name in usual] for word in ("reference", "ref")), own):
+        if all(name not in taken and table.matches(name) for name in names):
+            return names
+    usual_text, own_text = (", ".join(map(shown, names)) for names in (usual, own))
+    raise InputError(f"has no column {usual_text} or {own_text}. Name the reference with --column.")
+
+
 def load_trajectory(
-    path: Path, layout: Layout, sample_time: float, columns: Sequence[str], units: Mapping[str, str], column: str | None
+    path: Path,
+    layouts: Sequence[Layout],
+    sample_time: float,
+    columns: Sequence[str],
+    units: Mapping[str, str],
+    names: Sequence[str] | None,
 ) -> Trajectory:
-    """The reference is in the units of the training logs' output column, and gets the same gain."""
-    with open_log(path, str(path), layout.format) as table:
-        choices = ("r", "reference", "ref", layout.output.column)
-        name = column or next((choice for choice in choices if choice not in columns and table.matches(choice)), None)
-        if name is None:
-            raise InputError(f"has no column 'r' or {shown(layout.output.column)}. Name the reference with --column.")
-        time = None if isinstance(layout.time, Time) and not table.matches(layout.time.column) else layout.time
-        roles: list[tuple[str, Role]] = [(name, "position"), *((other, "scheduling") for other in columns)]
+    """Each reference is in the units of the training logs' output column, and gets the same gain."""
+    common, outputs = layouts[0], [layout.output for layout in layouts]
+    if names and len(names) != len(outputs):
+        raise InputError(f"--column names {len(names)} reference(s), but the model has {len(outputs)} axes")
+    with open_log(path, str(path), common.format) as table:
+        names = names or _names(table, outputs, columns)
+        time = None if isinstance(common.time, Time) and not table.matches(common.time.column) else common.time
+        roles: list[tuple[str, Role]] = [(name, "position") for name in names]
+        roles += [(name, "scheduling") for name in columns]
         reading = Reading(table, roles, time, sample_time, "the model's")
-        require_units(dict(units), [layout.output.column, *columns], reading.units)
+        require_units(dict(units), [*(output.column for output in outputs), *columns], reading.units)
         if reading.breaks:
             raise InputError(f"{reading.breaks[0]}. Mend it.")
         if not reading.covered.all():
-            raise InputError(f"a scheduling column does not cover the whole reference. {reading.notes[-1]}")
-    r, *rho = reading.signals
-    warnings, output = [*table.warnings, *reading.notes], layout.output
-    if output.wrap and np.ptp(r) <= output.wrap:
-        r = np.unwrap(r, period=output.wrap)
-    if output.gain != 1:
-        warnings.append(f"{shown(name)} was multiplied by {output.gain:g}, as the output was in training.")
-    return Trajectory(r * output.gain, np.reshape(rho, (len(rho), len(r))).T, name, warnings)
+            raise InputError(f"a column does not cover the whole reference. {reading.notes[-1]}")
+    signals, warnings = np.column_stack(reading.signals), [*table.warnings, *reading.notes]
+    for r, name, output in zip(signals.T, names, outputs, strict=False):
+        if output.wrap and np.ptp(r) <= output.wrap:
+            r[:] = np.unwrap(r, period=output.wrap)
+        if output.gain != 1:
+            warnings.append(f"{shown(name)} was multiplied by {output.gain:g}, as the output was in training.")
+        r *= output.gain
+    return Trajectory(signals[:, : len(names)], signals[:, len(names) :], names, warnings)

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
+from dataclasses import dataclass, field
+from functools import cached_property, lru_cache, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,22 @@ from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import Signal, measured_columns
+from lpvff.runtime.terms import Factor, Term
 from lpvff.trainer.estimation.dataset import MIN_ROWS, differences
 from lpvff.trainer.estimation.lowpass import lowpass, lowpass_gain, settling, wider
 from lpvff.trainer.estimation.start import constant_gains
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Regressor, Scope, Sketch, Timing, derivative, timed
+from lpvff.trainer.physics.sketch import (
+    HIGHEST_ORDER,
+    UNCOUPLED,
+    Coupling,
+    Regressor,
+    Scope,
+    Sketch,
+    Timing,
+    derivative,
+    timed,
+)
 
 # From frequencies in cycles per sample to gains.
 Emphasis = Callable[[Array], Array]
@@ -36,11 +47,15 @@ class Motion:
     Derivatives are of the raw y, since the filter that follows is linear. Signals are of y less its sensor noise.
     """
 
-    def __init__(self, logs: Logs, scope: Scope, cutoff: float | None, preview: int) -> None:
-        """`preview` is the most that any sketch will take."""
+    def __init__(
+        self, logs: Logs, scope: Scope, cutoff: float | None, preview: int, coupling: Coupling = UNCOUPLED
+    ) -> None:
+        """`preview` is the most that any sketch will take. `u` is what the `coupling` leaves of the `logged` input."""
+        self._logs, self.coupling, ahead = logs, coupling, max(preview, coupling.preview)
         self.scope, self.cutoff, self.preview, self.edge = scope, cutoff, preview, settling(cutoff)
         self._first = (scope.na or HIGHEST_ORDER + 2) + math.ceil(max([0, *(s.delay for s in scope.pinned)]))
-        spare = self._first + preview + 2 * self.edge
+        self._first += coupling.memory
+        spare = self._first + ahead + 2 * self.edge
         self.indices = [i for i, experiment in enumerate(logs.experiments) if len(experiment) - spare >= MIN_ROWS]
         if not self.indices:
             raise InputError(
@@ -48,30 +63,50 @@ class Motion:
                 "preview, delays and the low-pass's settling. Log for longer."
             )
         self.experiments = [logs.experiments[i] for i in self.indices]
-        self.rows = [slice(self._first, len(experiment) - preview) for experiment in self.experiments]
-        self.u = [experiment.u[rows] for experiment, rows in zip(self.experiments, self.rows, strict=True)]
-        self._smooth = [lowpass(experiment.y, wider(cutoff)) for experiment in self.experiments]
+        self.rows = [slice(self._first, len(experiment) - ahead) for experiment in self.experiments]
+        self.logged = [experiment.u[rows] for experiment, rows in zip(self.experiments, self.rows, strict=True)]
+        self._smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in self.experiments]
         self.values = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._values)
+        self._factor = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._factor_values)
         self._differences = lru_cache(2)(self._all_differences)
+        self.u = [u - force for u, force in zip(self.logged, self.force(coupling.terms, coupling.preview), strict=True)]
+
+    def under(self, coupling: Coupling) -> "Motion":
+        return Motion(self._logs, self.scope, self.cutoff, self.preview, coupling)
 
     @cached_property
     def planned(self) -> "Motion | None":
         """The same with the logged reference in place of y, for the experiments that have one."""
-        known = [replace(e, y=e.r, r=None) for e in self.experiments if e.r is not None]
+        known = [e.as_planned() for e in self.experiments if e.r is not None]
         return Motion(Logs(known, self.scope.sample_time), self.scope, self.cutoff, self.preview) if known else None
 
     def _all_differences(self, na: int, preview: int) -> list[Array]:
         tables = [differences(experiment.y, na)[preview:] for experiment in self.experiments]
         return [table[rows] for table, rows in zip(tables, self.rows, strict=True)]
 
+    def _sources(self, signal: Signal, preview: int) -> list[Array]:
+        if signal.column is None:
+            return [signal.source(outputs[preview:], self._logs.axis) for outputs in self._smooth]
+        return [e.rho[:, measured_columns(self.scope.named).index(signal.column)] for e in self.experiments]
+
     def _values(self, signal: Signal, preview: int, state: float = 0.0) -> list[Array]:
-        column = None if signal.column is None else measured_columns(self.scope.named).index(signal.column)
-        sources = (
-            [y[preview:] for y in self._smooth] if column is None else [e.rho[:, column] for e in self.experiments]
-        )
         return [
-            signal.values(x, self.scope.sample_time, state)[rows] for x, rows in zip(sources, self.rows, strict=True)
+            signal.values(x, self.scope.sample_time, state)[rows]
+            for x, rows in zip(self._sources(signal, preview), self.rows, strict=True)
         ]
+
+    def _factor_values(self, factor: Factor, preview: int) -> list[Array]:
+        return [factor(x) for x in self.values(factor.signal, preview)]
+
+    def force(self, terms: Sequence[Term], preview: int) -> list[Array]:
+        """What terms that are timed for this preview add to u."""
+        sums: list[Array] = [np.zeros(len(u)) for u in self.logged]
+        for term in terms:
+            for lag, weight in enumerate((term.force, *term.taps)):
+                tables = [self._factor(factor, preview) for factor in term.later(lag).factors]
+                for total, *parts in zip(sums, *tables, strict=True):
+                    total += reduce(np.multiply, parts, weight)
+        return sums
 
     def regressor(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> list[Array]:
         """One array for each experiment."""
@@ -134,16 +169,23 @@ class Design:
     _columns: dict[object, Array] = field(default_factory=dict, init=False)
 
     @cached_property
+    def usable(self) -> list[NDArray[np.bool_]]:
+        """Of the motion's rows: those that are not held out, and where the low-pass has settled."""
+        motion, masks = self.motion, []
+        for index, rows, u in zip(motion.indices, motion.rows, motion.u, strict=True):
+            masks.append(~self.held_out[index][rows] if self.held_out else np.ones(len(u), bool))
+            masks[-1][: motion.edge] = masks[-1][len(u) - motion.edge :] = False
+        return masks
+
+    @cached_property
     def _filters(self) -> list[_Filter]:
         motion, filters = self.motion, []
-        for index, rows, u in zip(motion.indices, motion.rows, motion.u, strict=True):
+        for usable, u in zip(self.usable, motion.u, strict=True):
             size = fft.next_fast_len(len(u), real=True)
             count = min(size, fft.next_fast_len(math.ceil(2 * _STOPBAND * (motion.cutoff or 1) * size), real=True))
             frequency = np.arange(count) / (2 * size)
             samples = ((np.arange(count) + 0.5) * size / count).astype(int)
-            kept = (samples >= motion.edge) & (samples < len(u) - motion.edge)
-            if self.held_out:
-                kept[kept] = ~self.held_out[index][rows][samples[kept]]
+            kept = (samples < len(u)) & usable[np.minimum(samples, len(u) - 1)]
             filters.append(_Filter(size, lowpass_gain(frequency, motion.cutoff) * self.emphasis(frequency), kept))
         return filters
 

@@ -61,12 +61,17 @@ def compacted(solution: Solution) -> Solution:
     return next((option for option in usable if option.score <= solution.score + SIGNIFICANT / 4), solution)
 
 
+def _confirmed(solution: Solution) -> Solution:
+    return compacted(confirmed(solution))
+
+
 def _vetted(solution: Solution) -> Solution:
-    return with_worthwhile_ripple(compacted(confirmed(solution)))
+    return with_worthwhile_ripple(_confirmed(solution))
 
 
 PHYSICAL = Stage((moves.coulomb, moves.gravity, moves.delay), _rigid, trusted, compacted)
-_FRICTION = (moves.friction, moves.memory, moves.stiction, moves.thrift, moves.delay, moves.compliance)
+COUPLING = replace(PHYSICAL, moves=(moves.coulomb, moves.sliding, moves.delay), finished=_confirmed)
+_FRICTION = (moves.friction, moves.sliding, moves.memory, moves.stiction, moves.thrift, moves.delay, moves.compliance)
 MEMORY = Stage((*_FRICTION, cogging, moves.gravity, moves.geared_gravity), _everything, whitened, _vetted)
 POLES = replace(MEMORY, moves=(moves.poles, moves.retiming, _beyond_poles))
 

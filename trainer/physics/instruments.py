@@ -30,11 +30,11 @@ def _support(solution: Solution, planned: Design, regressor: Regressor) -> float
 def confirmed(solution: Solution) -> Solution:
     """Without the terms in jerk and snap that the planned motion does not bear out."""
     design, planned = solution.design, solution.design.planned
-    if planned is None or len(planned.motion.u) < len(design.motion.u):
+    if planned is None or planned.motion.rows != design.motion.rows:
         return solution
     planned = replace(planned, held_out=[design.held_out[i] for i in design.motion.indices if design.held_out])
     before = solution.sketch
-    while doubtful := [r for r in solution.sketch.regressors if (r.order or 0) >= _JERK]:
+    while doubtful := [r for r in solution.sketch.regressors if r.derivative >= _JERK]:
         if len(solution.sketch.regressors) == 1:
             break
         support = {regressor: _support(solution, planned, regressor) for regressor in doubtful}

@@ -98,7 +98,7 @@ def knobs_of(sketch: Sketch, motion: Motion) -> list[Knob]:
         latest = motion.preview - HIGHEST_ORDER / 2 * (scope.preview is None)
         knobs.append(Knob(None, "delay", -HIGHEST_ORDER / 2, latest, 1.0))
     found = [signal for signal in sketch.signals if signal not in scope.named]
-    if sketch.lead and any(signal.order for signal in found):
+    if sketch.lead and any(signal.order and signal.clamped for signal in found):
         knobs.append(lead_knob(sketch, motion))
     used = {"resonance": sketch.resonance, "damping": sketch.resonance, "creep": sketch.creep}
     knobs += [knob for name, knob in pole_knobs(motion).items() if used[name]]

@@ -24,8 +24,22 @@ def _one_of(solution: Solution, offered: Sequence[Regressor]) -> Iterator[Soluti
 
 
 def coulomb(solution: Solution) -> Iterator[Solution]:
-    if not any(factor.shape == "tanh" for factor in solution.sketch.factors):
+    if () not in _rubbing(solution):
         yield from _one_of(solution, offers.friction_curves(solution.scope)[:-4])
+
+
+def _rubbing(solution: Solution) -> list[tuple[float, ...]]:
+    """The mix of each motion that has friction."""
+    return list(
+        dict.fromkeys(f.signal.mix for f in solution.sketch.factors if f.shape == "tanh" or f.signal.hysteresis)
+    )
+
+
+def sliding(solution: Solution) -> Iterator[Solution]:
+    """Friction that goes with another axis, or with a sum or difference of two, as behind a belt or a differential."""
+    mixes = [signal.mix for signal in solution.scope.slides if signal.mix not in _rubbing(solution)]
+    if solution.has_room():
+        yield from _one_of(solution, [r for mix in mixes for r in offers.friction_curves(solution.scope, mix)[4:5]])
 
 
 def _load(solution: Solution, periods: Sequence[float]) -> Iterator[Solution]:
@@ -48,32 +62,37 @@ def geared_gravity(solution: Solution) -> Iterator[Solution]:
     return _load(solution, [2 * solution.scope.stroke])
 
 
-def _frictions(solution: Solution) -> list[set[Factor]]:
-    """The factors of each friction curve, and of each friction state that was found."""
-    sketch, named = solution.sketch, solution.scope.named
-    states = [signal for signal in sketch.signals if signal.hysteresis and signal not in named]
-    curves = [{factor} for factor in sketch.factors if factor.shape == "tanh"]
-    return curves + [{factor for factor in sketch.factors if factor.signal == state} for state in states]
+def _frictions(solution: Solution, mix: tuple[float, ...] | None = None) -> list[set[Factor]]:
+    """The factors of each friction curve, and of each friction state that was found: of one motion, or of all."""
+    factors = [factor for factor in solution.sketch.factors if mix in (None, factor.signal.mix)]
+    states = dict.fromkeys(f.signal for f in factors if f.signal.hysteresis and f.signal not in solution.scope.named)
+    curves = [{factor} for factor in factors if factor.shape == "tanh"]
+    return curves + [{factor for factor in factors if factor.signal == state} for state in states]
 
 
 def friction(solution: Solution) -> Iterator[Solution]:
     """One more friction curve or friction state."""
     scope = solution.scope
-    if len(_frictions(solution)) >= _MOST_FRICTIONS:
-        return
-    yield from _one_of(solution, offers.friction_curves(scope))
-    if solution.has_room() and (states := list(filter(scope.allows, offers.friction_states(scope)))):
+    mixes = [
+        mix for mix in dict.fromkeys([(), *_rubbing(solution)]) if len(_frictions(solution, mix)) < _MOST_FRICTIONS
+    ]
+    yield from _one_of(solution, [curve for mix in mixes for curve in offers.friction_curves(scope, mix)])
+    states = [state for mix in mixes for state in offers.friction_states(scope, mix) if scope.allows(state)]
+    if solution.has_room() and states:
         state = solution.most_promising(states)
         yield solution.adding([state, Regressor((replace(state.factors[0], shape="change"),))])
 
 
 def memory(solution: Solution) -> Iterator[Solution]:
     """Puts a friction state in the place of the sharpest friction curve, in all the terms that it is part of."""
-    sketch, states = solution.sketch, offers.friction_states(solution.scope)
-    if states and solution.has_room() and (curves := [factor for factor in sketch.factors if factor.shape == "tanh"]):
-        sharpest = min(curves, key=lambda curve: curve.argument)
-        trials = (sketch.substituted({}, {sharpest: state.factors[0]}) for state in states)
-        yield best(solution.of(trial.having(trial.regressors)) for trial in trials)
+    sketch = solution.sketch
+    for mix in _rubbing(solution):
+        states = offers.friction_states(solution.scope, mix)
+        curves = [factor for factor in sketch.factors if factor.shape == "tanh" and factor.signal.mix == mix]
+        if states and curves and solution.has_room():
+            sharpest = min(curves, key=lambda curve: curve.argument)
+            trials = (sketch.substituted({}, {sharpest: state.factors[0]}) for state in states)
+            yield best(solution.of(trial.having(trial.regressors)) for trial in trials)
 
 
 def stiction(solution: Solution) -> Iterator[Solution]:
@@ -82,7 +101,11 @@ def stiction(solution: Solution) -> Iterator[Solution]:
     for signal in offers.memories(solution.sketch, scope):
         if scope.rests and signal not in scope.named and not signal.stiction:
             laws = [replace(signal, stiction=_FIRST_STICTION, stribeck=v) for v in offers.octaves(*speed_range(scope))]
-            others = {f for f in solution.sketch.factors if f.signal.order and f.signal != signal}
+            others = {
+                f
+                for f in solution.sketch.factors
+                if f.signal.order and f.signal.clamped and f.signal.mix == signal.mix and f.signal != signal
+            }
             for sketch in dict.fromkeys([solution.sketch, solution.sketch.without(others)]):
                 yield best(solution.of(sketch.substituted({signal: law}, {})) for law in laws)
 
@@ -110,7 +133,7 @@ def retiming(solution: Solution) -> Iterator[Solution]:
 def compliance(solution: Solution) -> Iterator[Solution]:
     """Moves friction to the far end of a spring."""
     sketch, motion = solution.sketch, solution.design.motion
-    if any(signal.order and signal not in motion.scope.named for signal in sketch.signals):
+    if any(signal.order and signal.clamped and signal not in motion.scope.named for signal in sketch.signals):
         knob = lead_knob(sketch, motion)
         trial = _scanned(solution, knob, offers.octaves(1.0, knob.high))
         if trial.squares < solution.squares:

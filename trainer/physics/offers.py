@@ -31,15 +31,21 @@ def harmonic(signal: Signal, number: int) -> list[Regressor]:
 
 
 def linear(scope: Scope) -> list[Regressor]:
-    """An offset, a spring, viscous friction, inertia, jerk and snap."""
+    """An offset, a spring, viscous friction, inertia, jerk and snap: of this axis, and then of each other."""
     lowest = 0 if scope.revisits or scope.na else 1
-    return [OFFSET, *(Regressor(order=order) for order in range(lowest, HIGHEST_ORDER + 1))]
+    own = [Regressor(order=order) for order in range(lowest, HIGHEST_ORDER + 1)]
+    return [OFFSET, *own, *(Regressor((Factor(signal),)) for signal in scope.pulls)]
 
 
-def friction_curves(scope: Scope) -> list[Regressor]:
+def springs(scope: Scope) -> list[Regressor]:
+    return [regressor for regressor in linear(scope) if not regressor.derivative and scope.allows(regressor)]
+
+
+def friction_curves(scope: Scope, mix: tuple[float, ...] = ()) -> list[Regressor]:
     """Friction that depends on velocity alone. One is Coulomb's, and the difference of two is Stribeck's."""
-    speeds = octaves(*speed_range(scope)) if _available(scope, scope.velocity) else []
-    return [Regressor((Factor(scope.velocity, "tanh", speed),)) for speed in speeds]
+    velocity = next((signal for signal in scope.slides if signal.mix == mix), scope.velocity)
+    speeds = octaves(*speed_range(scope)) if _available(scope, velocity) else []
+    return [Regressor((Factor(velocity, "tanh", speed),)) for speed in speeds]
 
 
 def gravity(scope: Scope, periods: Sequence[float]) -> list[list[Regressor]]:
@@ -48,9 +54,9 @@ def gravity(scope: Scope, periods: Sequence[float]) -> list[list[Regressor]]:
     return [harmonic(replace(scope.position, period=period), 1) for period in usable]
 
 
-def friction_states(scope: Scope) -> list[Regressor]:
+def friction_states(scope: Scope, mix: tuple[float, ...] = ()) -> list[Regressor]:
     widths = octaves(*width_range(scope), step=1.5) if scope.auto else []
-    signals = [Signal(reference="position", hysteresis=w, rounding=r) for w, r in product(widths, (0.0, 1.0))]
+    signals = [Signal(reference="position", hysteresis=w, rounding=r, mix=mix) for w, r in product(widths, (0.0, 1.0))]
     return [Regressor((Factor(signal),)) for signal in signals]
 
 

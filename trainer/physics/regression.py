@@ -9,7 +9,7 @@ import numpy as np
 from scipy import linalg
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.model import Model
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import MAX_SIGNALS
 from lpvff.trainer.physics.design import Design
 from lpvff.trainer.physics.knobs import knobs_of, turned
@@ -34,8 +34,8 @@ class Solution:
         return self.design.motion.scope
 
     @cached_property
-    def model(self) -> Model:
-        return realise(self.sketch, self.weights, self.scope)
+    def model(self) -> AxisModel:
+        return self.design.motion.coupling.added_to(realise(self.sketch, self.weights, self.scope))
 
     @cached_property
     def _columns(self) -> Array:
@@ -113,7 +113,8 @@ class Solution:
 
     def has_room(self, more: int = 1) -> bool:
         """For that many signals, beside position and velocity."""
-        return len({*self.scope.named, *self.sketch.signals}) + 2 + more <= MAX_SIGNALS
+        own = {signal for signal in (*self.scope.named, *self.sketch.signals) if signal.clamped}
+        return len(own) + 2 + more <= MAX_SIGNALS
 
     def unexplained(self, columns: Array) -> Array:
         """What is left of (n, rows) `columns` once the sketch's own have been fitted to them."""

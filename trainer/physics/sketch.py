@@ -11,8 +11,8 @@ from numpy.polynomial import polynomial
 from scipy.special import binom
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Polynomial
-from lpvff.runtime.model import Model, Structure
 from lpvff.runtime.signals import MAX_DELAY, Signal
 from lpvff.runtime.terms import Factor, Term
 
@@ -34,6 +34,16 @@ class Regressor:
     order: int | None = None
     start: Start | None = None
 
+    @property
+    def is_pull(self) -> bool:
+        """Whether it is a plain derivative of another axis."""
+        return bool(self.factors) and not self.factors[0].signal.clamped
+
+    @property
+    def derivative(self) -> int:
+        """The order of the derivative that it is linear in, of this axis or another."""
+        return self.factors[0].signal.order if self.is_pull else self.order or 0
+
 
 @dataclass(frozen=True, eq=False)
 class Scope:
@@ -54,6 +64,10 @@ class Scope:
     preview: int | None = None
     offset: bool | None = None
     forces: bool = True  # whether terms may add to c
+    axis: int = 0
+    motions: tuple[tuple[Signal, ...], ...] = ()  # of each coupled axis, this one too: position to acceleration
+    pulls: tuple[Signal, ...] = ()  # position to snap of each other axis, for the constant entries of A
+    slides: tuple[Signal, ...] = ()  # other velocities at which a guide or a gear may rub
 
     @property
     def stroke(self) -> float:
@@ -70,6 +84,8 @@ class Scope:
     def allows(self, regressor: Regressor) -> bool:
         if regressor.start:
             return True
+        if regressor.is_pull:
+            return regressor.factors[0].signal.order < (self.na or HIGHEST_ORDER + 1)
         if regressor.order is None:
             return self.takes_forces if regressor.factors else self.offset is not False
         return regressor.order < (self.na or HIGHEST_ORDER + 1)
@@ -163,7 +179,7 @@ def timed(signal: Signal, timing: Timing, scope: Scope) -> Signal:
     if signal.column is not None or signal in scope.pinned:
         return signal
     trails = signal.order / 2 if signal.hysteresis is None else 0.0  # a state sums its differences again
-    lead = timing.lead * scope.sample_time**2 if signal.order and signal not in scope.named else 0.0
+    lead = timing.lead * scope.sample_time**2 if signal.order and signal.clamped and signal not in scope.named else 0.0
     return replace(signal, delay=float(np.clip(timing.preview - timing.delay - trails, 0, MAX_DELAY)), lead=lead)
 
 
@@ -181,21 +197,48 @@ def terms_of(sketch: Sketch, weights: Array, timing: Timing, scope: Scope) -> li
     return [_term(regressor, weight, timing, scope) for regressor, weight in pairs if not regressor.start]
 
 
-def with_terms(model: Model, terms: Sequence[Term], named: Sequence[Signal] = ()) -> Model:
+def with_terms(model: AxisModel, terms: Sequence[Term], named: Sequence[Signal] = ()) -> AxisModel:
     """The model with these terms, and with the `named` signals and the terms' own after those that it has."""
     wanted = dict.fromkeys([*named, *(factor.signal for term in terms for factor in term.factors)])
     return replace(model, signals=(*model.signals, *(s for s in wanted if s not in model.signals)), terms=tuple(terms))
 
 
-def realise(sketch: Sketch, weights: Array, scope: Scope) -> Model:
+@dataclass(frozen=True, eq=False)
+class Coupling:
+    """Forces from the motion of all axes, with their weights. Their signals are timed for `preview`."""
+
+    terms: tuple[Term, ...] = ()
+    preview: int = 0
+    origin: object = None  # what a later search goes on from
+    reach: int = 0  # of its lags, each way
+
+    @property
+    def memory(self) -> int:
+        """The samples of the past that it reads."""
+        return max([0, *(len(term.taps) - self.preview for term in self.terms)])
+
+    def at(self, preview: int) -> list[Term]:
+        return [term.later(preview - self.preview) for term in self.terms]
+
+    def added_to(self, model: AxisModel) -> AxisModel:
+        if not self.terms:
+            return model
+        model = model.with_preview(max(model.structure.preview, self.preview))
+        return with_terms(model, [*model.terms, *self.at(model.structure.preview)])
+
+
+UNCOUPLED = Coupling()
+
+
+def realise(sketch: Sketch, weights: Array, scope: Scope) -> AxisModel:
     """The controller of a sketch with these weights, one for each regressor."""
     timing = sketch.timing(scope)
     terms = terms_of(sketch, weights, timing, scope)
     constants = [term for term in terms if not term.factors]
-    has_offset = bool(scope.offset) or any(not term.a for term in terms)
+    has_offset = bool(scope.offset) or any(not term.a and not term.is_coupling for term in terms)
     a = sum((np.array(term.a) for term in constants if term.a), np.zeros(timing.na))
     b = np.array(sketch.b) * scope.sample_time ** np.arange(1, len(sketch.b) + 1)
     function = Polynomial((np.array([[*a, *b, *[sum(term.force for term in constants)] * has_offset]]),), features=0)
-    plain = Model(scope.sample_time, Structure(timing.na, len(b) + 1, timing.preview, has_offset), (), function)
+    plain = AxisModel(scope.sample_time, Structure(timing.na, len(b) + 1, timing.preview, has_offset), (), function)
     named = [timed(signal, timing, scope) for signal in scope.named]
     return with_terms(plain, [term for term in terms if term.factors], named)

@@ -31,14 +31,16 @@ def _spectrum(parts: Sequence[Array]) -> Array:
     return np.asarray(np.maximum(tails[first] - tails[last], 1e-14 * tails[0] + 1e-100) / (last - first))
 
 
-def _weighted(solution: Solution, emphasis: Emphasis) -> Solution:
-    """Counts the rows by Satterthwaite's degrees of freedom for a residual that is not white, less its repeats."""
-    design = replace(solution.design, emphasis=emphasis, held_out=())
-    residual = Solution(design, solution.sketch).residual
+def redundancy(residual: Array, rows: int) -> float:
+    """How many of `rows` count as one: by Satterthwaite's degrees of freedom for this residual, less its repeats."""
     power = _spectrum([residual])
-    redundancy = float(np.mean((power / power.mean()) ** 2)) * repetitions([residual])
-    redundancy = max(min(redundancy, len(solution.residual) / _LEAST_COUNT), 1.0)
-    return Solution(replace(solution.design, emphasis=emphasis, redundancy=redundancy), solution.sketch)
+    return max(min(float(np.mean((power / power.mean()) ** 2)) * repetitions([residual]), rows / _LEAST_COUNT), 1.0)
+
+
+def _weighted(solution: Solution, emphasis: Emphasis) -> Solution:
+    whole = Solution(replace(solution.design, emphasis=emphasis, held_out=()), solution.sketch)
+    alike = redundancy(whole.residual, len(solution.residual))
+    return Solution(replace(solution.design, emphasis=emphasis, redundancy=alike), solution.sketch)
 
 
 def _unplanned(solution: Solution) -> Array:

@@ -1,6 +1,7 @@
 """Puts the answers, the tables and the plots on one page."""
 
 import json
+from collections.abc import Sequence
 
 import jinja2
 import numpy as np
@@ -10,16 +11,21 @@ from lpvff.runtime import yamlfile
 from lpvff.runtime.files import PathLike, write_text
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.closed_loop import LABELS
+from lpvff.trainer.analysis.standing import coupling_of
 from lpvff.trainer.config import ConfigSource, load_config
 from lpvff.trainer.report import fault_plot, fit_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
-from lpvff.trainer.report.study import Study, make_study
-from lpvff.trainer.report.verdict import answers
+from lpvff.trainer.report.study import Study, make_studies
+from lpvff.trainer.report.verdict import answers, warnings_of
 from lpvff.trainer.version import VERSION
 
 
-def _study(model: Model | PathLike, config: ConfigSource) -> Study:
-    return make_study(model if isinstance(model, Model) else Model.load(model), load_config(config))
+def _studies(model: Model | PathLike, config: ConfigSource) -> list[Study]:
+    return make_studies(model if isinstance(model, Model) else Model.load(model), load_config(config))
+
+
+def _prefixes(studies: Sequence[Study]) -> list[str]:
+    return [f"axis{number}_" * (len(studies) > 1) for number in range(1, len(studies) + 1)]
 
 
 def _figures(study: Study) -> dict[str, Figure]:
@@ -36,35 +42,51 @@ def _figures(study: Study) -> dict[str, Figure]:
         }
 
 
+def _all_figures(studies: Sequence[Study]) -> dict[str, Figure]:
+    pairs = zip(_prefixes(studies), studies, strict=True)
+    return {prefix + name: figure for prefix, study in pairs for name, figure in _figures(study).items()}
+
+
 def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
     """The report's plots as Plotly figures.
 
     The keys are fit, residual, coefficients_1 and up for each scheduling signal, bode, and where they apply
-    faults, poles, tracking and history.
+    faults, poles, tracking and history. Those of coupled axes start with axis1_, axis2_ and so on.
     """
-    return _figures(_study(model, config))
+    return _all_figures(_studies(model, config))
+
+
+def _section(study: Study, prefix: str) -> dict[str, object]:
+    model = study.model
+    constants = [] if model.signals else zip(model.structure.names, model.outputs(np.empty((1, 0)))[0], strict=True)
+    return vars(study) | {
+        "prefix": prefix,
+        "model": model,
+        "judged_on": study.judged_on,
+        "standing": study.standing,
+        "coupling": coupling_of(study.whole),
+        "constants": list(constants),
+        "settings": yamlfile.dump(study.record.settings),
+    }
 
 
 def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -> list[str]:
     """Writes one HTML file that needs no network, and returns its opening answers."""
-    study = _study(model, config)
-    plots, model = _figures(study), study.model
+    studies = _studies(model, config)
+    plots = {name: json.loads(figure.to_json()) for name, figure in _all_figures(studies).items()}
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("lpvff.trainer.report"), autoescape=True, undefined=jinja2.StrictUndefined
     )
+    section, opening = environment.get_template("axis.html.jinja"), answers(studies)
+    sections = map(_section, studies, _prefixes(studies))
     page = environment.get_template("report.html.jinja").render(
-        **vars(study),
-        judged_on=study.judged_on,
-        answers=answers(study),
-        standing=study.standing,
-        plots={name: json.loads(figure.to_json()) for name, figure in plots.items()},
-        constants=[]
-        if model.signals
-        else list(zip(model.structure.names, model.outputs(np.empty((1, 0)))[0], strict=True)),
-        settings=yamlfile.dump(study.record.settings),
-        labels=LABELS,
+        studies=studies,
+        answers=opening,
+        warnings=warnings_of(studies),
+        sections=[section.render(values, plots=plots, labels=LABELS) for values in sections],
+        plots=plots,
         version=VERSION,
         plotly=get_plotlyjs(),
     )
     write_text(out, page)
-    return [f"{answer.question} {answer.short} {answer.detail}" for answer in answers(study)]
+    return [f"{answer.question} {answer.short} {answer.detail}" for answer in opening]

@@ -2,64 +2,68 @@
 
 from dataclasses import dataclass
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.analysis.baselines import constant_coefficients
 from lpvff.trainer.analysis.closed_loop import simulate
-from lpvff.trainer.analysis.evaluation import Evaluation, evaluate_logs, fit_physical, load_for
+from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, fit_physical, load_for
 from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
+from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import Findings
 from lpvff.trainer.record import Record, Units
-from lpvff.trainer.stability import Stability, check_stability
+from lpvff.trainer.stability import Stability, check_axis
 
 LEARNED, CONSTANT = "learned", "constant coefficients"
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    model: Model
+    """Of one axis."""
+
+    whole: AxisModel
     record: Record
     units: Units
     stability: Stability
-    fits: dict[str, dict[str, Evaluation]]  # by "training" or "validation", then by controller
+    fits: dict[str, dict[str, AxisEvaluation]]  # by "training" or "validation", then by controller
     runs: dict[str, Run]  # empty without a plant
     warnings: list[str]
     findings: list[Findings]  # of the logs that have faults
+
+    @property
+    def model(self) -> AxisModel:
+        """What the plots of coefficients show: the axis without its coupling."""
+        return self.whole.uncoupled
 
     @property
     def judged_on(self) -> str:
         return "validation" if "validation" in self.fits else "training"
 
     @property
-    def training(self) -> Evaluation:
+    def training(self) -> AxisEvaluation:
         return self.fits["training"][LEARNED]
 
     @property
-    def judged(self) -> Evaluation:
+    def judged(self) -> AxisEvaluation:
         return self.fits[self.judged_on][LEARNED]
 
     @property
     def standing(self) -> Standing:
-        return Standing(self.model, self.judged, self.judged_on)
+        return Standing(self.whole, self.judged, self.judged_on)
 
 
-def make_study(model: Model, config: Config) -> Study:
-    data, record = config.require(config.data, "data", "a report"), Record.of(model)
+def _study(model: AxisModel, logs: dict[str, Logs], runs: dict[str, Run]) -> Study:
+    record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
-    logs = {"training": load_for(model, data.train, data.layout, config.folder, data.reference, data.keep)}
-    if data.validation:
-        logs["validation"] = load_for(model, data.validation, data.layout, config.folder)
-    physical, constant = (
-        record.physical or fit_physical(logs["training"], cutoff),
-        constant_coefficients(model, logs["training"], cutoff),
-    )
+    physical = record.physical or fit_physical(logs["training"], cutoff)
+    constant = constant_coefficients(model, logs["training"], cutoff)
     fits = {}
     for name, part in logs.items():
         learned = evaluate_logs(model, part, cutoff, physical)
         fits[name] = {
             LEARNED: learned,
-            CONSTANT: evaluate_logs(constant, part.without_columns(), cutoff),
+            CONSTANT: evaluate_logs(constant, part.with_columns(()), cutoff),
             "physical model": learned.physical,
         }
     warnings = [*record.warnings, *(warning for fit in fits.values() for warning in fit[LEARNED].warnings)]
@@ -68,11 +72,23 @@ def make_study(model: Model, config: Config) -> Study:
             "The config's training logs are not the ones that this model was trained on, so the confidence bands and "
             "the coverage describe other data. Use the config that trained it."
         )
-    runs = simulate(config, model) if config.plant and config.reference else {}
     if runs and runs[LEARNED].status:
         warnings.append(
             f"In the simulation the controller raised {runs[LEARNED].status.name}. Keep the task within the training "
             "range and the output limits."
         )
     warnings, findings = list(dict.fromkeys(warnings)), [found for part in logs.values() for found in part.findings]
-    return Study(model, record, Units.of(model), check_stability(model), fits, runs, warnings, findings)
+    return Study(model, record, Units.of(model.uncoupled), check_axis(model), fits, runs, warnings, findings)
+
+
+def make_studies(model: Model, config: Config) -> list[Study]:
+    """One for each axis."""
+    data = config.require(config.data, "data", "a report")
+    logs = {"training": load_for(model, data.train, data.layouts, config.folder, data.reference, data.keep)}
+    if data.validation:
+        logs["validation"] = load_for(model, data.validation, data.layouts, config.folder)
+    runs = simulate(config, model) if config.plant and config.reference else {}
+    return [
+        _study(axis, {key: part[i] for key, part in logs.items()}, {key: run.of_axis(i) for key, run in runs.items()})
+        for i, axis in enumerate(model.axes)
+    ]

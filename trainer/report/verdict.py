@@ -1,10 +1,18 @@
 """The report's three answers, in plain words."""
 
+import math
+import re
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
-from lpvff.trainer.analysis.standing import HOMING, Tone, compared
+from lpvff.runtime.csvfile import axis_names
+from lpvff.trainer.analysis.standing import HOMING, Tone, by_axis, compared
+from lpvff.trainer.record import Units
 from lpvff.trainer.report.study import CONSTANT, LEARNED, Study
 from lpvff.trainer.stability import Verdict
+
+_TONES = ("good", "caution", "bad")
+_RANGES_IN_SHORT = 4
 
 
 class Answer(NamedTuple):
@@ -27,29 +35,35 @@ def _better(study: Study) -> Answer:
         detail += f" In simulation its tracking error is {words} that of mass feedforward."
     if study.judged_on == "training":
         detail += " Training data flatters a model: add a log under data.validation to be sure."
-    worst = max(tones, key=("good", "caution", "bad").index)
+    worst = max(tones, key=_TONES.index)
     short = {"good": "Yes.", "caution": "Not clearly.", "bad": "No."}[worst]
     return Answer("Is it better than a drive's own gains?", short, detail, worst)
 
 
-def _valid(study: Study) -> Answer:
-    model = study.model
-    ranges = [
-        f"{signal.column or signal.reference} from {signal.low:.4g} to {signal.high:.4g} {unit}".strip()
-        for signal, unit in zip(model.signals, study.units.signals, strict=True)
-        if not (signal.period or signal.hysteresis)
-    ]
-    short = f"At {1 / model.sample_time:g} Hz" + (f", for {' and '.join(dict.fromkeys(ranges))}." if ranges else ".")
-    detail = "Outside that range ρ is clamped, and the step raises a flag. " * bool(ranges)
+def _valid(studies: Sequence[Study]) -> Answer:
+    model, names = studies[0].whole, axis_names("r", len(studies))
+    ranges = dict.fromkeys(
+        f"{signal.column or signal.reference}{f' of {signal.mixed or name}' * bool(signal.reference and studies[1:])}"
+        f" from {signal.low:.4g} to {signal.high:.4g} {'' if signal.mix else unit}".strip()
+        for study, name in zip(studies, names, strict=True)
+        for signal, unit in zip(study.whole.signals, Units.of(study.whole).signals, strict=True)
+        if signal.clamped and not (signal.period or signal.hysteresis)
+    )
+    short, detail = f"At {1 / model.sample_time:g} Hz", ""
+    if ranges:
+        listed, is_long = " and ".join(ranges), len(ranges) > _RANGES_IN_SHORT
+        short += ", within the ranges of the log" if is_long else f", for {listed}"
+        detail = f"They are {listed}. " * is_long + "Outside that range ρ is clamped, and the step raises a flag. "
+    lowpass, warnings = min(study.record.lowpass or math.inf for study in studies), warnings_of(studies)
     detail += "It holds for moves like those in the log"
-    detail += f", whose content is below {study.record.lowpass:.3g} Hz." if study.record.lowpass else "."
+    detail += f", whose content is below {lowpass:.3g} Hz." if lowpass < math.inf else "."
     if model.structure.preview:
         detail += f" It needs the reference {model.structure.preview} sample(s) ahead."
-    if model.needs_homing:
+    if any(study.whole.needs_homing for study in studies):
         detail += f" It needs {HOMING}."
-    if study.warnings:
-        detail += f" Read the {len(study.warnings)} warning(s) below."
-    return Answer("Where is it valid?", short, detail, "caution" if study.warnings else "good")
+    if warnings:
+        detail += f" Read the {len(warnings)} warning(s) below."
+    return Answer("Where is it valid?", f"{short}.", detail, "caution" if warnings else "good")
 
 
 def _safe(study: Study) -> Answer:
@@ -66,5 +80,16 @@ def _safe(study: Study) -> Answer:
     return Answer("Is it safe?", short, f"The verdict is {study.stability.describe()} {bound}", tone)
 
 
-def answers(study: Study) -> list[Answer]:
-    return [_better(study), _valid(study), _safe(study)]
+def _of_all(studies: Sequence[Study], question: Callable[[Study], Answer]) -> Answer:
+    """The worst axis gives the answer, and each its details."""
+    each = list(map(question, studies))
+    details = by_axis([study.whole for study in studies], [re.split(r"(?<=\.) (?=[A-Zu])", one.detail) for one in each])
+    return max(each, key=lambda answer: _TONES.index(answer.tone))._replace(detail=" ".join(details))
+
+
+def warnings_of(studies: Sequence[Study]) -> list[str]:
+    return by_axis([study.whole for study in studies], [study.warnings for study in studies])
+
+
+def answers(studies: Sequence[Study]) -> list[Answer]:
+    return [_of_all(studies, _better), _valid(studies), _of_all(studies, _safe)]

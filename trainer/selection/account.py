@@ -4,13 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from lpvff.trainer.physics.growth import PHYSICAL, grow
+from lpvff.trainer.physics import growth
 from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.ripple import ripples
 from lpvff.trainer.record import Entry, Physical, Step
 from lpvff.trainer.selection.candidates import Candidate
 from lpvff.trainer.selection.final import Outcome, on_all_rows
-from lpvff.trainer.selection.ladder import Ladder, Rung
+from lpvff.trainer.selection.ladder import PHYSICAL, Ladder, Rung
 
 
 def hertz(cutoff: float | None, sample_time: float) -> float | None:
@@ -38,13 +38,16 @@ def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[
             )
     linear = [rung.trial.source for rung in rungs if isinstance(rung.trial.source, Solution)][-1]
     is_unused = not (ripples(outcome.model.signals, plan.scope) or plan.scope.periods)
-    physical = grow(on_all_rows(ladder.physical, plan.excerpt), PHYSICAL)
+    physical = growth.grow(on_all_rows(ladder.physical, plan.excerpt.alone()), growth.PHYSICAL)
+    yardstick = _finite(ladder.judged(ladder.physical).error)
+    if plan.scope.motions:
+        steps.insert(0, Step(name=PHYSICAL, error=yardstick, parameters=physical.model.size, kept=True))
     return {
         "selection": sorted(
             entries, key=lambda entry: (outcome.rung is None or entry.rung != outcome.rung.name, entry.error)
         ),
         "ladder": steps,
-        "physical": Physical.of(physical, _finite(ladder.judged(ladder.physical).error)),
+        "physical": Physical.of(physical, yardstick),
         "loop_known": ladder.judge.loop is not None,
         "unused_period": next((s.period for s in ripples(linear.sketch.signals, plan.scope) if is_unused), None),
     }

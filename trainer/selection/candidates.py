@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.controller import Controller
+from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Polynomial
-from lpvff.runtime.model import Model, Structure
 from lpvff.runtime.signals import Signal, measured_columns
 from lpvff.runtime.terms import Term
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.families import Family
 from lpvff.trainer.estimation.lowpass import lowpass, wider
+from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics.regression import Solution
-from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Scope, Sketch, Timing, terms_of, timed, with_terms
+from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Coupling, Scope, Sketch, Timing, terms_of, timed, with_terms
 
 _HIGHEST = (8, 6)  # na and nb
 _MOST_CAUTION = 16
@@ -32,15 +32,21 @@ class Forces:
     sketch: Sketch
     weights: Array
     scope: Scope
+    coupling: Coupling
 
     @classmethod
     def of(cls, solution: Solution) -> "Forces":
         regressors = solution.sketch.regressors
         kept = [i for i, r in enumerate(regressors) if r.factors and r.order is None and not r.start]
-        return cls(solution.sketch.having(regressors[i] for i in kept), solution.weights[kept], solution.scope)
+        sketch = solution.sketch.having(regressors[i] for i in kept)
+        return cls(sketch, solution.weights[kept], solution.scope, solution.design.motion.coupling)
 
     def emptied(self) -> "Forces":
-        return Forces(self.sketch.having(()), np.empty(0), self.scope)
+        """Of all but what other axes do, which no network of this one can take over."""
+        kept = [i for i, r in enumerate(self.sketch.regressors) if any(factor.signal.mix for factor in r.factors)]
+        return replace(
+            self, sketch=self.sketch.having(self.sketch.regressors[i] for i in kept), weights=self.weights[kept]
+        )
 
 
 @dataclass(frozen=True)
@@ -60,24 +66,26 @@ class Candidate:
     def _terms(self) -> list[Term]:
         return terms_of(self.forces.sketch, self.forces.weights, self._timing, self.forces.scope)
 
-    def completed(self, model: Model) -> Model:
+    def completed(self, model: AxisModel) -> AxisModel:
         """A model that was fitted to `dataset`, with the forces."""
-        return with_terms(model, self._terms)
+        return self.forces.coupling.added_to(with_terms(model, self._terms))
 
     def force(self, logs: Logs) -> list[Array]:
         """What the forces add to u in each experiment."""
         nothing = Polynomial((np.zeros((1, 2)),), features=0)
-        silent = Model(logs.sample_time, Structure(1, 1, self.structure.preview, True), (), nothing)
-        controller, columns = Controller(self.completed(silent)), measured_columns(self.forces.scope.named)
-        wanted = [columns.index(name) for name in controller.model.columns]
-        return [controller.run(lowpass(e.y, wider(self.cutoff)), e.rho[:, wanted]) for e in logs.experiments]
+        silent = AxisModel(logs.sample_time, Structure(1, 1, self.structure.preview, True), (), nothing)
+        model, columns = self.completed(silent), measured_columns(self.forces.scope.named)
+        wanted, cutoff = [columns.index(name) for name in model.columns], wider(self.cutoff)
+        return [response(model, lowpass(e.outputs.T, cutoff).T, e.axis, e.rho[:, wanted]) for e in logs.experiments]
 
     def dataset(self, logs: Logs, held_out: Sequence[NDArray[np.bool_]] = ()) -> Dataset:
-        if self._terms:
+        if self._terms or self.forces.coupling.terms:
             pairs = zip(logs.experiments, self.force(logs), strict=True)
             logs = replace(logs, experiments=[replace(e, u=e.u - force) for e, force in pairs])
         inputs = [timed(signal, self._timing, self.forces.scope) for signal in self.inputs]
-        return build_dataset(logs, self.structure, inputs, self.cutoff, held_out=held_out)
+        return build_dataset(
+            logs, self.structure, inputs, self.cutoff, held_out=held_out, past=self.forces.coupling.memory
+        )
 
     def reshaped(self, **changes: int) -> "Candidate":
         return replace(self, structure=replace(self.structure, **changes))  # type: ignore[arg-type]

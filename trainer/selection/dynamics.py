@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from itertools import product
 from typing import cast
 
-from lpvff.runtime.model import Structure
+from lpvff.runtime.axis import Structure
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.estimation.families import PolynomialFamily
 from lpvff.trainer.physics.origin import PATIENCE, previews_for

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.fit import Fit, Recipe, fit
 from lpvff.trainer.estimation.gram import Mapper
@@ -16,23 +16,23 @@ from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop, Watch
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics import growth
+from lpvff.trainer.physics.coupling.fitting import recoupled
 from lpvff.trainer.physics.design import Design, Motion
 from lpvff.trainer.physics.regression import Solution, tune
-from lpvff.trainer.physics.sketch import Sketch
 from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Candidate, Forces
 from lpvff.trainer.selection.judge import Judge
 from lpvff.trainer.selection.ladder import STAGES, Rung
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers
-from lpvff.trainer.stability import Stability, Verdict, check_stability
+from lpvff.trainer.stability import Stability, Verdict, check_axis
 
 _MOST_LINEAR_SAMPLES = 512_000  # plenty for some dozens of weights
 
 
 @dataclass(frozen=True, eq=False)
 class Outcome:
-    model: Model
+    model: AxisModel
     cutoff: float | None
     fit: Fit | None = None  # None for a model that no optimiser has fitted
     rung: Rung | None = None
@@ -41,17 +41,18 @@ class Outcome:
     stability: Stability | None = None  # if it had to be checked
 
 
-def on_all_rows(solution: Solution, logs: Logs, sketch: Sketch | None = None) -> Solution:
+def on_all_rows(solution: Solution, logs: Logs, forces: Forces | None = None) -> Solution:
     """The same regression on other logs, with nothing held out. Initial states belong to the old ones."""
-    design, sketch = solution.design, sketch or solution.sketch
-    motion = Motion(logs, solution.scope, design.motion.cutoff, design.motion.preview)
+    design = solution.design
+    sketch, coupling = (forces.sketch, forces.coupling) if forces else (solution.sketch, design.motion.coupling)
+    motion = Motion(logs, solution.scope, design.motion.cutoff, design.motion.preview, coupling)
     return Solution(
         Design(motion, (), design.emphasis, design.redundancy),
         sketch.having(r for r in sketch.regressors if not r.start),
     )
 
 
-def _start(dataset: Dataset, recipe: Recipe, watch: Watch, mapper: Mapper, job: tuple[int, Model | None]) -> Fit:
+def _start(dataset: Dataset, recipe: Recipe, watch: Watch, mapper: Mapper, job: tuple[int, AxisModel | None]) -> Fit:
     return fit(dataset, recipe, job[0], watch, mapper, job[1])
 
 
@@ -61,7 +62,7 @@ class FinalFit:
     workers: Workers
     progress: Progress
 
-    def _best_start(self, dataset: Dataset, recipe: Recipe, resume: Model | None) -> Fit:
+    def _best_start(self, dataset: Dataset, recipe: Recipe, resume: AxisModel | None) -> Fit:
         """The first start has the config's seed, and goes on from the ladder's weights if there are any."""
         training, workers = self.plan.config.training, self.workers
         seeds = [training.seed, *np.random.SeedSequence(training.seed).generate_state(training.starts - 1).tolist()]
@@ -73,7 +74,7 @@ class FinalFit:
             found = min(fits, key=lambda found: (found.stop is Stop.DIVERGED, not found.stable, found.merit))
         return found if found.cost < BLOWN_UP * dataset.input_rms**2 else replace(found, stop=Stop.DIVERGED)
 
-    def _fits(self, dataset: Dataset, recipe: Recipe, resume: Model | None) -> Iterator[Outcome]:
+    def _fits(self, dataset: Dataset, recipe: Recipe, resume: AxisModel | None) -> Iterator[Outcome]:
         """The fit, and then one with a constant B, which has a certificate if it is stable at all."""
         found = self._best_start(dataset, recipe, resume)
         yield Outcome(found.model, dataset.cutoff, found)
@@ -82,23 +83,25 @@ class FinalFit:
             found = self._best_start(dataset, replace(recipe, knowledge=knowledge), None)
             yield Outcome(found.model, dataset.cutoff, found, constant_b=True)
 
-    def _refreshed(self, candidate: Candidate, model: Model, linear: Solution) -> Candidate:
+    def _refreshed(self, candidate: Candidate, model: AxisModel, linear: Solution) -> Candidate:
         """With its forces fitted again to what the network leaves, since they were found without it."""
         logs, experiments = self.plan.excerpt, []
         for experiment, force in zip(logs.experiments, candidate.force(logs), strict=True):
             rows, residual = deployed_residual(model, experiment, experiment.rho, candidate.cutoff)
             experiments.append(replace(experiment.part(rows), u=residual + force[rows]))
         sketch = replace(candidate.forces.sketch, resonance=0.0, creep=0.0, compact=False)
-        start = on_all_rows(linear, replace(logs, experiments=experiments), sketch)
+        start = on_all_rows(linear, replace(logs, experiments=experiments), replace(candidate.forces, sketch=sketch))
         return replace(candidate, forces=Forces.of(tune(growth.settled(start, growth.MEMORY))))
 
     def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
         plan, source, model = self.plan, rung.trial.source, rung.trial.model
         if isinstance(source, Solution):
             stage = STAGES[rung.name]
-            solution = growth.grow(on_all_rows(source, plan.excerpt), stage, self.progress, growth.AFTER_ROUNDS)
+            solution = recoupled(on_all_rows(source, plan.excerpt))
+            solution = growth.grow(solution, stage, self.progress, growth.AFTER_ROUNDS)
             if plan.excerpt is not plan.logs:
-                solution = growth.refit(on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES)), stage)
+                solution = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
+                solution = growth.refit(recoupled(solution), stage)
             yield Outcome(stage.finished(solution).model, plan.band.output)
         else:
             if model and source.forces.sketch.regressors:
@@ -112,7 +115,7 @@ class FinalFit:
         recipe = self.plan.recipe
         if not recipe.insist or (self.progress.interrupted and not recipe.certify):
             return outcome, True
-        stability = check_stability(outcome.model)
+        stability = check_axis(outcome.model)
         # A signal of the reference moves as fast as the machine does, so frozen poles say nothing of it.
         needs_proof = recipe.certify or any(signal.reference for signal in outcome.model.inputs)
         accepted = [Verdict.CERTIFIED] if needs_proof else [Verdict.CERTIFIED, Verdict.FROZEN_STABLE]

@@ -37,7 +37,7 @@ def held_out_rows(logs: Logs) -> list[NDArray[np.bool_]]:
     Machines often run one trajectory many times. A block whose twin stays in training would reward a
     model for learning that trajectory by heart.
     """
-    signals = np.concatenate([np.column_stack([e.y, e.rho]) for e in logs.experiments]).T
+    signals = np.concatenate([np.column_stack([e.outputs, e.rho]) for e in logs.experiments]).T
     signals = (signals - signals.mean(axis=1, keepdims=True)) / np.maximum(signals.std(axis=1, keepdims=True), 1e-300)
     length = max(logs.count // _BLOCKS, _SHORTEST_BLOCK)
     held = np.zeros(logs.count, bool)

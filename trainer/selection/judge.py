@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.model import Model
+from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.estimation.lowpass import lowpass_gain
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Experiment, Logs
@@ -98,7 +98,7 @@ class Judge:
         gaps = np.flatnonzero(np.diff(held) > 1)
         return np.append(0, (held[gaps] + held[gaps + 1]) // 2)
 
-    def __call__(self, model: Model) -> Score:
+    def __call__(self, model: AxisModel) -> Score:
         parts, planned, wanted = [], [], [self.columns.index(name) for name in model.columns]
         for experiment, mask in self._experiments:
             rho = experiment.rho[:, wanted]
@@ -108,7 +108,7 @@ class Judge:
             parts.append(self._weighted(residual, rows.start, mask))
             if experiment.r is not None:
                 # As a residual too: that spares it the start's transient, and u cancels between two models.
-                left = deployed_residual(model, replace(experiment, y=experiment.r), rho, self.cutoff)[1]
+                left = deployed_residual(model, experiment.as_planned(), rho, self.cutoff)[1]
                 planned.append(-self._weighted(np.nan_to_num(left, posinf=0), rows.start, mask))
         instrument = np.concatenate(planned) / self._size if len(planned) == len(parts) else None
         return Score(np.concatenate(parts) / self._size, self._blocks, instrument)

@@ -13,8 +13,9 @@ from lpvff.runtime.signals import MAX_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.checks import moves_in
 from lpvff.trainer.physics import growth
+from lpvff.trainer.physics.coupling.fitting import lagged, recoupled
 from lpvff.trainer.physics.loop import estimate_loop
-from lpvff.trainer.physics.origin import previews_for, rigid_body
+from lpvff.trainer.physics.origin import first_model, per_axis, previews_for
 from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import Scope
 from lpvff.trainer.physics.spectra import trusted
@@ -27,13 +28,20 @@ from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.trials import Fitter, Trial
 from lpvff.trainer.selection.workers import Workers
 
-PHYSICAL, MEMORY, POLES, ORDERS, NETWORK = "physical", "memory and periods", "poles", "free orders", "network"
+PHYSICAL, COUPLING, MEMORY, POLES = "physical", "coupling", "memory and periods", "poles"
+LAGS, ORDERS, NETWORK = "lags", "free orders", "network"
 # In a log of fewer moves, a flexible model passes the held-out stretches by learning the one trajectory by heart.
 _MOVES = 8
 # What free orders or a network must divide the error by. In closed loop they gain up to about 1.6 on any log, held-out
 # rows included, by learning how the feedback meets disturbances. That does harm to a feedforward.
 _FLEXIBLE_GAIN = 2.0
-STAGES = {PHYSICAL: growth.PHYSICAL, MEMORY: growth.MEMORY, POLES: growth.POLES}
+STAGES = {
+    PHYSICAL: growth.PHYSICAL,
+    COUPLING: growth.COUPLING,
+    MEMORY: growth.MEMORY,
+    POLES: growth.POLES,
+    LAGS: growth.MEMORY,
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,26 +61,46 @@ class Ladder:
     def held_out(self) -> list[NDArray[np.bool_]]:
         return held_out_rows(self.plan.excerpt)
 
-    def _physical(self, scope: Scope) -> Solution:
-        start = rigid_body(self.plan.excerpt, scope, self.plan.band.output, self.held_out)
-        return growth.grow(start, growth.PHYSICAL)
+    def _first(self, scope: Scope) -> Solution:
+        return first_model(self.plan.excerpt, scope, self.plan.band.output, self.held_out)
+
+    @cached_property
+    def base(self) -> Solution:
+        """What the other rungs grow from: the physical model as far as the config allows it, with any coupling."""
+        self.progress.stage("Fitting the physical model")
+        return self._first(self.plan.scope)
+
+    @cached_property
+    def _free(self) -> Solution:
+        """The same, whatever the config allows. Coupled axes may need their measured signals to show their delay."""
+        free = self.plan.free_scope
+        free = free if free.motions else replace(free, named=())
+        return self.base if vars(free) == vars(self.plan.scope) else self._first(free)
 
     @cached_property
     def physical(self) -> Solution:
-        """The yardstick: the physical model, whatever the config allows."""
-        return self._physical(replace(self.plan.free_scope, named=()))
+        """The yardstick: the gains of a drive."""
+        return per_axis(self._free, self.plan.excerpt)
 
     @cached_property
     def _solutions(self) -> dict[str, Solution]:
         """The rungs whose weights enter linearly, as far as the config allows them."""
-        plan = self.plan
-        self.progress.stage("Fitting the physical model")
-        is_free = vars(plan.scope) == vars(self.physical.scope)
-        solutions = {PHYSICAL: (solution := self.physical if is_free else self._physical(plan.scope))}
+        plan, solution = self.plan, self.base
+        solutions = {COUPLING if plan.scope.motions else PHYSICAL: solution}
         for name in [MEMORY, *[POLES] * (plan.settings.nb == "auto")] * plan.allows_terms:
             self.progress.stage(f"Trying {name}")
-            solutions[name] = solution = growth.explore(solution, STAGES[name], self.progress)
+            solution = growth.explore(solution, STAGES[name], self.progress)
+            solutions[name] = solution = recoupled(solution) if name == MEMORY else solution
         return solutions
+
+    def _with_lags(self) -> Trial | None:
+        """They start again from the base, since friction states and poles have stood in for them on the way up."""
+        if not self.plan.scope.motions or self.progress.interrupted or not (solution := lagged(self.base)):
+            return None
+        self.progress.stage(f"Trying {LAGS}")
+        if self.plan.allows_terms:
+            solution = recoupled(growth.grow(solution, STAGES[LAGS], self.progress))
+        return self.judged(solution, STAGES[LAGS])
 
     @cached_property
     def judge(self) -> Judge:
@@ -87,7 +115,7 @@ class Ladder:
                 "Log for longer: some seconds of moves in both directions."
             )
         trust = trusted(list(self._solutions.values())[-1]).design.emphasis
-        loop = estimate_loop(self.physical)
+        loop = estimate_loop(self._free)
         return Judge(
             plan.excerpt,
             measured_columns(scope.named),
@@ -109,7 +137,9 @@ class Ladder:
         periods = [signal for signal in sketch.signals if signal.period and not scope.auto]
         named = tuple(dict.fromkeys([*scope.named, *periods]))
         sets = [named, tuple(dict.fromkeys([*named, *[scope.position] * (scope.auto and scope.revisits)]))]
-        return [s for s in dict.fromkeys(sets) if s and len({*s, *sketch.signals}) <= MAX_SIGNALS]
+        return [
+            s for s in dict.fromkeys(sets) if s and len({*s, *(x for x in sketch.signals if x.clamped)}) <= MAX_SIGNALS
+        ]
 
     def _linear_rungs(self) -> Iterator[Rung]:
         """Every term of theirs has passed a test of its own, so the held-out rows need only agree."""
@@ -125,6 +155,9 @@ class Ladder:
         """All rungs that were tried, from the bottom. The last one that was kept is the best."""
         plan, rungs = self.plan, list(self._linear_rungs())
         linear = top(rungs).trial
+        if trial := self._with_lags():
+            rungs.append(Rung(LAGS, trial, _is_far_below(trial, linear) and trial.score.beats(linear.score)))
+            linear = top(rungs).trial
         assert linear.model and linear.forces
         paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
         if plan.allows_linear and len(moves_in(paths)) < _MOVES:
@@ -133,8 +166,7 @@ class Ladder:
 
         def gains(trial: Trial, power: float) -> bool:
             """Over the best linear rung, if that may ship: that power of the factor that it needs."""
-            factor = math.pow(_FLEXIBLE_GAIN * trial.score.exposure(linear.score), power)
-            return factor * trial.error < (linear.error if plan.allows_linear else math.inf)
+            return _is_far_below(trial, linear, power) if plan.allows_linear else math.isfinite(trial.error)
 
         def earns(trial: Trial) -> bool:
             rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
@@ -144,7 +176,7 @@ class Ladder:
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)
         dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear.forces)
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
-        delays = [self.physical.sketch.delay, linear.forces.sketch.delay]
+        delays = [self._free.sketch.delay, linear.forces.sketch.delay]
         shapes = dynamics.scan(linear.forces, linear.model.structure.offset, delays)
         trial = simplest_best(shapes)
         rungs.append(Rung(ORDERS, trial, earns(trial) and not (plan.names_function and inputs)))
@@ -161,6 +193,10 @@ class Ladder:
             raise InputError(f"no model could be fitted as the config asks: {rungs[-1].trial.failure}")
         best = min(rungs, key=lambda rung: rung.trial.error)
         return [replace(rung, kept=rung is best) for rung in rungs]
+
+
+def _is_far_below(trial: Trial, linear: Trial, power: float = 1) -> bool:
+    return math.pow(_FLEXIBLE_GAIN * trial.score.exposure(linear.score), power) * trial.error < linear.error
 
 
 def top(rungs: Sequence[Rung]) -> Rung:

@@ -3,9 +3,11 @@
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import Structure
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.model import Structure
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.config import Config
 from lpvff.trainer.config.data import Data
@@ -35,7 +37,8 @@ class Plan:
 
     @property
     def named(self) -> list[Signal]:
-        return [entry.signal for entry in self.settings.named]
+        unit = np.eye(self.logs.axes).tolist()
+        return [replace(e.signal, mix=tuple(unit[e.axis - 1]) if e.axis else ()) for e in self.settings.named]
 
     @cached_property
     def band(self) -> Band:
@@ -64,7 +67,7 @@ class Plan:
         form = self.settings
         if form.na == "auto" or form.nb == "auto" or form.preview == "auto" or form.offset == "auto":
             return None
-        is_settled = len(form.named) == len(form.scheduling) and len(self.cutoffs) == 1
+        is_settled = len(form.named) == len(form.scheduling) and len(self.cutoffs) == 1 and self.logs.axes == 1
         return Structure(form.na, form.nb, form.preview, form.offset) if is_settled else None
 
     @property
@@ -108,7 +111,10 @@ class Plan:
         config, sample_time = self.config, self.logs.sample_time
         weighting = config.training.weighting
         if weighting == "loop":
-            mass = config.require(config.plant, "plant", "weighting: loop").rigid_mass
+            masses = config.require(config.plant, "plant", "weighting: loop").rigid_masses
+            if len(masses) != self.logs.axes:
+                raise InputError(f"weighting: loop needs a plant of {self.logs.axes} axes, and this has {len(masses)}")
+            mass = masses[self.logs.axis]
             feedback = config.require(config.feedback, "feedback", "weighting: loop")
             return loop_weighting(feedback.build(mass, sample_time), mass, sample_time)
         return given_weighting(weighting.numerator, weighting.denominator) if weighting else None

@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import NDArray
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.fit import Recipe, fit
 from lpvff.trainer.estimation.monitor import Watch
 from lpvff.trainer.physics.regression import Solution
@@ -19,7 +19,7 @@ from lpvff.trainer.selection.judge import FAILED, Judge, Score
 @dataclass(frozen=True, eq=False)
 class Trial:
     source: Solution | Candidate
-    model: Model | None = None  # fitted without the held-out rows
+    model: AxisModel | None = None  # fitted without the held-out rows
     score: Score = FAILED
     failure: str = ""
     forces: Forces | None = None  # of a linear model, for the rungs above it

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import Array
-from lpvff.runtime.model import Model
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import Signal, features
 
 _VAST = 1e100
@@ -60,7 +60,7 @@ def poles(b: Array) -> NDArray[np.complex128]:
 class Denominator:
     """B of a model, with the very weights that the step function uses."""
 
-    model: Model
+    model: AxisModel
 
     @property
     def order(self) -> int:
@@ -68,7 +68,7 @@ class Denominator:
 
     @cached_property
     def function(self) -> PackedFunction:
-        return self.model.pack().function
+        return self.model.packed_function
 
     def at(self, values: Array) -> Array:
         """(N, n) b for (N, signals) values."""

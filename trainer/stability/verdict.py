@@ -1,13 +1,15 @@
 """The stability verdict on a model."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from enum import StrEnum
 from typing import Any
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.trainer.stability.dynamics import Denominator, natural_rate, sample_range, transitions
 from lpvff.trainer.stability.lyapunov import common_factor, contraction, own_factors
@@ -34,8 +36,22 @@ class Stability:
     decay_rate: float | None = None  # if certified: the free response shrinks by at least this factor a sample
     least_divisor: float | None = None  # a proved lower bound on the step's divisor
     lyapunov: Array | None = None  # if certified: P of xᵀPx, for x the differences 0 to nb − 2 of u
+    axes: Sequence["Stability"] = ()  # of each, if there are several. The other fields are then those of the worst.
+
+    @classmethod
+    def of(cls, axes: Sequence["Stability"]) -> "Stability":
+        """B is diagonal, so a model is as stable as the worst of its axes."""
+        worst = max(axes, key=_badness)
+        return worst if len(axes) == 1 else replace(worst, axes=axes)
 
     def describe(self) -> str:
+        if not (self.axes and self.pole_radius):
+            return self._described()
+        return (
+            f"{self._described()} Of the axes, number {self.axes.index(max(self.axes, key=_badness)) + 1} is the worst."
+        )
+
+    def _described(self) -> str:
         where = ", ".join(f"{name} = {value:.9g}" for name, value in self.rho.items())
         pole = f"radius {self.pole_radius:.7g}" + (f" at {where}" if where else "")
         if self.verdict is Verdict.UNSTABLE:
@@ -61,7 +77,12 @@ class Stability:
             "rho": self.rho,
             "least_divisor": self.least_divisor,
             "lyapunov": None if self.lyapunov is None else self.lyapunov.tolist(),
+            **({"axes": [axis.to_dict() for axis in self.axes]} if self.axes else {}),
         }
+
+
+def _badness(stability: Stability) -> tuple[int, float]:
+    return list(Verdict).index(stability.verdict), stability.decay_rate or stability.pole_radius
 
 
 def _prove_common(denominator: Denominator, rate: float, factor: Array, bound: float, budget: int) -> Proof:
@@ -79,7 +100,7 @@ def _own_or_none(matrices: Array) -> Array:
     return factors
 
 
-def check_stability(model: Model) -> Stability:
+def check_axis(model: AxisModel) -> Stability:
     """Looks for a certificate, and failing that for a proof of frozen stability or an unstable ρ."""
     denominator = Denominator(model)
     points = sample_range(model.inputs, _GRID)
@@ -117,3 +138,8 @@ def check_stability(model: Model) -> Stability:
     if proof.counterexample is not None:
         points = np.vstack([points, proof.counterexample])
     return conclude(Verdict.FROZEN_STABLE, least_divisor=proof.least_divisor if proof.holds else None)
+
+
+def check_stability(model: Model) -> Stability:
+    """Whether the controller can diverge: certified, frozen-stable or unstable, with the evidence."""
+    return Stability.of([check_axis(axis) for axis in model.axes])

@@ -1,6 +1,7 @@
 """What goes wrong when people record a log. Each check names one kind of fault, and mends it where that is safe."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,13 +15,26 @@ Check = Callable[[Recording], tuple[Recording, list[Fault]]]
 CHECKS: Sequence[Check] = (wrap.check, held.check, breaks.check, stuck.check, sign.check, limit.check, resolution.check)
 
 
-def examine(log: Recording, name: str) -> tuple[Recording, Findings]:
-    """The log as it is to be trained on, and what was wrong with it."""
-    mended = given = wrap.as_configured(log)
-    faults = []
+def _in_step(axes: Sequence[Recording]) -> list[Recording]:
+    """What is cut out of one axis is cut out of all, and each sees the others as they are mended."""
+    if len(axes) == 1:
+        return list(axes)
+    ends = ([0, *(end for piece in axis.pieces for end in (piece.start, piece.stop)), len(axis.t)] for axis in axes)
+    pieces = axes[0].without(cut for edges in ends for cut in zip(edges[::2], edges[1::2], strict=True)).pieces
+    return [replace(axis, pieces=pieces, others=[other.y for other in axes if other is not axis]) for axis in axes]
+
+
+def examine(axes: Sequence[Recording], name: str) -> tuple[list[Recording], list[Findings]]:
+    """Each axis of a log as it is to be trained on, and what was wrong with it."""
+    mended = given = _in_step([wrap.as_configured(axis) for axis in axes])
+    faults: list[list[Fault]] = [[] for _ in axes]
     for check in CHECKS:
-        if all(np.ptp(mended.joined(signal)) > 0 for signal in (mended.u, mended.y)):
-            mended, found = check(mended)
-            faults += found
-    findings = Findings(name, log.t, log.masked(log.u), log.masked(log.y), faults, log.layout.mend)
-    return mended if log.layout.mend else given, findings
+        results = [
+            check(axis) if all(np.ptp(axis.joined(signal)) > 0 for signal in (axis.u, axis.y)) else (axis, [])
+            for axis in mended
+        ]
+        mended = _in_step([axis for axis, _ in results])
+        faults = [before + found for before, (_, found) in zip(faults, results, strict=True)]
+    mend = axes[0].layout.mend
+    findings = [Findings(name, a.t, a.masked(a.u), a.masked(a.y), f, mend) for a, f in zip(axes, faults, strict=True)]
+    return mended if mend else given, findings

@@ -19,7 +19,7 @@ _PLACES_NAMED = 4
 
 @dataclass(frozen=True, eq=False)
 class Recording:
-    """One log on one clock, with the config's gains applied. Only the rows in `pieces` hold numbers."""
+    """One axis of a log on one clock, with the config's gains applied. Only the rows in `pieces` hold numbers."""
 
     t: Array
     u: Array
@@ -29,6 +29,7 @@ class Recording:
     pieces: Sequence[slice]
     layout: Layout
     bandwidth: float = 1.0  # the share of the samples of y that were measured
+    others: Sequence[Array] = ()  # the outputs of the other axes
 
     def joined(self, signal: Array) -> Array:
         return signal[self.pieces[0]] if len(self.pieces) == 1 else np.concatenate([signal[p] for p in self.pieces])

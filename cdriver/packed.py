@@ -1,0 +1,128 @@
+"""A model, laid out for the C step function. An export writes the same values as C constants."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+from typing import NamedTuple
+
+import numpy as np
+
+from lpvff.cdriver._native import ffi, lib
+from lpvff.cdriver.function import PackedFunction
+from lpvff.cdriver.library import MAX_ORDER, MAX_WIDTH, Array, pointer, require
+from lpvff.cdriver.terms import PackedTerms
+
+HUGE = 1e30  # LPVFF_HUGE: the output limit of a model that has none
+RANGED: int = lib.LPVFF_RANGED
+PERIODIC: int = lib.LPVFF_PERIODIC
+MEMORY: int = lib.LPVFF_MEMORY
+UNCLAMPED: int = lib.LPVFF_UNCLAMPED
+WATCHED: int = lib.LPVFF_WATCHED
+MAX_AXES: int = lib.LPVFF_MAX_AXES
+UNMIXED = -1
+
+
+class Friction(NamedTuple):
+    """lpvff_friction, field by field."""
+
+    rounding: float = 0.0
+    sliding: float = 1.0
+    per_speed: float = 0.0
+
+    def states(self, travel: Array, first: float = 0.0) -> Array:
+        """The state after each sample's `travel`, which is in widths."""
+        states = np.array(travel, dtype=np.float64)
+        lib.lpvff_remember_all(ffi.new("lpvff_friction *", self), first, pointer(states, len(states)), len(states))
+        return states
+
+
+class PackedSignal(NamedTuple):
+    """lpvff_signal, field by field."""
+
+    source: int
+    mix: int
+    delay: int
+    kind: int
+    low: float
+    high: float
+    gain: float
+    early: float
+    lead: float
+    friction: Friction
+
+
+class PackedAxis(NamedTuple):
+    """lpvff_axis, without the counts that follow from the rest."""
+
+    na: int
+    nb: int
+    offset: int
+    lag: int
+    signals: Sequence[PackedSignal]
+    mixes: Sequence[float]
+    function: PackedFunction
+    u_min: float
+    u_max: float
+    terms: PackedTerms
+    rough_above: Sequence[float] = ()
+
+    @property
+    def features(self) -> int:
+        return sum(1 + (signal.kind == PERIODIC) for signal in self.signals)
+
+    @property
+    def memories(self) -> list[PackedSignal]:
+        return [signal for signal in self.signals if signal.kind == MEMORY]
+
+    @property
+    def term_inputs(self) -> int:
+        """The length of the terms' table before its first operation."""
+        return 1 + self.features + len(self.memories)
+
+    @property
+    def filter_size(self) -> int:
+        return self.nb + len(self.memories) + len(self.terms.taps)
+
+    def history_sizes(self, differences: int) -> list[int]:
+        """Of what its lag takes, and of each signal's delay line."""
+        return [self.lag and self.lag + differences, *(signal.delay for signal in self.signals)]
+
+    def check(self, axes: int, differences: int, columns: int) -> None:
+        require(1 <= self.na <= differences <= MAX_ORDER and 1 <= self.nb <= MAX_ORDER, "these orders")
+        require(self.offset in (0, 1) and self.lag >= 0, "these settings")
+        require(self.function.outputs == self.na + self.nb - 1 + self.offset, "this number of coefficients")
+        ends = accumulate((1 + (signal.kind == PERIODIC) for signal in self.signals), initial=0)
+        require(self.function.features in ends and self.features <= MAX_WIDTH, "these features")
+        for signal in self.signals:
+            is_mixed = signal.mix != UNMIXED
+            sources = differences if is_mixed else axes * differences + columns * (not signal.lead)
+            require(0 <= signal.source < sources and signal.delay >= 0, "these signals")
+            require(not is_mixed or 0 <= signal.mix <= len(self.mixes) - axes, "this mix")
+            require(not signal.lead or signal.source % differences + 2 < differences, "this lead")
+        self.terms.check(self.term_inputs, self.na)
+        require(-HUGE <= self.u_min <= 0 <= self.u_max <= HUGE, "these output limits")
+        require(not self.rough_above or len(self.rough_above) == WATCHED < differences, "this watch")
+
+
+class PackedModel(NamedTuple):
+    """lpvff_model, field by field."""
+
+    axes: Sequence[PackedAxis]
+    differences: int
+    columns: int
+    max_bridged: int
+    ramp_samples: int
+
+    @property
+    def history_starts(self) -> list[int]:
+        """Where each axis has its own part, and then the whole size."""
+        sizes = (sum(axis.history_sizes(self.differences)) for axis in self.axes)
+        return list(accumulate(sizes, initial=len(self.axes) * self.differences + self.columns))
+
+    @property
+    def filter_starts(self) -> list[int]:
+        return list(accumulate((axis.filter_size for axis in self.axes), initial=0))
+
+    def check(self) -> None:
+        require(1 <= len(self.axes) <= MAX_AXES and self.columns >= 0 and self.ramp_samples > 0, "these settings")
+        for axis in self.axes:
+            axis.check(len(self.axes), self.differences, self.columns)

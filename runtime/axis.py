@@ -1,0 +1,211 @@
+"""The equation for one input:  u + Σ b_i(ρ) δ^i u = Σ a_i(ρ) δ^i r + c(ρ).
+
+The terms of physics add to each a_i, and to c a part B f. The step adds f to u itself, which is the same. The
+references of other axes enter through f.
+"""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lpvff.cdriver.function import PackedFunction
+from lpvff.cdriver.library import MAX_ORDER, Array
+from lpvff.cdriver.packed import HUGE, UNMIXED, PackedAxis
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.functions import KINDS, CoefficientFunction
+from lpvff.runtime.safety import Safety
+from lpvff.runtime.section import Section
+from lpvff.runtime.signals import MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, features, measured_columns
+from lpvff.runtime.terms import Term, pack_terms
+
+MAX_PREVIEW = 10_000
+MAX_SMOOTHING = 20_000  # samples of delay
+MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
+
+
+@dataclass(frozen=True)
+class Structure:
+    """The form of the difference equation."""
+
+    na: int
+    nb: int
+    preview: int = 0
+    offset: bool = False
+
+    def __post_init__(self) -> None:
+        if not (1 <= self.na <= MAX_ORDER and 1 <= self.nb <= MAX_ORDER):
+            raise InputError(f"na and nb must be from 1 to {MAX_ORDER}")
+        if not 0 <= self.preview <= MAX_PREVIEW:
+            raise InputError(f"preview must be from 0 to {MAX_PREVIEW} samples")
+
+    @property
+    def names(self) -> list[str]:
+        """The coefficient function's outputs."""
+        return [f"a{i}" for i in range(self.na)] + [f"b{i}" for i in range(1, self.nb)] + ["c"] * self.offset
+
+    @property
+    def b(self) -> slice:
+        """Where b_1 and up stand among the outputs."""
+        return slice(self.na, self.na + self.nb - 1)
+
+    def per_sample(self, sample_time: float) -> Array:
+        """Factors from coefficients of δ^i to coefficients of plain differences."""
+        powers = [*range(self.na), *range(1, self.nb)] + [0] * self.offset
+        return np.array([sample_time**-power for power in powers], dtype=np.float64)
+
+
+@dataclass(frozen=True, eq=False)
+class AxisModel:
+    """`function` gives physical units. `record` tells how it was trained."""
+
+    sample_time: float
+    structure: Structure
+    signals: tuple[Signal, ...]
+    function: CoefficientFunction
+    safety: Safety = field(default_factory=Safety)
+    record: Mapping[str, Any] = field(default_factory=dict, repr=False)
+    terms: tuple[Term, ...] = ()
+    lag: int = 0  # samples of the preview that A does not use
+
+    def __post_init__(self) -> None:
+        if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
+            raise InputError(f"sample_time must be from {MIN_SAMPLE_TIME:g} to {MAX_SAMPLE_TIME:g} s")
+        count = max([1, *(len(signal.mix) for signal in self.signals)])
+        if len(self.signals) > (most := MAX_SIGNALS if count == 1 else MAX_COUPLED_SIGNALS):
+            raise InputError(f"the limit is {most} scheduling signals")
+        if not 0 <= self.lag <= self.structure.preview:
+            raise InputError("lag must be from 0 to the preview")
+        if not 0 <= (self.safety.smoothing or 0) / self.sample_time < MAX_SMOOTHING + 1:
+            raise InputError(f"the smoothing must be from 0 to {MAX_SMOOTHING * self.sample_time:g} s")
+        for term in self.terms:
+            if len(term.a) > self.structure.na or (term.adds_to_c and not self.structure.offset):
+                raise InputError("a term's a must have at most na weights, and its force needs offset: true")
+            if any(factor.signal not in self.signals for factor in term.factors):
+                raise InputError("a term reads a signal that the model is not scheduled on")
+        try:
+            with np.errstate(over="ignore"):
+                packed = self.pack(0, count, self.differences, self.columns)
+            packed.check(count, self.differences, len(self.columns))
+        except ValueError as error:
+            raise InputError(f"the layers do not fit the orders and the scheduling signals ({error})") from None
+        if not np.isfinite([*packed.function.weights, *packed.terms.weights]).all():
+            raise InputError("a weight is not finite, or too large for this sample time")
+
+    @property
+    def columns(self) -> tuple[str, ...]:
+        """The measured scheduling columns, in the order in which `rho` holds them."""
+        return measured_columns(self.signals)
+
+    @cached_property
+    def inputs(self) -> tuple[Signal, ...]:
+        """The signals that `function` reads, which come first. The others are for the terms alone."""
+        ends = np.cumsum([signal.width for signal in self.signals])
+        return self.signals[: np.searchsorted(ends, self.function.pack().features, "right")]
+
+    @property
+    def needs_homing(self) -> bool:
+        """Whether a signal depends on where the encoder has its zero."""
+        return any(signal.reference == "position" and not signal.hysteresis for signal in self.signals)
+
+    @property
+    def size(self) -> int:
+        """The number of weights."""
+        return self.function.size + sum(1 + len(term.taps) for term in self.terms)
+
+    def outputs(self, values: Array) -> Array:
+        """(N, signals) values of the scheduling signals to (N, coefficients), in physical units.
+
+        Each row is a frozen operating point, at which no friction state changes, and c includes the terms' force.
+        The coupling is left out.
+        """
+        outputs = self.function.pack()(features(self.inputs, values[:, : len(self.inputs)]))
+        for term in self.terms:
+            if not term.is_coupling and all(factor.shape != "change" for factor in term.factors):
+                product = term.product(self.signals, values)
+                outputs[:, : len(term.a)] += np.outer(product, term.a)
+                outputs[:, -1] += product * (term.force + sum(term.taps))
+        return outputs
+
+    @property
+    def differences(self) -> int:
+        """How many of each reference it reads, from the 0th."""
+        return max([self.structure.na, len(self.safety.rough_above) + 1, *(s.differences for s in self.signals)])
+
+    @property
+    def packed_function(self) -> PackedFunction:
+        """With the very weights that the step uses."""
+        return self.function.scaled(self.structure.per_sample(self.sample_time)).pack()
+
+    def with_preview(self, preview: int) -> "AxisModel":
+        """The same controller, for a reference that comes earlier than it needs."""
+        if not (more := preview - self.structure.preview):
+            return self
+        signals, terms = tuple(s.later(more) for s in self.signals), tuple(term.later(more) for term in self.terms)
+        form = replace(self.structure, preview=preview)
+        return replace(self, structure=form, signals=signals, terms=terms, lag=self.lag + more)
+
+    @cached_property
+    def uncoupled(self) -> "AxisModel":
+        """Without the terms that read other axes, and without the signals that only they need."""
+        signals = tuple(signal for signal in self.signals if not signal.mix or signal in self.inputs)
+        terms = tuple(term for term in self.terms if not term.is_coupling)
+        return self if signals == self.signals else replace(self, signals=signals, terms=terms)
+
+    def pack(self, index: int, count: int, differences: int, columns: Sequence[str]) -> PackedAxis:
+        """As axis `index` of `count`, in a model that keeps that many `differences` and these `columns`."""
+        signals, mixes = [], list[float]()
+        for signal in self.signals:
+            read = np.flatnonzero(signal.mix).tolist() or [index]
+            if signal.column is not None:
+                source, mix = count * differences + columns.index(signal.column), UNMIXED
+            elif not signal.mix or [signal.mix[axis] for axis in read] == [1]:
+                source, mix = read[0] * differences + signal.order, UNMIXED
+            else:
+                source, mix = signal.order, len(mixes)
+                mixes += signal.mix
+            signals.append(signal.pack(self.sample_time)._replace(source=source, mix=mix))
+        form, (u_min, u_max) = self.structure, self.safety.output_limits or (-HUGE, HUGE)
+        return PackedAxis(
+            na=form.na,
+            nb=form.nb,
+            offset=int(form.offset),
+            lag=self.lag,
+            signals=signals,
+            mixes=mixes,
+            function=self.packed_function,
+            u_min=max(u_min, -HUGE),
+            u_max=min(u_max, HUGE),
+            terms=pack_terms(self.terms, self.signals, self.sample_time),
+            rough_above=[min(x * self.sample_time**order, HUGE) for order, x in enumerate(self.safety.rough_above, 1)],
+        )
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "sample_time": float(self.sample_time),
+            **vars(self.structure),
+            **({"lag": self.lag} if self.lag else {}),
+            "scheduling": [signal.to_dict() for signal in self.signals],
+            "safety": self.safety.to_dict(),
+            "coefficients": self.function.to_dict(),
+            "terms": [term.to_dict(self.signals) for term in self.terms],
+            "record": dict(self.record),
+        }
+
+    @classmethod
+    def from_section(cls, top: Section) -> "AxisModel":
+        parts = "scheduling", "safety", "coefficients", "terms", "record"
+        top.only("sample_time", "na", "nb", "preview", "offset", "lag", *parts)
+        function, signals = top.section("coefficients"), tuple(map(Signal.from_section, top.sections("scheduling")))
+        return cls(
+            top.number("sample_time"),
+            Structure(top.integer("na"), top.integer("nb"), top.integer("preview"), top.flag("offset")),
+            signals,
+            KINDS[function.choice("kind", KINDS)].from_section(function),
+            Safety.from_section(top.section("safety")),
+            top.section("record").content,
+            tuple(Term.from_section(term, signals) for term in top.sections("terms")),
+            top.integer("lag") if top.has("lag") else 0,
+        )
