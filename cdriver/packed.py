@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpvff.cdriver._native import ffi, lib
+from lpvff.cdriver.chain import DIFFERENCES, PackedChain
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, MAX_WIDTH, Array, pointer, require
 from lpvff.cdriver.terms import PackedTerms
@@ -86,7 +87,7 @@ class PackedAxis(NamedTuple):
         """Of what its lag takes, and of each signal's delay line."""
         return [self.lag and self.lag + differences, *(signal.delay for signal in self.signals)]
 
-    def check(self, axes: int, differences: int, columns: int) -> None:
+    def check(self, axes: int, differences: int, held: int) -> None:
         require(1 <= self.na <= differences <= MAX_ORDER and 1 <= self.nb <= MAX_ORDER, "these orders")
         require(self.offset in (0, 1) and self.lag >= 0, "these settings")
         require(self.function.outputs == self.na + self.nb - 1 + self.offset, "this number of coefficients")
@@ -94,7 +95,7 @@ class PackedAxis(NamedTuple):
         require(self.function.features in ends and self.features <= MAX_WIDTH, "these features")
         for signal in self.signals:
             is_mixed = signal.mix != UNMIXED
-            sources = differences if is_mixed else axes * differences + columns * (not signal.lead)
+            sources = differences if is_mixed else axes * differences + held * (not signal.lead)
             require(0 <= signal.source < sources and signal.delay >= 0, "these signals")
             require(not is_mixed or 0 <= signal.mix <= len(self.mixes) - axes, "this mix")
             require(not signal.lead or signal.source % differences + 2 < differences, "this lead")
@@ -111,12 +112,18 @@ class PackedModel(NamedTuple):
     columns: int
     max_bridged: int
     ramp_samples: int
+    chain: PackedChain = PackedChain()
+
+    @property
+    def held(self) -> int:
+        """The columns and the chain's forces, which follow the differences in the history."""
+        return self.columns + len(self.axes) * bool(self.chain.links)
 
     @property
     def history_starts(self) -> list[int]:
         """Where each axis has its own part, and then the whole size."""
         sizes = (sum(axis.history_sizes(self.differences)) for axis in self.axes)
-        return list(accumulate(sizes, initial=len(self.axes) * self.differences + self.columns))
+        return list(accumulate(sizes, initial=len(self.axes) * self.differences + self.held))
 
     @property
     def filter_starts(self) -> list[int]:
@@ -124,5 +131,7 @@ class PackedModel(NamedTuple):
 
     def check(self) -> None:
         require(1 <= len(self.axes) <= MAX_AXES and self.columns >= 0 and self.ramp_samples > 0, "these settings")
+        self.chain.check(len(self.axes))
+        require(not self.chain.links or self.differences >= DIFFERENCES, "this chain")
         for axis in self.axes:
-            axis.check(len(self.axes), self.differences, self.columns)
+            axis.check(len(self.axes), self.differences, self.held)

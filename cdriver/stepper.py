@@ -28,7 +28,8 @@ class _Instance:
         self.model, self._owned = model, list[Any]()
         starts = zip(model.axes, model.history_starts, model.filter_starts, strict=False)
         axes = self._array("lpvff_axis", [self._fields(*start) for start in starts])
-        self.struct = ffi.new("lpvff_model *", model._asdict() | {"axes": axes, "axis_count": len(axes)})
+        chain = len(model.chain.links), self._array("lpvff_link", model.chain.links), *model.chain[1:]
+        self.struct = ffi.new("lpvff_model *", (len(axes), axes, *model[1:-1], chain))
         sizes = model.history_starts[-1], model.filter_starts[-1]
         self.arrays = (np.zeros(lib.LPVFF_COUNTERS, np.intc), *map(np.zeros, sizes))
         kinds = ("int[]", "double[]", "double[]")
@@ -64,8 +65,8 @@ class _Instance:
         return self.arrays[1][: count * each].reshape(count, each)
 
     @property
-    def columns(self) -> Array:
-        return self.arrays[1][self.differences.size :][: self.model.columns]
+    def held(self) -> Array:
+        return self.arrays[1][self.differences.size :][: self.model.held]
 
     def part(self, index: int) -> _Part:
         model, axis = self.model, self.model.axes[index]
@@ -75,7 +76,7 @@ class _Instance:
         return _Part(lagged, lines, *np.split(own, [axis.nb, axis.nb + len(axis.memories)]))
 
     def origin(self, index: int, signal: PackedSignal) -> tuple[tuple[float, ...], int]:
-        """Weights on the references and the order of their difference, or no weights and the index of a column."""
+        """Weights on the references and the order of their difference, or no weights and an index into `held`."""
         count, (axis, order) = len(self.model.axes), divmod(signal.source, self.model.differences)
         if signal.mix != UNMIXED:
             return tuple(self.model.axes[index].mixes[signal.mix :][:count]), order
@@ -84,12 +85,13 @@ class _Instance:
     def present(self, index: int, signal: PackedSignal) -> float:
         """What the signal would read now."""
         weights, at = self.origin(index, signal)
-        return float(self.differences[:, at] @ weights if weights else self.columns[at])
+        return float(self.differences[:, at] @ weights if weights else self.held[at])
 
     def continue_from(self, other: "_Instance") -> None:
         """Takes over the state of a model with the same columns, nb, lags and taps, whose signals may differ."""
         shared = min(self.model.differences, other.model.differences)
-        self.arrays[0][:], self.columns[:] = other.arrays[0], other.columns
+        held = min(self.model.held, other.model.held)
+        self.arrays[0][:], self.held[:held] = other.arrays[0], other.held[:held]
         self.differences[:, :shared] = other.differences[:, :shared]
         for index, (axis, old_axis) in enumerate(zip(self.model.axes, other.model.axes, strict=True)):
             new, old = self.part(index), other.part(index)
@@ -98,16 +100,16 @@ class _Instance:
 
             # A delay line comes from the old one that holds most of the same source, padded with its oldest sample.
             for signal, line in zip(axis.signals, new.lines, strict=True):
-                held, origin = zip(old_axis.signals, old.lines, strict=True), self.origin(index, signal)
-                twins = [(s.lead == signal.lead, len(x), x) for s, x in held if other.origin(index, s) == origin]
+                lines, origin = zip(old_axis.signals, old.lines, strict=True), self.origin(index, signal)
+                twins = [(s.lead == signal.lead, len(x), x) for s, x in lines if other.origin(index, s) == origin]
                 past = max((twin for twin in twins if twin[1]), key=lambda twin: twin[:2], default=None)
                 source = np.array([self.present(index, signal)]) if past is None else past[2]
                 line[:] = source[np.minimum(np.arange(len(line)), len(source) - 1)]
 
             # A friction state comes from the old one of the likeliest law, or else from the direction of motion.
             for at, signal in enumerate(axis.memories):
-                held, origin = zip(old_axis.memories, old.frictions, strict=True), self.origin(index, signal)
-                states = [(_distance(signal, s), state) for s, state in held if other.origin(index, s) == origin]
+                laws, origin = zip(old_axis.memories, old.frictions, strict=True), self.origin(index, signal)
+                states = [(_distance(signal, s), state) for s, state in laws if other.origin(index, s) == origin]
                 new.frictions[at] = min(states)[1] if states else np.sign(self.present(index, signal))
 
 

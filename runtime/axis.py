@@ -14,11 +14,12 @@ import numpy as np
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, Array
 from lpvff.cdriver.packed import HUGE, UNMIXED, PackedAxis
+from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.functions import KINDS, CoefficientFunction
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.section import Section
-from lpvff.runtime.signals import MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, features, measured_columns
+from lpvff.runtime.signals import FORCE, MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, features, measured_columns
 from lpvff.runtime.terms import Term, pack_terms
 
 MAX_PREVIEW = 10_000
@@ -88,7 +89,7 @@ class AxisModel:
         try:
             with np.errstate(over="ignore"):
                 packed = self.pack(0, count, self.differences, self.columns)
-            packed.check(count, self.differences, len(self.columns))
+            packed.check(count, self.differences, len(self.columns) + count)
         except ValueError as error:
             raise InputError(f"the layers do not fit the orders and the scheduling signals ({error})") from None
         if not np.isfinite([*packed.function.weights, *packed.terms.weights]).all():
@@ -108,7 +109,7 @@ class AxisModel:
     @property
     def needs_homing(self) -> bool:
         """Whether a signal depends on where the encoder has its zero."""
-        return any(signal.reference == "position" and not signal.hysteresis for signal in self.signals)
+        return any(signal.reference in ("position", FORCE) and not signal.hysteresis for signal in self.signals)
 
     @property
     def size(self) -> int:
@@ -161,6 +162,8 @@ class AxisModel:
             read = np.flatnonzero(signal.mix).tolist() or [index]
             if signal.column is not None:
                 source, mix = count * differences + columns.index(signal.column), UNMIXED
+            elif signal.chain:
+                source, mix = count * differences + len(columns) + read[0], UNMIXED
             elif not signal.mix or [signal.mix[axis] for axis in read] == [1]:
                 source, mix = read[0] * differences + signal.order, UNMIXED
             else:
@@ -195,10 +198,11 @@ class AxisModel:
         }
 
     @classmethod
-    def from_section(cls, top: Section) -> "AxisModel":
+    def from_section(cls, top: Section, chain: Chain | None = None) -> "AxisModel":
         parts = "scheduling", "safety", "coefficients", "terms", "record"
         top.only("sample_time", "na", "nb", "preview", "offset", "lag", *parts)
-        function, signals = top.section("coefficients"), tuple(map(Signal.from_section, top.sections("scheduling")))
+        function = top.section("coefficients")
+        signals = tuple(Signal.from_section(signal, chain) for signal in top.sections("scheduling"))
         return cls(
             top.number("sample_time"),
             Structure(top.integer("na"), top.integer("nb"), top.integer("preview"), top.flag("offset")),

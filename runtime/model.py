@@ -5,10 +5,12 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+from lpvff.cdriver.chain import PackedChain
 from lpvff.cdriver.packed import MAX_AXES, PackedModel
 from lpvff.cdriver.smoother import AVERAGES, Smoothing
 from lpvff.runtime import modelfile
 from lpvff.runtime.axis import AxisModel, Structure
+from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError, located
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.safety import Safety
@@ -33,6 +35,10 @@ class Model:
             raise InputError("all axes must have the same sample_time, preview, max_bridged, ramp_time and smoothing")
         if any(len(signal.mix) not in (0, len(self.axes)) for signal in self.signals):
             raise InputError(f"a signal's mix must have one weight for each of the {len(self.axes)} axes")
+        if (chain := self.chain) and (
+            max(chain.joints) >= len(self.axes) or {s.chain for s in self.signals} - {chain, None}
+        ):
+            raise InputError(f"a model has one chain, whose joints must be among its {len(self.axes)} axes")
 
     @classmethod
     def of(cls, *axes: AxisModel) -> "Model":
@@ -57,6 +63,10 @@ class Model:
     def columns(self) -> tuple[str, ...]:
         """The measured scheduling columns, in the order in which `rho` holds them."""
         return measured_columns(self.signals)
+
+    @property
+    def chain(self) -> Chain | None:
+        return next((signal.chain for signal in self.signals if signal.chain), None)
 
     @property
     def size(self) -> int:
@@ -86,7 +96,8 @@ class Model:
         differences, safety = max(axis.differences for axis in self.axes), self.axes[0].safety
         axes = [axis.pack(index, len(self.axes), differences, self.columns) for index, axis in enumerate(self.axes)]
         ramp = max(1, round(safety.ramp_time / self.sample_time))
-        return PackedModel(axes, differences, len(self.columns), safety.max_bridged, ramp)
+        chain = self.chain.pack(self.sample_time) if self.chain else PackedChain()
+        return PackedModel(axes, differences, len(self.columns), safety.max_bridged, ramp, chain)
 
     def with_smoothing(self, smoothing: float | None) -> "Model":
         """None keeps the model's own."""
@@ -106,13 +117,15 @@ class Model:
     def to_dict(self) -> dict[str, Any]:
         """The content of the model file. A single axis stands at the top."""
         axes = [axis.to_dict() for axis in self.axes]
-        return axes[0] if len(axes) == 1 else {"axes": axes}
+        return axes[0] if len(axes) == 1 else {"axes": axes} | ({"chain": self.chain.to_dict()} if self.chain else {})
 
     @classmethod
     def from_section(cls, top: Section) -> "Model":
-        if "axes" in top.content:
-            top.only("axes")
-        return cls(tuple(map(AxisModel.from_section, top.sections("axes") if "axes" in top.content else [top])))
+        if "axes" not in top.content:
+            return cls((AxisModel.from_section(top),))
+        top.only("axes", "chain")
+        chain = Chain.from_section(top.section("chain")) if top.has("chain") else None
+        return cls(tuple(AxisModel.from_section(axis, chain) for axis in top.sections("axes")))
 
     def save(self, path: PathLike) -> None:
         """Writes the model file. An existing file is replaced whole or not at all."""

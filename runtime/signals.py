@@ -2,17 +2,19 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import MAX_AXES, MEMORY, PERIODIC, RANGED, UNCLAMPED, UNMIXED, Friction, PackedSignal
+from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 
 REFERENCE_SIGNALS = ("position", "velocity", "acceleration", "jerk", "snap")  # by the order of the derivative
+FORCE = "force"  # what a chain asks of the joint that the mix names
 MAX_SIGNALS = 16
 MAX_COUPLED_SIGNALS = 200  # of an axis that reads others
 MAX_DELAY = 1000
@@ -48,9 +50,10 @@ class Signal:
     stribeck: float | None = None  # the velocity at which the stiction fades
     mix: tuple[float, ...] = ()  # a weight for each axis: the signal is of that sum of references, and not of its own
     clamped: bool = True  # if not, the range only scales it, and the feature may leave [−1, 1]
+    chain: Chain | None = field(default=None, hash=False, repr=False)  # for its force
 
     def __post_init__(self) -> None:
-        if (self.column is None) == (self.reference is None) or self.reference not in (None, *REFERENCE_SIGNALS):
+        if (self.column is None) == (self.reference is None) or self.reference not in (None, FORCE, *REFERENCE_SIGNALS):
             raise InputError("a scheduling signal needs either a column, or a reference signal")
         if not 0 <= self.delay <= MAX_DELAY:
             raise InputError(f"the delay of {self.name} must be from 0 to {MAX_DELAY} samples")
@@ -63,6 +66,12 @@ class Signal:
         is_mix_usable = len(self.mix) <= MAX_AXES and 1e-30 < sum(map(abs, self.mix)) < 1e30
         if self.mix and not (self.reference and is_mix_usable):
             raise InputError("a mix is for a signal of the reference, and has a weight for each axis, not all zero")
+        joints = np.flatnonzero(self.mix).tolist() if self.chain else []
+        is_force = bool(self.chain and len(joints) == sum(self.mix) == 1 and joints[0] in self.chain.joints)
+        if (self.reference == FORCE or self.chain) and (self.reference != FORCE or self.lead or not is_force):
+            raise InputError(
+                "reference: force needs the model's chain, a mix that picks one of its joints, and no lead"
+            )
         if not self.clamped and (self.period or self.hysteresis or self.column):
             raise InputError(f"{self.name} cannot be unclamped: only a plain signal of the reference can")
         if self.hysteresis is None:
@@ -96,7 +105,14 @@ class Signal:
     @property
     def order(self) -> int:
         """Of the derivative of the reference that the signal reads."""
+        if self.chain:
+            return 2
         return REFERENCE_SIGNALS.index(self.reference) + (self.hysteresis is not None) if self.reference else 0
+
+    @property
+    def _rate(self) -> int:
+        """How often its source is differenced. A chain has done that itself."""
+        return 0 if self.chain else self.order
 
     @property
     def differences(self) -> int:
@@ -126,7 +142,7 @@ class Signal:
 
     def pack(self, sample_time: float) -> PackedSignal:
         """Without its source, which depends on the model."""
-        unit = sample_time**self.order  # the step holds differences, not derivatives
+        unit = sample_time**self._rate  # the step holds differences, not derivatives
         kind, gain, friction = RANGED if self.clamped else UNCLAMPED, 2 / (self.high - self.low) / unit, Friction()
         if self.period is not None:
             kind, gain = PERIODIC, 1 / self.period / unit
@@ -138,13 +154,14 @@ class Signal:
         span = self.low * unit, self.high * unit
         return PackedSignal(0, UNMIXED, whole, kind, *span, gain, float(whole - self.delay), lead, friction)
 
-    def source(self, references: Array, axis: int) -> Array:
+    def source(self, references: Array, axis: int, sample_time: float) -> Array:
         """What a signal of that axis reads of (N, axes) references."""
+        references = self.chain.forces(references, sample_time) if self.chain else references
         return references @ self.mix if self.mix else references[:, axis]
 
     def values(self, source: Array, sample_time: float, state: float = 0.0) -> Array:
         """As the step works them out from its column, or from its previewed source. `state` is the first one."""
-        packed, x = self.pack(sample_time), difference(source, self.order)
+        packed, x = self.pack(sample_time), difference(source, self._rate)
         if packed.lead:
             x = x + packed.lead * difference(x, 2)
         if packed.delay:
@@ -152,7 +169,7 @@ class Signal:
             x = (1 - packed.early) * line[: len(x)] + packed.early * line[1 : len(x) + 1]
         if packed.kind == MEMORY:
             return packed.friction.states(x * packed.gain, state)
-        return x / sample_time**self.order
+        return x / sample_time**self._rate
 
     def to_dict(self) -> dict[str, Any]:
         names = {"column": self.column, "reference": self.reference}
@@ -163,7 +180,7 @@ class Signal:
         return {key: name for key, name in names.items() if name is not None} | mix | numbers | whole | limits
 
     @classmethod
-    def from_section(cls, section: Section) -> "Signal":
+    def from_section(cls, section: Section, chain: Chain | None = None) -> "Signal":
         section.only("column", "reference", "mix", *_NUMBERS, "range", "clamped")
         numbers: dict[str, Any] = {key: section.number(key) for key in _NUMBERS if section.has(key)}
         if "delay" in numbers and numbers["delay"] % 1 == 0:
@@ -171,11 +188,12 @@ class Signal:
         low, high = section.pair("range")
         return cls(
             section.text("column") if section.has("column") else None,
-            section.choice("reference", REFERENCE_SIGNALS) if section.has("reference") else None,
+            section.choice("reference", (*REFERENCE_SIGNALS, FORCE)) if section.has("reference") else None,
             low=low,
             high=high,
             mix=tuple(section.array("mix", 1).tolist()) if section.has("mix") else (),
             clamped=not section.has("clamped") or section.flag("clamped"),
+            chain=chain if section.content.get("reference") == FORCE else None,
             **numbers,
         )
 
@@ -189,7 +207,11 @@ def signal_values(signals: Sequence[Signal], ahead: Array, rho: Array, sample_ti
     """(N, signals) as the step of that axis works them out, from (N, axes) previewed references and (N, columns) ρ."""
     columns, values = measured_columns(signals), np.empty((len(rho), len(signals)))
     for i, signal in enumerate(signals):
-        source = signal.source(ahead, axis) if signal.column is None else rho[:, columns.index(signal.column)]
+        source = (
+            rho[:, columns.index(signal.column)]
+            if signal.column is not None
+            else signal.source(ahead, axis, sample_time)
+        )
         values[:, i] = signal.values(source, sample_time)
     return values
 

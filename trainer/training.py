@@ -22,11 +22,13 @@ from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.independence import require_independence
 from lpvff.trainer.logs.loading import has_column, load_logs
+from lpvff.trainer.physics.chain.search import find_chain
 from lpvff.trainer.progress import Progress, watching
 from lpvff.trainer.record import Record
 from lpvff.trainer.result import AxisResult, Result
 from lpvff.trainer.selection.account import account_of, hertz
 from lpvff.trainer.selection.final import FinalFit, Outcome
+from lpvff.trainer.selection.holdout import held_out_rows
 from lpvff.trainer.selection.ladder import Ladder
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers, open_workers
@@ -48,6 +50,15 @@ def _settings(config: Config, data: Data) -> ModelSettings:
 def _thinned(history: Sequence[float]) -> list[tuple[int, float]]:
     kept = np.unique(np.linspace(0, len(history) - 1, _HISTORY_KEPT).round().astype(int)).tolist()
     return [(i, float(f"{history[i]:.5g}")) for i in kept if math.isfinite(history[i])]
+
+
+def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
+    if len(plans) == 1 or "auto" not in plans[0].settings.scheduling:
+        return plans
+    watch.stage("Looking for a chain of links")
+    excerpts, cutoff = [plan.excerpt for plan in plans], min(filter(None, (p.band.output for p in plans)), default=None)
+    chain = find_chain(excerpts, cutoff, held_out_rows(excerpts[0]), watch)
+    return [replace(plan, chain=chain) for plan in plans]
 
 
 def _fitted(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, Record]:
@@ -132,6 +143,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
 
     plans = [Plan(config, data, settings.of_axis(own.axis), own) for own in logs]
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
+        plans = _with_chain(plans, watch)
         fits, envelopes = [], [Envelope(plan.logs, plan.excerpt) for plan in plans]
         for plan, output in zip(plans, data.output, strict=True):
             watch.subject = f"{output.column}: " * (len(plans) > 1)

@@ -73,7 +73,7 @@ typedef struct {
 } lpvff_friction;
 
 typedef struct {
-    int source;    /* index into the history: a difference of a reference, or a held column */
+    int source;    /* index into the history: a difference of a reference, a held column, or a force */
     int mix;       /* -1, or where in `mixes` its weights for that difference of each reference start */
     int delay;     /* samples, rounded up */
     int kind;
@@ -121,6 +121,25 @@ typedef struct {
     const lpvff_real *taps; /* of each line in turn, from the latest sample */
 } lpvff_terms;
 
+/* One rigid link on a rotary joint. An angle is its sine and its cosine. */
+typedef struct {
+    int axis;
+    lpvff_real azimuth[2]; /* of the joint's axis, about that of the joint before */
+    lpvff_real twist[2];   /* between the two */
+    lpvff_real place[3];   /* of the joint, on the link before */
+    lpvff_real moment[3];
+    lpvff_real inertia[6]; /* xx, yy, zz, xy, xz, yz */
+} lpvff_link;
+
+/* See lpvff_chain.h. */
+typedef struct {
+    int link_count;
+    const lpvff_link *links;
+    double per_turn;         /* from a reference to turns */
+    double per_speed;        /* from its first difference to rad/s */
+    double per_acceleration; /* from its second to rad/s^2 */
+} lpvff_chain;
+
 /* The equation for one input. The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
 typedef struct {
     int na;
@@ -149,13 +168,14 @@ typedef struct {
     int columns;     /* length of rho */
     int max_bridged;
     int ramp_samples;
+    lpvff_chain chain;
 } lpvff_model;
 
 /* All zeros is the state after a reset. */
 typedef struct {
     int *counters; /* LPVFF_COUNTERS */
-    /* The differences of each reference, and the held columns. Then for each axis: if it lags, a delay line and the
-     * differences behind it; and each signal's delay line. */
+    /* The differences of each reference, the held columns, and with a chain its force on each axis. Then for each
+     * axis: if it lags, a delay line and the differences behind it; and each signal's delay line. */
     double *history;
     /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, and the
      * lines of its terms. */

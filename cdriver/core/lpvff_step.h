@@ -6,6 +6,7 @@
 
 #include <math.h>
 
+#include "lpvff_chain.h"
 #include "lpvff_memory.h"
 #include "lpvff_network.h"
 #include "lpvff_terms.h"
@@ -246,6 +247,8 @@ LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, const double *r
         else
             lpvff_advance_reference(m->differences, s.history + i * m->differences, r[i]);
     }
+    if (m->chain.link_count)
+        lpvff_chain_forces(&m->chain, s.history, m->differences, s.history + m->axis_count * m->differences + m->columns);
     for (int i = 0; i < m->axis_count; i++) {
         status |= lpvff_step_axis(m, i, s, started, u + i);
         if (LPVFF_RARELY(status & LPVFF_FAULT))

@@ -92,6 +92,9 @@ double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, doubl
 /* Steps through `count` samples of all axes. Returns all flags seen. */
 int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, double *u);
 
+/* differences: count x axes x 3. forces: count x axes */
+void lpvff_chain_all(const lpvff_chain *chain, const double *differences, size_t count, size_t axes, double *forces);
+
 /* A running smoother, and what its last step gave. */
 typedef struct {
     lpvff_smoothing sizes;

@@ -220,7 +220,7 @@ static void test_one_size(const lpvff_kernels *build)
 {
     tables t[3];
     lpvff_axis axes[3];
-    const lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5};
+    const lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5, {0}};
     int history = m.axis_count * m.differences + m.columns, filter = 0;
     for (int i = 0; i < m.axis_count; i++)
         axes[i] = some_axis(build, &m, t + i, &history, &filter);

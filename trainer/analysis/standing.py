@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.runtime.signals import REFERENCE_SIGNALS
+from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.record import Physical, Record, Units
 
@@ -56,7 +56,7 @@ def coupling_of(model: AxisModel) -> list[str]:
             rubs = signal.hysteresis or factor.shape == "tanh"
             kind = "lags" if term.taps else "friction" if rubs else "angles" if signal.period else str(signal.reference)
             found.setdefault(kind, {})[signal.mixed] = None
-    order = ("angles", *REFERENCE_SIGNALS, "friction", "lags")
+    order = (FORCE, "angles", *REFERENCE_SIGNALS, "friction", "lags")
     return [
         f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}"
         for kind in order

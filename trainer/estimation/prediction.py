@@ -51,7 +51,8 @@ def _without_transients(model: AxisModel, y: Array, axis: int, rho: Array, rows:
     memories = [signal for signal in model.signals if signal.hysteresis]
     if memories and np.isfinite(residual).all():
         ends = [
-            [s.values(s.source(ahead, axis), model.sample_time, state)[rows] for s in memories] for state in (1.0, -1.0)
+            [s.values(s.source(ahead, axis, model.sample_time), model.sample_time, state)[rows] for s in memories]
+            for state in (1.0, -1.0)
         ]
         responses = (np.array(ends[0]) - np.array(ends[1])).T
         residual = less(responses @ np.linalg.lstsq(responses, residual, rcond=1e-3)[0])

@@ -86,7 +86,7 @@ class Motion:
 
     def _sources(self, signal: Signal, preview: int) -> list[Array]:
         if signal.column is None:
-            return [signal.source(outputs[preview:], self._logs.axis) for outputs in self._smooth]
+            return [signal.source(y[preview:], self._logs.axis, self.scope.sample_time) for y in self._smooth]
         return [e.rho[:, measured_columns(self.scope.named).index(signal.column)] for e in self.experiments]
 
     def _values(self, signal: Signal, preview: int, state: float = 0.0) -> list[Array]:

@@ -8,8 +8,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.signals import REFERENCE_SIGNALS, Signal, measured_columns
+from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics import growth, offers
@@ -45,7 +46,7 @@ def _mixes(outputs: Array, own: int) -> tuple[list[Mix], list[Mix]]:
     return [tuple((mix + 0.0).tolist()) for mix in apart], [tuple((mix + 0.0).tolist()) for mix in slides]
 
 
-def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
+def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Chain | None = None) -> Scope:
     """The scope of a config that sets nothing but the `named` signals."""
     edge, columns = settling(cutoff) + HIGHEST_ORDER, measured_columns(named)
     smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in logs.experiments]
@@ -57,7 +58,7 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
             parts = [experiment.rho[:, columns.index(signal.column)] for experiment in logs.experiments]
         else:  # a derivative is only good where the filter has settled
             skip = min(edge, max(map(len, smooth)) // 4) * bool(signal.order)
-            sources = [signal.source(outputs, logs.axis) for outputs in smooth]
+            sources = [signal.source(outputs, logs.axis, logs.sample_time) for outputs in smooth]
             parts = [replace(signal, delay=0).values(y, logs.sample_time)[skip : len(y) - skip] for y in sources]
         low, high = (
             min(float(p.min(initial=math.inf)) for p in parts),
@@ -80,6 +81,8 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
         return tuple(ranged(Signal(reference=name, mix=mix, clamped=False)) for name in names)
 
     units = [tuple(row) for row in np.eye(logs.axes).tolist() if logs.axes > 1]
+    is_joint = chain and logs.axis in chain.joints
+    rigid = [ranged(Signal(reference=FORCE, mix=units[logs.axis], clamped=False, chain=chain))] if is_joint else []
     return Scope(
         logs.sample_time,
         tuple(map(ranged, named)),
@@ -92,7 +95,7 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None) -> Scope:
         longest=max(map(len, logs.experiments)),
         axis=logs.axis,
         motions=tuple(derivatives(mix, REFERENCE_SIGNALS[:3]) for mix in units),
-        pulls=tuple(signal for mix in apart for signal in derivatives(mix, REFERENCE_SIGNALS)),
+        pulls=(*rigid, *(signal for mix in apart for signal in derivatives(mix, REFERENCE_SIGNALS))),
         slides=tuple(ranged(Signal(reference="velocity", mix=mix)) for mix in slides),
     )
 

@@ -66,12 +66,19 @@ class Scope:
     forces: bool = True  # whether terms may add to c
     axis: int = 0
     motions: tuple[tuple[Signal, ...], ...] = ()  # of each coupled axis, this one too: position to acceleration
-    pulls: tuple[Signal, ...] = ()  # position to snap of each other axis, for the constant entries of A
+    pulls: tuple[
+        Signal, ...
+    ] = ()  # position to snap of each other axis, for the constant entries of A; a chain's force
     slides: tuple[Signal, ...] = ()  # other velocities at which a guide or a gear may rub
 
     @property
     def stroke(self) -> float:
         return self.position.high - self.position.low
+
+    @property
+    def strokes(self) -> Array:
+        """Of each coupled axis."""
+        return np.array([position.high - position.low for position, *_ in self.motions])
 
     @property
     def speed(self) -> float:

@@ -13,7 +13,7 @@ from lpvff.trainer.physics.design import Emphasis, flat
 from lpvff.trainer.physics.regression import Solution
 
 _LINES, _SHARE = 20, 0.25  # a spectrum is averaged over that many lines or that share of the frequency, each way
-_LEAST_COUNT = 100  # of rows: a residual that looks like fewer is misfit, which a tenth less of is always worth having
+LEAST_COUNT = 100  # of rows: a residual that looks like fewer is misfit, which a tenth less of is always worth having
 _UNEXPLAINED = 3.0  # a frequency counts half where a third of u is unexplained: bias lets a fit explain the rest
 _PASSBAND = 0.75  # of the cut-off: above it the spectra show the low-pass, and not the machine
 # Half of the whitening that generalised least squares would take. A residual is part noise, which calls for all of
@@ -34,7 +34,7 @@ def _spectrum(parts: Sequence[Array]) -> Array:
 def redundancy(residual: Array, rows: int) -> float:
     """How many of `rows` count as one: by Satterthwaite's degrees of freedom for this residual, less its repeats."""
     power = _spectrum([residual])
-    return max(min(float(np.mean((power / power.mean()) ** 2)) * repetitions([residual]), rows / _LEAST_COUNT), 1.0)
+    return max(min(float(np.mean((power / power.mean()) ** 2)) * repetitions([residual]), rows / LEAST_COUNT), 1.0)
 
 
 def _weighted(solution: Solution, emphasis: Emphasis) -> Solution:

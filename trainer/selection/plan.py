@@ -7,6 +7,7 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import Structure
+from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.config import Config
@@ -30,6 +31,7 @@ class Plan:
     data: Data
     settings: ModelSettings
     logs: Logs
+    chain: Chain | None = None  # that all axes share
 
     @cached_property
     def excerpt(self) -> Logs:
@@ -90,7 +92,7 @@ class Plan:
     def free_scope(self) -> Scope:
         """What the log supports, whatever the config allows."""
         longest = max(map(len, self.excerpt.experiments))
-        return replace(survey(self.logs, self.named, self.band.output), longest=longest)
+        return replace(survey(self.logs, self.named, self.band.output, self.chain), longest=longest)
 
     @cached_property
     def scope(self) -> Scope:

@@ -14,13 +14,26 @@ from typing import NamedTuple
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
+from lpvff.trainer.physics.knobs import FULL_TURNS
 from lpvff.trainer.physics.sketch import Scope
 
 _HIGHEST_MULTIPLE = 2  # of an angle: a rigid body's energy is quadratic in each joint's sine and cosine
 _HIGHEST_DEGREE = 3
 _TURNS = (1 / 200, 8)  # the stroke of an axis that may be a joint
+_SHOWN_TURNS = (1 / 16, 4)  # the stroke of a joint that shows the unit of angles
+
+
+def likely_turns(strokes: Array) -> list[float]:
+    return [
+        turn for turn in FULL_TURNS if ((_SHOWN_TURNS[0] < strokes / turn) & (strokes / turn < _SHOWN_TURNS[1])).any()
+    ]
+
+
+def joints_among(strokes: Array, turn: float) -> list[int]:
+    return [axis for axis, turns in enumerate(strokes / turn) if _TURNS[0] < turns < _TURNS[1]]
 
 
 class Shape(NamedTuple):
@@ -51,8 +64,7 @@ class Body:
 
     @cached_property
     def joints(self) -> list[int]:
-        strokes = [(motion[0].high - motion[0].low) / self.turn for motion in self.scope.motions]
-        return [axis for axis, turns in enumerate(strokes) if _TURNS[0] < turns < _TURNS[1] and self.scope.auto]
+        return joints_among(self.scope.strokes, self.turn) if self.scope.auto else []
 
     @cached_property
     def variables(self) -> dict[int, Signal]:

@@ -11,35 +11,28 @@ from scipy import linalg
 from lpvff.cdriver.library import Array
 from lpvff.runtime.terms import Factor, Term
 from lpvff.trainer.physics import offers
-from lpvff.trainer.physics.coupling.elements import Body, Element, Product
+from lpvff.trainer.physics.coupling.elements import Body, Element, Product, likely_turns
 from lpvff.trainer.physics.coupling.search import MOST_ELEMENTS, Column, Found, SlowRows, charges, search
 from lpvff.trainer.physics.coupling.subset import Subset, without
-from lpvff.trainer.physics.knobs import FULL_TURNS
 from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import Coupling, Regressor, Scope, Timing, timed
 
 _REACHES = (4, 8, 16, 32, 64)  # samples each way
 _WORTH_DOUBLING = 1.1  # in RMS
 _MOST_NUMBERS = 2**25  # in the table of lags
-_SHOWN_TURNS = (1 / 16, 4)  # the stroke of a joint that shows the unit of angles
 
 
 def _is_open(regressor: Regressor, scope: Scope) -> bool:
-    """Whether an element might do its work better: a spring, a polynomial, gravity, or the pull of another axis."""
+    """Whether an element might do its work better: a spring, a polynomial, gravity, or the pull of another axis.
+
+    A chain is not: it holds what the other axes have shown of this one, which this one's own log may not.
+    """
     if regressor.start or not regressor.factors:
         return regressor.order == 0
-    signals = [factor.signal for factor in regressor.factors]
+    signals = [factor.signal for factor in regressor.factors if not factor.signal.chain]
     return any(
         s.order <= 2 if not s.clamped else not s.order and (s.period or math.inf) > scope.stroke for s in signals
     )
-
-
-def _bodies(scope: Scope) -> list[Body]:
-    strokes = [motion[0].high - motion[0].low for motion in scope.motions]
-    turns = [
-        turn for turn in FULL_TURNS if any(_SHOWN_TURNS[0] < stroke / turn < _SHOWN_TURNS[1] for stroke in strokes)
-    ]
-    return [Body(scope, turn) for turn in turns or [math.inf]]
 
 
 def _found(solution: Solution, fixed: Sequence[Regressor], open_: Sequence[Regressor]) -> Found:
@@ -49,7 +42,9 @@ def _found(solution: Solution, fixed: Sequence[Regressor], open_: Sequence[Regre
     if isinstance(coupling.origin, Found) and coupling.origin.columns:
         elements = [column for column in coupling.origin.columns if isinstance(column, Element)]
         return search(rows, coupling.origin.body, fixed, offered, [*open_, *elements])
-    options = [search(rows, body, fixed, offered, ()) for body in _bodies(scope)]
+    options = [
+        search(rows, Body(scope, turn), fixed, offered, ()) for turn in likely_turns(scope.strokes) or [math.inf]
+    ]
     count = min(found.count for found in options)
     return min(options, key=lambda found: count * math.log(found.squares) + charges(found.body, found.columns).sum())
 

@@ -20,7 +20,7 @@ from lpvff.trainer.physics.spectra import redundancy
 MOST_ELEMENTS = 48
 _PER_CHOICE = 2.0  # what each choice in naming an element must gain, in noise variances
 _BAND = 8.0  # times the RMS frequency of the velocities: a rigid body's forces end there
-_ROWS_PER_CYCLE = 3
+ROWS_PER_CYCLE = 3
 _MOST_ROWS = 3000
 _ROUNDS = 10
 
@@ -33,16 +33,21 @@ def charges(body: Body, columns: Sequence[Column]) -> Array:
     )
 
 
+def rigid_band(velocities: Array, accelerations: Array) -> float:
+    """In cycles per sample, from the RMS of the first and of the second difference of each axis."""
+    return _BAND * float(np.max(accelerations / np.where(velocities, velocities, np.inf))) / (2 * math.pi)
+
+
 class SlowRows:
     """A regression's rows, low-passed to the motion and thinned. Products are formed after that, which is cheap."""
 
     def __init__(self, solution: Solution) -> None:
         self._solution, self._motion = solution, (motion := solution.design.motion)
         self._timing = solution.sketch.timing(motion.scope)
-        rates = [self._rate(velocity, acceleration) for _, velocity, acceleration, *_ in motion.scope.motions]
-        self._cutoff = min(_BAND * max(rates), motion.cutoff or 0.5)
+        sizes = np.array([[self._size(signal) for signal in signals[1:]] for signals in motion.scope.motions])
+        self._cutoff = min(rigid_band(*sizes.T), motion.cutoff or 0.5)
         kept = np.flatnonzero(np.concatenate(solution.design.usable))
-        self._rows = kept[:: max(int(1 / (_ROWS_PER_CYCLE * self._cutoff)), math.ceil(len(kept) / _MOST_ROWS))]
+        self._rows = kept[:: max(int(1 / (ROWS_PER_CYCLE * self._cutoff)), math.ceil(len(kept) / _MOST_ROWS))]
         self.target = self._thinned(motion.logged)
         positions = (
             motion.values(timed(p, self._timing, motion.scope), self._timing.preview) for p, *_ in motion.scope.motions
@@ -50,14 +55,11 @@ class SlowRows:
         self._pose = np.column_stack([np.concatenate(parts)[self._rows] for parts in positions])
         self._known: dict[object, Array] = {}
 
-    def _rate(self, *signals: Signal) -> float:
-        """The RMS frequency of a velocity, in cycles per sample."""
+    def _size(self, signal: Signal) -> float:
+        """The RMS of the difference that it reads."""
         motion = self._motion
-        sizes = [
-            np.concatenate([motion.trimmed(lowpass(x, motion.cutoff, "even")) for x in motion.values(signal, 0)]).std()
-            for signal in signals
-        ]
-        return float(sizes[1] / (sizes[0] or math.inf)) * motion.scope.sample_time / (2 * math.pi)
+        values = np.concatenate([motion.trimmed(lowpass(x, motion.cutoff, "even")) for x in motion.values(signal, 0)])
+        return float(values.std() * motion.scope.sample_time**signal.order)
 
     def _thinned(self, parts: Sequence[Array]) -> Array:
         return np.concatenate([lowpass(part, self._cutoff, "even") for part in parts])[self._rows]

@@ -11,9 +11,15 @@ _NEGLIGIBLE = 3e-4  # of the target's size: no column is worth having for less
 _MOST_STEPS = 200
 
 
+def basis_of(base: Array, width: int = 0) -> Array:
+    """Orthonormal columns that span the (m, rows) `base`, and zeros up to `width` of them."""
+    basis = linalg.orth((base / np.maximum(np.linalg.norm(base, axis=1, keepdims=True), 1e-300)).T, 1e-9)
+    return np.pad(basis, ((0, 0), (0, max(width - basis.shape[1], 0))))
+
+
 def without(base: Array, *parts: Array) -> list[Array]:
     """What is left of each (n, rows) part once the (m, rows) `base` has been fitted to it."""
-    basis = linalg.orth((base / np.maximum(np.linalg.norm(base, axis=1, keepdims=True), 1e-300)).T, 1e-9)
+    basis = basis_of(base)
     return [part - part @ basis @ basis.T for part in parts]
 
 

@@ -1,0 +1,1 @@
+"""A robot's arm as one chain of rigid links, found from the logs of all its joints at once."""
