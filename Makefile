@@ -5,7 +5,7 @@ BIN := $(VENV)/bin
 COMPILED := pyproject.toml setup.py cdriver/_build.py $(wildcard cdriver/core/* cdriver/host/*)
 PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
 
-.PHONY: demo test test-slow lint bench paper tuning
+.PHONY: demo test test-slow lint bench paper tuning coupled
 
 demo: $(VENV)/base.stamp
 	$(BIN)/lpvff demo motor
@@ -33,6 +33,9 @@ paper: $(VENV)/bench.stamp
 
 tuning: $(VENV)/base.stamp
 	$(BIN)/python -m benchmarks tuning
+
+coupled: $(VENV)/test.stamp
+	$(BIN)/python -m benchmarks coupled
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -1,17 +1,13 @@
 """Long logs: time against length, the second core, and memory."""
 
 import multiprocessing
-import re
-import resource
-import sys
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
-from pathlib import Path
 
 import numpy as np
 
 from benchmarks.cases import LARGE, PAPER, Case
-from benchmarks.harness import duration, heading, row, timed
+from benchmarks.harness import duration, heading, peak_memory, row, timed
 from lpvff.cdriver.library import Array
 from lpvff.trainer import train
 from lpvff.trainer.estimation.methods import lm
@@ -36,9 +32,7 @@ def _iteration(case: Case, count: int, threads: int) -> float:
 
 def _peak_bytes(count: int) -> int:
     train(PAPER.config(_long_log(PAPER, count), max_iterations=15))
-    if sys.platform == "linux":  # where ru_maxrss is inherited from the parent
-        return 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return peak_memory()
 
 
 def main() -> None:

@@ -113,7 +113,7 @@ class AxisModel:
 
     @property
     def size(self) -> int:
-        """The number of weights."""
+        """The number of weights, without those of a chain."""
         return self.function.size + sum(1 + len(term.taps) for term in self.terms)
 
     def outputs(self, values: Array) -> Array:

@@ -6,9 +6,11 @@ from math import comb
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
+from scipy.spatial.transform import Rotation
 
 from lpvff.runtime import Model
 from lpvff.runtime.axis import AxisModel, Structure
+from lpvff.runtime.chain import Chain, Link
 from lpvff.runtime.functions import Mlp, Polynomial
 from lpvff.runtime.functions.polynomial import exponents
 from lpvff.runtime.safety import Safety
@@ -40,6 +42,13 @@ EVERY_TERM = (
     Term((Factor(COGGING, "sin", 150),), a=(0.0, 0.0, 0.4)),
     Term((Factor(PLACE, argument=7),), a=(0.0, 0.0, 2.0, 1e-3)),
 )
+CHAIN = Chain(
+    0.5,
+    (
+        Link(2, 0.3, 1.2, (0.1, 0.0, 0.3), (0.4, -0.1, 0.2), (0.05, 0.04, 0.06, 0.01, -0.02, 0.005)),
+        Link(0, -0.8, 1.6, (0.3, 0.1, -0.05), (0.1, 0.05, -0.08), (0.02, 0.03, 0.01, -0.004, 0.002, 0.006)),
+    ),
+)
 PHYSICS = {"offset": True, "preview": 3, "terms": EVERY_TERM}
 # Between them, every coefficient function and every way to schedule.
 VARIETY = {
@@ -58,7 +67,7 @@ VARIETY = {
 }
 
 
-def random_model(
+def random_axis(
     seed=0, na=5, nb=3, preview=0, offset=False, signals=(RHO,), hidden=(5, 5), activation="tanh", degree=None,
     sample_time=1e-3, terms=(), **safety,
 ):  # fmt: skip
@@ -72,9 +81,11 @@ def random_model(
     layers = (*layers, np.vstack([variation, np.ones(len(nominal))]) * nominal)
     function = Mlp(layers, activation) if degree is None else Polynomial(layers, features, degree)
     signals = tuple(dict.fromkeys([*signals, *(factor.signal for term in terms for factor in term.factors)]))
-    return Model.of(
-        AxisModel(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), terms=terms)
-    )
+    return AxisModel(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), terms=terms)
+
+
+def random_model(*given, **more):
+    return Model.of(random_axis(*given, **more))
 
 
 def coupled_model(seed=0, limits=(None, None, None), **safety):
@@ -88,13 +99,15 @@ def coupled_model(seed=0, limits=(None, None, None), **safety):
         Term((Factor(elbow, "sin"), Factor(speed), Factor(speed)), 2.0),
     )
     lags = Term((Factor(speed),), 0.5, taps=(1.0, -2.0, 0.7)), Term((Factor(push),), taps=(0.3,) * 9)
+    arm = Signal(reference="force", low=-9.0, high=9.0, mix=(1.0, 0.0, 0.0), clamped=False, delay=0.5, chain=CHAIN)
+    joints = [Term((Factor(replace(arm, mix=mix)),), 7.0) for mix in ((1.0, 0.0, 0.0), (0.0, 0.0, 1.0))]
     kinds = (
-        PHYSICS | {"terms": (*EVERY_TERM[:4], *rigid), "degree": 0, "signals": (), "nb": 1},
+        PHYSICS | {"terms": (*EVERY_TERM[:4], *rigid, joints[0]), "degree": 0, "signals": (), "nb": 1},
         {"terms": (*lags, Term((Factor(rail),), 2.0)), "signals": (Signal("heat"), RHO), "preview": 1},
-        {"terms": rigid[:1], "degree": 2, "signals": EVERY_SIGNAL[6:7], "nb": 2},
+        {"terms": (rigid[0], joints[1]), "degree": 2, "signals": EVERY_SIGNAL[6:7], "nb": 2},
     )
     pairs = enumerate(zip(kinds, limits, strict=True))
-    return Model.of(*(random_model(seed + i, output_limits=own, **kind, **safety).axis for i, (kind, own) in pairs))
+    return Model.of(*(random_axis(seed + i, output_limits=own, **kind, **safety) for i, (kind, own) in pairs))
 
 
 def changed(model, **fields):
@@ -135,7 +148,40 @@ def _friction_state(signal, velocity, sample_time):
     return np.array(states)
 
 
+def lagrange_forces(chain, q, v, a):
+    """(N, axes) from the chain's energy alone, which is differentiated numerically. Angles are in radians."""
+
+    def lagrangian(q, v):
+        frame, spin, speed, energy = Rotation.identity(len(q)), 0 * q[:, :1], np.zeros((len(q), 3)), 0.0
+        for link in chain.links:
+            speed = speed + np.cross(spin * np.ones(3), frame.apply(link.place))
+            frame *= Rotation.from_euler("ZX", [link.azimuth, link.twist])
+            frame *= Rotation.from_rotvec(np.outer(q[:, link.axis], [0, 0, 1]))
+            spin = spin + frame.apply([0, 0, 1]) * v[:, [link.axis]]
+            inertia = np.array(link.inertia)[[[0, 3, 4], [3, 1, 5], [4, 5, 2]]]
+            own, moment = frame.inv().apply(spin), frame.apply(link.moment)
+            energy += np.sum(own @ inertia * own / 2 + speed * np.cross(spin, moment), axis=1) - 9.81 * moment[:, 2]
+        return energy
+
+    def along(function):
+        return (function(-0.002) - 8 * function(-0.001) + 8 * function(0.001) - function(0.002)) / 0.012
+
+    def force(unit):
+        rate = along(lambda h: along(lambda k: lagrangian(q + h * v, v + h * a + 1e3 * k * unit))) / 1e3
+        return rate - along(lambda h: lagrangian(q + h * unit, v))
+
+    return np.column_stack([force(unit) for unit in np.eye(q.shape[1])])
+
+
+def _chain_force(signal, ahead, sample_time):
+    angles = 2 * np.pi / signal.chain.turn * np.column_stack([ahead(tuple(unit)) for unit in np.eye(len(signal.mix))])
+    v, a = (np.apply_along_axis(_delta, 0, angles, order, sample_time) for order in (1, 2))
+    return lagrange_forces(signal.chain, angles - v * sample_time, v - a * sample_time / 2, a) @ signal.mix
+
+
 def _value(model, signal, ahead, rho):
+    if signal.chain:
+        return _delayed(_chain_force(signal, ahead, model.sample_time), signal.delay)
     source, ts = rho[signal.column] if signal.column else ahead(signal.mix), model.sample_time
     value = _delayed(
         _delta(source, signal.order, ts) + signal.lead * _delta(source, signal.order + 2, ts), signal.delay

@@ -1,5 +1,6 @@
 """Runs the code in the docs and the examples."""
 
+import json
 import os
 import re
 import shutil
@@ -46,6 +47,16 @@ def test_a_page_that_starts_from_the_demos_log(page, tmp_path):
     run(["lpvff", "demo"], tmp_path)
     shutil.copy(tmp_path / "lpvff-demo" / "two_mass_train.csv", tmp_path / "log.csv")
     assert "certified" in follow(page, tmp_path)
+
+
+@pytest.mark.slow
+def test_the_page_on_coupled_axes_and_its_demo(tmp_path):
+    tracking = json.loads(run(["lpvff", "demo", "arm", "--json", "--out", "."], tmp_path))["tracking"]
+    assert tracking["expert"]["rms"] > 30 * tracking["learned"]["rms"]
+    assert all(f'id="axis{axis}_tracking"' in (tmp_path / "report.html").read_text() for axis in (1, 2))
+    output = follow("docs/coupled.md", tmp_path)
+    torques = [float(x) for x in re.search(r"holding torques (\S+) and (\S+)", output).groups()]
+    assert "a chain of rigid links on r1, r2" in output and torques == pytest.approx([33.1, 8.8], abs=0.3)
 
 
 @pytest.mark.slow

@@ -38,13 +38,13 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
             f"It rests on too little data: there are only {dataset.count} samples for {model.size} parameters. "
             "Log for longer, or use a smaller network."
         )
-    if (physical := Record.of(model).physical) and (physical.error or 0) > _POOR_FIT:
+    if logs.axes == 1 and (physical := Record.of(model).physical) and (physical.error or 0) > _POOR_FIT:
         paths = [stretch.y[:, 0] for stretch in dataset.stretches]
         travel = np.concatenate([np.diff(y) for y in paths]).std() * physical.delay / model.sample_time
         if travel > np.concatenate(paths).std():
             yield (
                 "It may have learned the trajectory by heart: plain gains explain little, and fit best with a delay "
-                "as long as a move. If another axis pushes on this one, hold that still, and log again."
+                "as long as a move. If another axis pushes on this one, log both, and train them as coupled axes."
             )
     if training.relative > _POOR_FIT:
         yield (

@@ -30,7 +30,7 @@ from lpvff.trainer.selection.account import account_of, hertz
 from lpvff.trainer.selection.final import FinalFit, Outcome
 from lpvff.trainer.selection.holdout import held_out_rows
 from lpvff.trainer.selection.ladder import Ladder
-from lpvff.trainer.selection.plan import Plan
+from lpvff.trainer.selection.plan import MAX_SAMPLES, Plan
 from lpvff.trainer.selection.workers import Workers, open_workers
 from lpvff.trainer.version import VERSION
 
@@ -56,7 +56,10 @@ def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
     if len(plans) == 1 or "auto" not in plans[0].settings.scheduling:
         return plans
     watch.stage("Looking for a chain of links")
-    excerpts, cutoff = [plan.excerpt for plan in plans], min(filter(None, (p.band.output for p in plans)), default=None)
+    excerpts, cutoff = (
+        [plan.logs.excerpt(MAX_SAMPLES) for plan in plans],
+        min(filter(None, (p.band.output for p in plans)), default=None),
+    )
     chain = find_chain(excerpts, cutoff, held_out_rows(excerpts[0]), watch)
     return [replace(plan, chain=chain) for plan in plans]
 

@@ -220,8 +220,15 @@ static void test_one_size(const lpvff_kernels *build)
 {
     tables t[3];
     lpvff_axis axes[3];
-    const lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5, {0}};
+    lpvff_link links[3];
+    lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5, {0, links, 1, 1, 1}};
     int history = m.axis_count * m.differences + m.columns, filter = 0;
+    m.chain.link_count = m.differences < 3 ? 0 : between(0, m.axis_count);
+    history += m.chain.link_count ? m.axis_count : 0;
+    for (int i = 0; i < m.chain.link_count; i++) {
+        const lpvff_link link = {m.axis_count - 1 - i, {0.6, 0.8}, {1, 0}, {1, 2, 3}, {3, 2, 1}, {1, 2, 3, 0, 1, 0}};
+        links[i] = link;
+    }
     for (int i = 0; i < m.axis_count; i++)
         axes[i] = some_axis(build, &m, t + i, &history, &filter);
     test_step(build, &m, (size_t)history, (size_t)filter);

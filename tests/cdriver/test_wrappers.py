@@ -4,7 +4,7 @@ import sys
 
 import numpy as np
 import pytest
-from models import random_model
+from models import CHAIN, random_model
 from scipy.signal import butter, sosfilt
 
 from lpvff.cdriver import kernels
@@ -71,6 +71,8 @@ def wrong_calls():
         lambda: Stepper(packed).run(ones((10, 1)), ones((9, 1)), ones((10, 1))),
         lambda: Stepper(packed).run(ones((10, 1)), ones((10, 1)), ones((9, 1))),
         lambda: Stepper(packed._replace(axes=[axis] * 9)),
+        lambda: Stepper(packed._replace(chain=CHAIN.pack(1e-3))),
+        lambda: CHAIN.pack(1e-3).forces(ones((10, 2, 3))),
         lambda: stepper(signals=[axis.signals[0]._replace(source=0, mix=0)]),
         lambda: stepper(terms=PackedTerms(lines=[Line(0, 2)], taps=[1.0])),
         lambda: PackedSmoother(Smoothing(9, 1, 0, 0)),

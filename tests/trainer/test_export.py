@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
-from models import VARIETY, changed, random_model, relative_error, smooth_inputs
+from models import VARIETY, changed, coupled_model, random_model, relative_error, smooth_inputs
 
 from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.runtime.signals import Signal
@@ -23,12 +23,16 @@ PIPE = """
 #include "axis.h"
 int main(void)
 {
-    double in[2 + AXIS_RHO_COUNT], out[2];
+    double in[AXIS_AXES + 1 + AXIS_RHO_COUNT], out[AXIS_AXES + 1];
     axis_state state;
     axis_reset(&state);
-    while (fread(in, sizeof *in, 1 + AXIS_RHO_COUNT, stdin)) {
+    while (fread(in, sizeof *in, AXIS_AXES + AXIS_RHO_COUNT, stdin)) {
+#if AXIS_AXES == 1
         out[1] = axis_step(&state, in[0], AXIS_RHO_COUNT ? in + 1 : NULL, out);
-        fwrite(out, sizeof *out, 2, stdout);
+#else
+        out[AXIS_AXES] = axis_step(&state, in, in + AXIS_AXES, out);
+#endif
+        fwrite(out, sizeof *out, AXIS_AXES + 1, stdout);
     }
     return 0;
 }
@@ -65,11 +69,22 @@ def exported_run(model, precision, folder, r, rho, *options):
     """u and the flags, by  cc -std=c99 *.c -lm  with a main of our own."""
     export_model(model, "c", "axis", folder, precision)
     (folder / "main.c").write_text(PIPE)
-    ahead = r[np.minimum(np.arange(len(r)) + model.structure.preview, len(r) - 1)]
+    ahead = r[np.minimum(np.arange(len(r)) + model.preview, len(r) - 1)]
     program = build(folder, *options, *folder.glob("*.c"))
-    return (
-        np.frombuffer(subprocess.check_output(program, input=np.column_stack([ahead, rho]).tobytes())).reshape(-1, 2).T
-    )
+    out = np.frombuffer(subprocess.check_output(program, input=np.column_stack([ahead, rho]).tobytes()))
+    return out.reshape(len(r), -1)[:, :-1].reshape(r.shape), out.reshape(len(r), -1)[:, -1]
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+def test_a_coupled_export_matches_the_controller_as_closely(precision, tmp_path, tool):
+    controller = Controller(coupled_model(smoothing=0.01))
+    r, rho = smooth_inputs(controller.model)
+    u, _ = exported_run(controller.model, precision, tmp_path, r, rho, "-O3", "-march=native")
+    assert max(map(relative_error, u.T, controller.run(r, rho).T)) < TOLERANCES[precision]
+    sources = "axis.c", "selftest/axis_selftest.c"
+    assert subprocess.run(build(tmp_path, *sources, compiler=(tool("clang"), "-std=c99", "-pedantic"))).returncode == 0
+    tool("arm-none-eabi-gcc"), tool("qemu-system-arm")
+    assert cortex_m.run(cortex_m.link(tmp_path, *sources)) == 0
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
@@ -231,6 +246,22 @@ class TestFmu:
         setpoints = Smoother(model).run(r)
         assert relative_error(found["setpoint"][1:], setpoints[:900]) < 1e-14
         assert relative_error(found["u"][1:], Controller(model).run(setpoints, rho)[:900]) < 1e-7
+
+    @pytest.mark.parametrize("smooth", [False, 0.01])
+    def test_coupled_axes_have_numbered_variables(self, smooth, tmp_path):
+        model = coupled_model()
+        export_model(model, "fmu", "arm", tmp_path, smooth=smooth)
+        assert validate_fmu(str(tmp_path / "arm.fmu")) == []
+        r, rho = smooth_inputs(model)
+        inputs = np.rec.fromarrays(
+            [np.arange(1000) * 1e-3, *r.T, *rho.T], names=["time", "r1", "r2", "r3", *model.columns]
+        )
+        found = fmpy.simulate_fmu(str(tmp_path / "arm.fmu"), stop_time=0.9, output_interval=1e-3, input=inputs)[1:]
+        controller, smoother = Controller(model), Smoother(model, 0.01)
+        ahead, setpoints = np.swapaxes([smoother.step(x) if smooth else (x, x) for x in r[:900]], 0, 1)
+        expected = np.array([controller.step(*sample) for sample in zip(ahead, rho, strict=False)])
+        assert max(relative_error(found[f"u{i}"], u) for i, u in enumerate(expected.T, 1)) < 1e-7
+        assert not smooth or relative_error(found["setpoint3"], setpoints[:, 2]) < 1e-14
 
     def test_another_step_size_is_refused(self, tmp_path):
         export_model(random_model(), "fmu", "axis", tmp_path)

@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS
+from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.record import Physical, Record, Units
 
@@ -56,12 +56,10 @@ def coupling_of(model: AxisModel) -> list[str]:
             rubs = signal.hysteresis or factor.shape == "tanh"
             kind = "lags" if term.taps else "friction" if rubs else "angles" if signal.period else str(signal.reference)
             found.setdefault(kind, {})[signal.mixed] = None
-    order = (FORCE, "angles", *REFERENCE_SIGNALS, "friction", "lags")
-    return [
-        f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}"
-        for kind in order
-        if kind in found
-    ]
+    order = [kind for kind in ("angles", *REFERENCE_SIGNALS, "friction", "lags") if kind in found]
+    texts = [f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}" for kind in order]
+    chains = (signal.chain for signal in model.signals if signal.chain)
+    return [*(f"a chain of rigid links on {', '.join(f'r{j + 1}' for j in c.joints)}" for c in chains), *texts]
 
 
 def by_axis(axes: Sequence[AxisModel], texts: Sequence[Sequence[str]]) -> list[str]:
@@ -144,8 +142,9 @@ class Standing:
     def lines(self) -> list[tuple[str, str]]:
         """Labelled lines for a summary."""
         rungs = [("Rung", f"{name}: {text}") for name, text in self.rungs]
+        coupling = "; ".join(coupling_of(self.model))
         gains = [("Physical", f"{name} {text}") for name, text in self.gains]
-        return [("Verdict", self.verdict), *gains, *rungs, *(("Coupling", text) for text in coupling_of(self.model))]
+        return [("Verdict", self.verdict), *gains, *rungs, *[("Coupling", coupling)] * bool(coupling)]
 
     def to_dict(self) -> dict[str, Any]:
         gains = {
@@ -154,5 +153,6 @@ class Standing:
         return {
             "verdict": self.verdict,
             "physical": {"gains": gains, "delay": self.physical.delay, **self.fit.physical.to_dict()},
+            "coupling": coupling_of(self.model),
             "ladder": [step.model_dump() for step in self.record.ladder],
         }

@@ -10,8 +10,8 @@ from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.logs.experiment import Logs
 
 _ROUNDING = 1e-5  # of an axis' motion
-_TRACKING = 0.2  # of that motion: no loop leaves more error
-_SLOW_SHARE = 0.45  # of what is an axis' own; feedback leaves less of its error as slow as the moves
+_TRACKING = 0.1  # of that motion: no loop leaves more error
+_SLOW_SHARE = 0.3  # of what is an axis' own; feedback leaves less of its error as slow as the moves
 _MOST_SAMPLES = 200_000
 
 
@@ -30,13 +30,13 @@ def _left(paths: Sequence[Array], axis: int, with_rates: bool) -> list[Array]:
 
 
 def _follows_others(paths: Sequence[Array], axis: int, is_measured: bool) -> bool:
-    motion, left = np.concatenate(paths)[:, axis].std(), _left(paths, axis, is_measured)
-    own = np.concatenate(left).std()
-    if own <= _ROUNDING * motion or not is_measured or own > _TRACKING * motion:
-        return bool(own <= _ROUNDING * motion)
+    motion, apart = np.concatenate(paths)[:, axis].std(), np.concatenate(_left(paths, axis, False)).std()
+    if apart <= _ROUNDING * motion or not is_measured or apart > _TRACKING * motion:
+        return bool(apart <= _ROUNDING * motion)
+    left = _left(paths, axis, True)
     width = round(2 * motion / np.concatenate([np.diff(path[:, axis]) for path in paths]).std())
     slow = [uniform_filter1d(uniform_filter1d(part, width + 1), width + 1) for part in left]
-    return bool(np.concatenate(slow).std() < _SLOW_SHARE * own)
+    return bool(np.concatenate(slow).std() < _SLOW_SHARE * np.concatenate(left).std())
 
 
 def require_independence(logs: Logs, names: Sequence[str]) -> None:

@@ -66,6 +66,7 @@ class Motion:
         self.rows = [slice(self._first, len(experiment) - ahead) for experiment in self.experiments]
         self.logged = [experiment.u[rows] for experiment, rows in zip(self.experiments, self.rows, strict=True)]
         self._smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in self.experiments]
+        self._known_sources: dict[object, list[Array]] = {}
         self.values = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._values)
         self._factor = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._factor_values)
         self._differences = lru_cache(2)(self._all_differences)
@@ -85,9 +86,11 @@ class Motion:
         return [table[rows] for table, rows in zip(tables, self.rows, strict=True)]
 
     def _sources(self, signal: Signal, preview: int) -> list[Array]:
-        if signal.column is None:
-            return [signal.source(y[preview:], self._logs.axis, self.scope.sample_time) for y in self._smooth]
-        return [e.rho[:, measured_columns(self.scope.named).index(signal.column)] for e in self.experiments]
+        if signal.column is not None:
+            return [e.rho[:, measured_columns(self.scope.named).index(signal.column)] for e in self.experiments]
+        if (key := (signal.mix, bool(signal.chain))) not in self._known_sources:
+            self._known_sources[key] = [signal.source(y, self._logs.axis, self.scope.sample_time) for y in self._smooth]
+        return [source[preview:] for source in self._known_sources[key]]
 
     def _values(self, signal: Signal, preview: int, state: float = 0.0) -> list[Array]:
         return [

@@ -42,7 +42,7 @@ def _mixes(outputs: Array, own: int) -> tuple[list[Mix], list[Mix]]:
         is_along = slope**2 > _ALONG**2 * ratio
         apart.append(unit[other] - is_along * float(f"{slope:.2g}") * unit[own])
         if not is_along and 1 / _ALIKE**2 < ratio < _ALIKE**2:
-            slides += [unit[other], unit[own] + unit[other], unit[own] - unit[other]]
+            slides += [unit[other], unit[own] + unit[other], unit[min(own, other)] - unit[max(own, other)]]
     return [tuple((mix + 0.0).tolist()) for mix in apart], [tuple((mix + 0.0).tolist()) for mix in slides]
 
 

@@ -22,7 +22,7 @@ from lpvff.trainer.physics.origin import survey
 from lpvff.trainer.physics.sketch import Scope
 from lpvff.trainer.selection.band import Band, find_band
 
-MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs
+MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs, and more than two axes share twice that
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,7 @@ class Plan:
 
     @cached_property
     def excerpt(self) -> Logs:
-        return self.logs.excerpt(MAX_SAMPLES)
+        return self.logs.excerpt(min(MAX_SAMPLES, 2 * MAX_SAMPLES // self.logs.axes))
 
     @property
     def named(self) -> list[Signal]:

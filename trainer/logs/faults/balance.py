@@ -1,5 +1,6 @@
 """A rough balance of forces, for the checks that ask whether u and the motion belong together."""
 
+from collections.abc import Sequence
 from functools import cached_property
 
 import numpy as np
@@ -16,7 +17,7 @@ _ROWS_PER_WEIGHT = 3
 _EACH_WAY = 0.1  # of the motion
 _FEWEST_COUNTS = 100
 
-# Where each term stands among the columns. The rest depend on position and ρ alone.
+# Where each term stands among the columns. The rest depend on position, ρ and the other axes.
 VISCOUS, COULOMB, INERTIA, MOVING, OFFSET, SPRING, ALL = 0, 1, 2, slice(5), 5, 6, slice(None)
 
 
@@ -41,8 +42,9 @@ def _width(y: Array) -> int:
 class Balance:
     """Inertia, friction, jerk and snap, and a load that depends on position and ρ, at a few rows for each ramp."""
 
-    def __init__(self, log: Recording) -> None:
-        self.log = log
+    def __init__(self, log: Recording, others: Sequence[Array] = ()) -> None:
+        """The outputs of `others` sharpen the weights. But so many terms do not hold at rest, where none is fitted."""
+        self.log, self._others = log, others
         self.width = _width(max((log.y[piece] for piece in log.pieces), key=len))
         self.stride = 1 + self.width // 4
         self.reach = edge = _PASSES * self.width // 2 + 4  # samples on each side that a row depends on
@@ -81,7 +83,20 @@ class Balance:
         higher = [self.sampled(log.y, order) for order in (2, 3, 4)]
         rho = self.sampled(log.rho)
         columns = np.column_stack([velocity, direction, *higher, loads, gravity, rho - rho.mean(axis=0)])
+        columns = np.hstack([columns, *(self._pulls(other, y, columns[:, MOVING]) for other in self._others)])
         return np.asarray(columns / np.maximum(np.sqrt(np.mean(columns**2, axis=0)), 1e-300))
+
+    def _pulls(self, other: Array, y: Array, own: Array) -> Array:
+        """The inertia, friction and gravity that go with another axis, less what this one's `own` motion has of them.
+
+        Springs are left out: a stage whose inputs each push on all axes may have any sign in its own.
+        """
+        position, velocity, acceleration = (self.sampled(other, order) for order in range(3))
+        moving = np.column_stack([acceleration, np.tanh(velocity / (_STILL * np.abs(velocity).max() or 1))])
+        size = np.maximum(np.linalg.norm(own, axis=0), 1e-300)
+        moving -= own / size @ np.linalg.lstsq(own / size, moving, rcond=1e-6)[0]
+        angles = np.column_stack([y + position, y - position])[:, : 2 * (1 < np.ptp(position) < 4 * np.pi)]
+        return np.column_stack([moving, np.cos(angles), np.sin(angles)])
 
     @property
     def is_telling(self) -> bool:
