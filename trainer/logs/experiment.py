@@ -7,6 +7,8 @@ from dataclasses import dataclass, field, replace
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.findings import Findings
 
+PIECES = 8  # of an excerpt
+
 
 @dataclass(frozen=True, eq=False)
 class Experiment:
@@ -76,7 +78,7 @@ class Logs:
                 digest.update(signal.astype("<f8").data)
         return "sha256:" + digest.hexdigest()
 
-    def excerpt(self, samples: int, pieces: int = 8) -> "Logs":
+    def excerpt(self, samples: int, pieces: int = PIECES) -> "Logs":
         """About `samples` samples, in pieces that are spread evenly over the logs."""
         if self.count <= samples:
             return self

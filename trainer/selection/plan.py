@@ -17,12 +17,12 @@ from lpvff.trainer.estimation.fit import Recipe
 from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.estimation.parameters import Knowledge
 from lpvff.trainer.estimation.weighting import given_weighting, loop_weighting
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import PIECES, Logs
 from lpvff.trainer.physics.origin import survey
 from lpvff.trainer.physics.sketch import Scope
 from lpvff.trainer.selection.band import Band, find_band
 
-MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs, and more than two axes share twice that
+MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +35,9 @@ class Plan:
 
     @cached_property
     def excerpt(self) -> Logs:
-        return self.logs.excerpt(min(MAX_SAMPLES, 2 * MAX_SAMPLES // self.logs.axes))
+        """Each axis climbs a ladder of its own, so many axes get fewer samples each, in fewer pieces."""
+        share = max(self.logs.axes - 1, 1)
+        return self.logs.excerpt(MAX_SAMPLES // share, max(PIECES // share, PIECES // 2))
 
     @property
     def named(self) -> list[Signal]:

@@ -76,7 +76,7 @@ class ChainFit:
 
     @cached_property
     def _motion(self) -> Array:
-        return self.rows.differences + self.delay / self.rows.sample_time * self.rows.slopes
+        return np.asarray(self.rows.differences + self.delay / self.rows.sample_time * self.rows.slopes)
 
     def _forces(self, table: Array) -> Array:
         """(axes, rows) of the first links, which may have other parameters than this fit's."""
@@ -138,7 +138,7 @@ class ChainFit:
     def _normal_equations(self, masses: Array) -> tuple[Array, Array]:
         """Gauss-Newton's, in the order and the units of `_deviations`."""
         axes, rows = self.residual.shape
-        shape = np.zeros((axes, len(self.joints), _MASSES.start, rows))
+        shape: Array = np.zeros((axes, len(self.joints), _MASSES.start, rows))
         for index, column in np.ndindex(len(self.joints), _GAIN):
             table = self.table.copy()
             table[index, column] += _PROBE * self._spreads[index, column]
