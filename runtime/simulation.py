@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.arrays import as_columns, as_references
+from lpvff.runtime.arrays import as_columns, as_floats, as_references
 from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.continuation import continuation
 from lpvff.runtime.controller import Controller, Status
@@ -122,9 +122,15 @@ class ClosedLoop:
                 raise InputError(f"the model is scheduled on {shown(name)}, which the loop does not supply")
         return list(self.rho[:, [self.columns.index(name) for name in wanted]].tolist())
 
-    def run(self, feedforward: Controller | None = None) -> Run:
-        """Without `feedforward`, feedback works alone."""
-        feedforward = feedforward or mass_feedforward([0.0] * self.axes, self.sample_time)
+    def run(self, feedforward: Controller | ArrayLike | None = None) -> Run:
+        """`feedforward` is a controller, or a signal of the shape of r. Without it, feedback works alone."""
+        given = np.zeros(self.r.shape)
+        if not isinstance(feedforward, Controller):
+            given = given if feedforward is None else as_floats(feedforward, "the feedforward")
+            feedforward = mass_feedforward([0.0] * self.axes, self.sample_time)
+        if given.shape != self.r.shape:
+            raise InputError(f"a feedforward signal must have the shape of r, {self.r.shape}, and not {given.shape}")
+        added: Any = given.tolist() if self.axes == 1 else given
         measured, points = self._columns_for(feedforward), self.rho.tolist()
         whole = np.vstack([self._references, continuation(self._references, feedforward.preview)])
         # One axis runs on plain numbers, which is several times faster.
@@ -137,7 +143,7 @@ class ClosedLoop:
         feedforward.reset()
         error, flags = 0.0 * r[0], Status(0)
         for k in range(len(u)):
-            force = self.feedback.step(error) + feedforward.step(ahead[k], measured[k])
+            force = self.feedback.step(error) + feedforward.step(ahead[k], measured[k]) + added[k]
             if status := feedforward.status:
                 flags |= status
             position = self.plant.step(force, points[k])

@@ -34,11 +34,20 @@ class Rig:
     has_rho: bool = False
     gravity: bool = False
 
-    def loop(self, seed, count, noisy=False, faster=1.0):
+    def loop(self, seed, count, noisy=False, faster=1.0, disturbances=None):
+        """`seed` draws the moves, and the disturbances unless they have a seed of their own."""
         ts, limits = self.sample_time, Limits(*(np.array(astuple(self.limits)) * faster ** np.arange(1, 5)))
         r = np.append(np.zeros(SETTLING), varied_moves(seed, self.stroke, limits, count, ts))
         rho = np.sin(np.linspace(0, 11, len(r)) + seed) if self.has_rho else None
-        noise = {"noise": self.encoder_step / 2, "disturbance": self.disturbance, "seed": seed} if noisy else {}
+        noise = (
+            {
+                "noise": self.encoder_step / 2,
+                "disturbance": self.disturbance,
+                "seed": seed if disturbances is None else disturbances,
+            }
+            if noisy
+            else {}
+        )
         plant = SampledPlant(self.dynamics, ts, self.delay, self.encoder_step, **noise)
         is_pid = isinstance(self.feedback, tuple)
         return ClosedLoop(

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-STAGES = ["stability", "estimation", "physics", "selection", "report", "export", "cli"]
+STAGES = ["stability", "estimation", "physics", "selection", "runs", "report", "export", "cli"]
 
 
 def imports_of(path):

@@ -60,6 +60,13 @@ def test_the_page_on_coupled_axes_and_its_demo(tmp_path):
 
 
 @pytest.mark.slow
+def test_the_tutorial_from_no_log(tmp_path):
+    errors = re.search(r"errors: (.*)", follow("docs/workflow.md", tmp_path))[1].split()
+    alone, trained, heavier, refined, task, *_, repeated = map(float, errors)
+    assert trained < alone / 30 and refined < heavier / 10 and repeated < task / 3
+
+
+@pytest.mark.slow
 def test_the_tutorial(data, tmp_path):
     shutil.copy(EMPS_LOG, tmp_path)
     assert "peak force" in follow("docs/tutorial.md", tmp_path)

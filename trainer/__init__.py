@@ -12,10 +12,25 @@ if TYPE_CHECKING:
     from lpvff.trainer.export import export_model
     from lpvff.trainer.report import figures, write_report
     from lpvff.trainer.result import Result
+    from lpvff.trainer.runs.planning import plan
+    from lpvff.trainer.runs.refining import refine
+    from lpvff.trainer.runs.repeating import repeat
     from lpvff.trainer.stability import check_stability
     from lpvff.trainer.training import train
 
-__all__ = ["Result", "check_stability", "evaluate", "export_model", "figures", "simulate", "train", "write_report"]
+__all__ = [
+    "Result",
+    "check_stability",
+    "evaluate",
+    "export_model",
+    "figures",
+    "plan",
+    "refine",
+    "repeat",
+    "simulate",
+    "train",
+    "write_report",
+]
 
 # Imported on first use, so that `lpvff --help` does not wait for SciPy and Plotly.
 _HOMES = {
@@ -24,6 +39,9 @@ _HOMES = {
     "evaluate": "analysis.evaluation",
     "export_model": "export",
     "figures": "report",
+    "plan": "runs.planning",
+    "refine": "runs.refining",
+    "repeat": "runs.repeating",
     "simulate": "analysis.closed_loop",
     "train": "training",
     "write_report": "report",

@@ -67,6 +67,7 @@ class Record(Settings):
     data_hash: str = ""
     samples: int = 0
     layout: Layout = Layout(input=Channel(column="u"), output=Position(column="y"))
+    reference: str | None = None  # the column that the config named
     units: dict[str, str] = Field(default={})  # as the files gave them
     output_range: tuple[Number, Number] = (0.0, 0.01)  # of y in the training logs
     lowpass: Positive | None = None  # Hz

@@ -83,6 +83,7 @@ def _fitted(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, Rec
         data_hash=logs.digest(),
         samples=logs.count,
         layout=plan.data.layouts[logs.axis].model_copy(update={"sample_time": None}),
+        reference=plan.data.reference[logs.axis] if plan.data.reference else None,
         units=dict(logs.units),
         output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
         lowpass=hertz(outcome.cutoff, logs.sample_time),

@@ -20,7 +20,7 @@ from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.prediction import deployed_residual, past_of
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.logs.loading import Stretches, load_logs
+from lpvff.trainer.logs.loading import MODELS, Stretches, load_logs
 from lpvff.trainer.physics.growth import PHYSICAL, grow
 from lpvff.trainer.physics.origin import rigid_body, survey
 from lpvff.trainer.record import Physical, Record
@@ -193,13 +193,14 @@ def load_for(
     folder: Path = Path(),
     references: Sequence[str] | None = None,
     keep: Stretches | None = None,
+    first: int = 1,
 ) -> list[Logs]:
     """Refuses logs whose sample time or units are not the model's. Each axis gets the columns that it reads."""
     if len(layouts) != len(model.axes):
         raise InputError(f"data.output has {len(layouts)} axes, but the model has {len(model.axes)}")
     timed = [layout.model_copy(update={"sample_time": model.sample_time}) for layout in layouts]
     units = Record.of(model.axes[0]).units
-    logs = load_logs(sources, timed, model.columns, folder, "the model's", units, references, keep)
+    logs = load_logs(sources, timed, model.columns, folder, MODELS, units, references, keep, first)
     return [
         own.with_columns(list(map(model.columns.index, axis.columns)))
         for axis, own in zip(model.axes, logs, strict=True)

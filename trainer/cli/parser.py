@@ -1,7 +1,9 @@
 """The commands and their options. Each command is the function `run` of the module of its name."""
 
 import argparse
+import re
 from pathlib import Path
+from typing import Any
 
 from lpvff.trainer.version import VERSION
 
@@ -50,6 +52,18 @@ def build_parser() -> argparse.ArgumentParser:
     )
     demo.add_argument("--out", type=Path, default=Path("lpvff-demo"), metavar="DIR", help="default: %(default)s")
 
+    plan = command("plan", "moves to record a log with")
+    each: dict[str, Any] = {"type": float, "action": "append", "required": True}
+    plan.add_argument(
+        "--stroke", nargs=2, metavar=("LOW", "HIGH"), help="repeat all three for each further axis", **each
+    )
+    plan.add_argument("--velocity", metavar="V", **each)
+    plan.add_argument("--acceleration", metavar="A", **each)
+    plan.add_argument("--sample-time", type=float, required=True, metavar="SECONDS")
+    plan.add_argument("--duration", type=float, required=True, metavar="SECONDS")
+    plan.add_argument("--out", type=Path, required=True, metavar="CSV")
+    plan._negative_number_matcher = re.compile(r"-\.?\d")  # before Python 3.13, -1e-3 would be taken for an option
+
     init = command("init", "look at a log and write a starter config", "log")
     init.add_argument("--out", type=Path, default=Path("config.yaml"), metavar="CONFIG", help="default: %(default)s")
     init.add_argument(
@@ -69,6 +83,16 @@ def build_parser() -> argparse.ArgumentParser:
     train.add_argument("--validation", type=Path, nargs="*", metavar="LOG", help="in place of data.validation")
 
     command("evaluate", "the fit of a model on another log", "model", "log")
+
+    for name, summary, out in (
+        ("refine", "a better model, from the runs so far", "MODEL"),
+        ("repeat", "a better signal for one trajectory that repeats", "CSV"),
+    ):
+        again = command(name, summary, "model")
+        again.add_argument(
+            "logs", type=Path, nargs="+", metavar="LOG", help="all so far, oldest first, with the reference"
+        )
+        again.add_argument("--out", type=Path, required=True, metavar=out)
 
     run = command("run", "the feedforward signal for a trajectory", "model", "reference")
     run.add_argument("--out", type=Path, required=True, metavar="CSV")

@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.csvfile import axis_names
-from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import MAX_LOGS, Layout
+from lpvff.runtime.errors import InputError, shown, suggestion
+from lpvff.trainer.config.data import MAX_LOGS, Layout, Time, TimeSetting
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.faults import examine
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES, Recording
@@ -24,6 +24,7 @@ from lpvff.trainer.logs.timebase import seconds
 
 Stretches = Sequence[tuple[float, float]]
 
+MODELS = "the model's"  # whose sample time a log must have
 _REFERENCE_COVERS = 0.9  # of the log, at least; the rest is given up for its sake
 _MICRO = str.maketrans("µμ", "uu")
 
@@ -55,6 +56,9 @@ def _pieces(good: NDArray[np.bool_], reading: Reading, notes: list[str]) -> list
 
 def _reference(table: Table, name: str, reading: Reading, taken: Sequence[int], good: NDArray[np.bool_]) -> Array:
     """It may start a little late or end a little early, but must have no holes."""
+    if not table.matches(name):
+        names = [column.name for column in table.listed.values()]
+        raise InputError(f"has no column {shown(name)} for the reference. {suggestion(name, names)}")
     if table.find(name) in taken:
         raise InputError("data.reference must be another column than the input and the output")
     r = reading.position(name)
@@ -120,6 +124,11 @@ def _experiments(
     return [[whole.part(piece) for piece in axes[0].pieces] for whole in wholes]
 
 
+def time_setting(table: Table, time: TimeSetting) -> TimeSetting:
+    """For a file that is read for a model. It need not have the time column of the training logs."""
+    return None if isinstance(time, Time) and not table.matches(time.column) else time
+
+
 def has_column(source: Any, name: str, layout: Layout, folder: Path) -> bool:
     with open_log(folder / source if is_file(source) else source, _label(source, 1, folder), layout.format) as table:
         return bool(table.matches(name))
@@ -138,11 +147,13 @@ def load_logs(
     units: dict[str, str] | None = None,
     references: Sequence[str] | None = None,
     keep: Stretches | None = None,
+    first: int = 1,
 ) -> list[Logs]:
     """The logs as each axis sees them. `columns` are the measured scheduling columns.
 
     `units`, as the files give them, must agree across all logs. `references` name a column for each axis. Left out,
-    a column `r`, or `r1`, `r2`, …, is taken where there is one that can be the reference.
+    a column `r`, or `r1`, `r2`, …, is taken where there is one that can be the reference. Logs that are not files
+    are numbered from `first` in messages.
     """
     if any(layout.input.column in columns for layout in layouts):
         raise InputError("the input cannot be a scheduling signal: the controller would copy it")
@@ -152,11 +163,12 @@ def load_logs(
     roles += [(name, "scheduling") for name in columns]
     common, units = layouts[0], dict(units or {})
     sample_time, read = common.sample_time, list[list[Logs]]()
-    for number, source in enumerate(sources, 1):
+    for number, source in enumerate(sources, first):
         label = _label(source, number, folder)
         short, notes = Path(label).name, list[str]()
         with open_log(folder / source if is_file(source) else source, label, common.format) as table:
-            reading = Reading(table, roles, common.time, sample_time, whose)
+            time = time_setting(table, common.time) if whose == MODELS else common.time
+            reading = Reading(table, roles, time, sample_time, whose)
             if reading.sample_time is None:
                 raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
             if sample_time is None:

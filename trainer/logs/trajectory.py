@@ -9,8 +9,8 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import Layout, Position, Time
-from lpvff.trainer.logs.loading import require_units
+from lpvff.trainer.config.data import Layout, Position
+from lpvff.trainer.logs.loading import MODELS, require_units, time_setting
 from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import open_log
 from lpvff.trainer.logs.table import Table
@@ -47,10 +47,10 @@ def load_trajectory(
         raise InputError(f"--column names {len(names)} reference(s), but the model has {len(outputs)} axes")
     with open_log(path, str(path), common.format) as table:
         names = names or _names(table, outputs, columns)
-        time = None if isinstance(common.time, Time) and not table.matches(common.time.column) else common.time
+        time = time_setting(table, common.time)
         roles: list[tuple[str, Role]] = [(name, "position") for name in names]
         roles += [(name, "scheduling") for name in columns]
-        reading = Reading(table, roles, time, sample_time, "the model's")
+        reading = Reading(table, roles, time, sample_time, MODELS)
         require_units(dict(units), [*(output.column for output in outputs), *columns], reading.units)
         if reading.breaks:
             raise InputError(f"{reading.breaks[0]}. Mend it.")

@@ -21,7 +21,7 @@ _PASSBAND = 0.75  # of the cut-off: above it the spectra show the low-pass, and 
 _WHITENING = 0.25
 
 
-def _spectrum(parts: Sequence[Array]) -> Array:
+def smoothed_spectrum(parts: Sequence[Array]) -> Array:
     """Smoothed powers of the parts end to end, at as many frequencies from 0 to half the rate as they have samples."""
     x = np.concatenate(parts)
     lines = np.arange(len(x))
@@ -33,7 +33,7 @@ def _spectrum(parts: Sequence[Array]) -> Array:
 
 def redundancy(residual: Array, rows: int) -> float:
     """How many of `rows` count as one: by Satterthwaite's degrees of freedom for this residual, less its repeats."""
-    power = _spectrum([residual])
+    power = smoothed_spectrum([residual])
     return max(min(float(np.mean((power / power.mean()) ** 2)) * repetitions([residual]), rows / LEAST_COUNT), 1.0)
 
 
@@ -54,11 +54,11 @@ def _unplanned(solution: Solution) -> Array:
 
     def bends(signals: Sequence[Array]) -> Array:
         pairs = zip(signals, motion.rows, strict=True)
-        return _spectrum([motion.trimmed(np.diff(x, 2, prepend=x[[0, 0]])[rows]) for x, rows in pairs])
+        return smoothed_spectrum([motion.trimmed(np.diff(x, 2, prepend=x[[0, 0]])[rows]) for x, rows in pairs])
 
     plain = Solution(replace(solution.design, emphasis=flat), solution.sketch)
     logged = [motion.trimmed(lowpass(u - u.mean(), motion.cutoff, "even")) for u in motion.u]
-    ratio = _UNEXPLAINED * _spectrum(motion.residuals(plain.sketch, plain.weights)) / _spectrum(logged)
+    ratio = _UNEXPLAINED * smoothed_spectrum(motion.residuals(plain.sketch, plain.weights)) / smoothed_spectrum(logged)
     planned = [experiment.r for experiment in motion.experiments if experiment.r is not None]
     if motion.scope.rests and len(planned) == len(motion.experiments):
         ratio += bends([experiment.y for experiment in motion.experiments]) / bends(planned)
@@ -84,5 +84,7 @@ def trusted(solution: Solution) -> Solution:
 def whitened(solution: Solution) -> Solution:
     """The same, and it counts more the less residual it has."""
     motion = solution.design.motion
-    gains = _spectrum(motion.residuals(solution.sketch, solution.weights)) ** -_WHITENING / (1 + _unplanned(solution))
+    gains = smoothed_spectrum(motion.residuals(solution.sketch, solution.weights)) ** -_WHITENING / (
+        1 + _unplanned(solution)
+    )
     return _weighted(solution, _emphasis(gains, motion.cutoff))

@@ -22,7 +22,7 @@ from lpvff.trainer.physics.regression import Solution, tune
 from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Candidate, Forces
 from lpvff.trainer.selection.judge import Judge
-from lpvff.trainer.selection.ladder import STAGES, Rung
+from lpvff.trainer.selection.ladder import STAGES, Rung, is_far_below
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers
 from lpvff.trainer.stability import Stability, Verdict, check_axis
@@ -146,14 +146,16 @@ class FinalFit:
         return self._first_fit_to_ship((outcome, True) for outcome in self._fits(dataset, self.plan.recipe, None))
 
     def best_of(self, rungs: Sequence[Rung], judge: Judge) -> Outcome:
-        """The top rung, unless its refit or its repair has left it no better than the rung below."""
+        """The top rung, unless its refit or its repair has cost it the place that it earned."""
         kept, linear = [rung for rung in rungs if rung.kept], rungs[0].trial.source
         assert isinstance(linear, Solution)
+        rivals = [rung.trial.score for rung in kept if isinstance(rung.trial.source, Solution)]
 
         def judged() -> Iterator[tuple[Outcome, bool]]:
             for rung, bar in reversed(list(zip(kept, [math.inf, *(rung.trial.error for rung in kept)], strict=False))):
                 for outcome in self._attempts(rung, linear):
-                    error = judge(outcome.model).error
-                    yield replace(outcome, rung=rung, error=max(error, rung.trial.error)), error <= bar
+                    score = judge(outcome.model)
+                    is_good = score.error <= bar and (not (outcome.fit and rivals) or is_far_below(score, rivals[-1]))
+                    yield replace(outcome, rung=rung, error=max(score.error, rung.trial.error)), is_good
 
         return self._first_fit_to_ship(judged())

@@ -23,7 +23,7 @@ from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Forces
 from lpvff.trainer.selection.dynamics import Dynamics, simplest_best
 from lpvff.trainer.selection.holdout import held_out_rows
-from lpvff.trainer.selection.judge import FAILED, Judge
+from lpvff.trainer.selection.judge import FAILED, Judge, Score
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.trials import Fitter, Trial
 from lpvff.trainer.selection.workers import Workers
@@ -156,7 +156,7 @@ class Ladder:
         plan, rungs = self.plan, list(self._linear_rungs())
         linear = top(rungs).trial
         if trial := self._with_lags():
-            rungs.append(Rung(LAGS, trial, _is_far_below(trial, linear) and trial.score.beats(linear.score)))
+            rungs.append(Rung(LAGS, trial, is_far_below(trial.score, linear.score) and trial.score.beats(linear.score)))
             linear = top(rungs).trial
         assert linear.model and linear.forces
         paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
@@ -166,7 +166,7 @@ class Ladder:
 
         def gains(trial: Trial, power: float) -> bool:
             """Over the best linear rung, if that may ship: that power of the factor that it needs."""
-            return _is_far_below(trial, linear, power) if plan.allows_linear else math.isfinite(trial.error)
+            return is_far_below(trial.score, linear.score, power) if plan.allows_linear else math.isfinite(trial.error)
 
         def earns(trial: Trial) -> bool:
             rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
@@ -195,8 +195,8 @@ class Ladder:
         return [replace(rung, kept=rung is best) for rung in rungs]
 
 
-def _is_far_below(trial: Trial, linear: Trial, power: float = 1) -> bool:
-    return math.pow(_FLEXIBLE_GAIN * trial.score.exposure(linear.score), power) * trial.error < linear.error
+def is_far_below(score: Score, linear: Score, power: float = 1) -> bool:
+    return math.pow(_FLEXIBLE_GAIN * score.exposure(linear), power) * score.error < linear.error
 
 
 def top(rungs: Sequence[Rung]) -> Rung:

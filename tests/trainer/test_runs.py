@@ -1,0 +1,146 @@
+"""`refine` and `repeat`, on a motor that has changed since its model was trained."""
+
+import json
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+import pytest
+from coupled_rigs import COUPLED_RIGS
+from models import changed
+from rigs import RIGS, SETTLING
+
+from lpvff.runtime import Controller, InputError, Model
+from lpvff.runtime.csvfile import numbered, write_csv
+from lpvff.trainer import check_stability, refine, repeat, train
+
+pytestmark = pytest.mark.xdist_group("runs")
+
+OLD = RIGS["motor"]
+NEW = replace(OLD, dynamics=replace(OLD.dynamics, mass=1.15 * OLD.dynamics.mass, coulomb=0.8 * OLD.dynamics.coulomb))
+
+
+@cache
+def trained():
+    return train(OLD.config(OLD.log(1, 6000))).model
+
+
+def columns(run):
+    return numbered("r", run.r) | numbered("u", run.u) | numbered("y", run.y)
+
+
+def logged(rig, model, seed):
+    return columns(rig.loop(seed, 5000, noisy=True).run(Controller(model)))
+
+
+def error(rig, model):
+    return rig.loop(901, 4000).run(Controller(model)).error[SETTLING:].std()
+
+
+class TestRefine:
+    def test_it_follows_a_machine_that_has_changed_and_then_leaves_the_model_be(self):
+        logs = [logged(NEW, trained(), 2)]
+        first = refine(trained(), logs)
+        assert first.changed and first.expected_gains[0] > 2 and "expected to track" in first.summary()
+        assert error(NEW, first.model) < error(NEW, trained()) / 4
+        second = refine(first.model, [*logs, logged(NEW, first.model, 3)])
+        assert error(NEW, second.model) < 1.25 * error(NEW, first.model)
+        assert check_stability(second.model).to_dict() == check_stability(trained()).to_dict()
+
+    def test_evidence_within_the_noise_keeps_the_old_model(self):
+        kept = refine(trained(), [OLD.log(1, 6000), logged(OLD, trained(), 2)])
+        assert not kept.changed and "within the noise" in kept.summary() and kept.model.to_dict() == trained().to_dict()
+
+    def test_a_refinement_that_did_harm_is_undone(self, tmp_path):
+        refine(trained(), [logged(NEW, trained(), 2)]).model.save(tmp_path / "model.yaml")
+        logs = [logged(OLD, model, 3) for model in (trained(), Model.load(tmp_path / "model.yaml"))]
+        back = refine(tmp_path / "model.yaml", logs)
+        assert "worse than run 1" in back.summary() and back.model.to_dict() == trained().to_dict()
+
+    def test_any_worse_model_goes_back_towards_the_better_run(self):
+        bad = changed(trained(), terms=tuple(replace(term, force=1.3 * term.force) for term in trained().axis.terms))
+        back = refine(bad, [logged(OLD, trained(), 2), logged(OLD, bad, 3)])
+        assert "worse than run 1" in back.summary() and error(OLD, back.model) < error(OLD, bad) / 4
+
+    def test_the_command_may_write_over_its_model_and_a_failure_leaves_that_whole(self, lpvff):
+        trained().save("model.yaml")
+        before, log = Path("model.yaml").read_bytes(), logged(NEW, trained(), 2)
+        write_csv("bare.csv", {name: log[name] for name in "uy"})
+        write_csv("slow.csv", log | {"t": np.arange(len(log["r"])) * 2e-3})
+        write_csv("other.csv", {"r": log["r"], "u": log["u"], "x": log["y"]})
+        write_csv("reversed.csv", log | {"u": -log["u"]})
+        write_csv("run.csv", log)
+        for name, message in {
+            "bare": "'r' for the reference",
+            "slow": "sample time",
+            "other": "'y'",
+            "reversed": "sign",
+        }.items():
+            status, _, errors = lpvff("refine", "model.yaml", "run.csv", f"{name}.csv", "--out", "model.yaml")
+            assert status == 2 and message in errors and f"{name}.csv" in errors
+        assert lpvff("refine", "model.yaml", "run.csv", "--out", "run.csv")[0] == 2
+        assert Path("model.yaml").read_bytes() == before
+        assert json.loads(lpvff("refine", "model.yaml", "run.csv", "--out", "model.yaml", "--json")[1])["changed"]
+        assert error(NEW, Model.load("model.yaml")) < error(NEW, trained()) / 4
+
+
+def rounds(rig, model, count, spoil=None):
+    """The error without disturbances under each signal, from the model's own on, and the logs."""
+    task, logs = rig.loop(40, 3000), []
+    u = Controller(model).run(task.r)
+    errors = [task.run(u).error[SETTLING:].std()]
+    for number in range(count):
+        loop = rig.loop(40, 3000, noisy=True, disturbances=number)
+        logs.append(columns(loop.run(u * 1.2 if number == spoil else u)))
+        u = repeat(model, logs).u
+        errors.append(task.run(u).error[SETTLING:].std())
+    return np.array(errors), logs
+
+
+class TestRepeat:
+    def test_it_learns_what_repeats(self):
+        errors, _ = rounds(NEW, trained(), 6)
+        assert errors[-1] < errors[0] / 3 and errors.max() <= errors[0]
+
+    def test_it_learns_no_noise(self):
+        errors, _ = rounds(OLD, trained(), 6)
+        assert errors.max() < 1.1 * errors[0]
+
+    def test_it_backs_off_from_a_run_that_was_worse(self):
+        errors, logs = rounds(NEW, trained(), 5, spoil=4)
+        assert errors[-1] < 1.25 * errors[-2] and "was worse than run" in repeat(trained(), logs).summary()
+
+    @pytest.mark.slow
+    def test_thirty_rounds_do_not_diverge(self):
+        errors, _ = rounds(NEW, trained(), 30)
+        assert errors[6:].max() < errors[0] / 3
+
+    def test_the_command_keeps_to_the_limits_and_to_one_trajectory(self, lpvff):
+        changed(trained(), safety=replace(trained().safety, output_limits=(-30, 25))).save("model.yaml")
+        log = logged(NEW, trained(), 2)
+        write_csv("run.csv", log)
+        status, _, errors = lpvff("repeat", "model.yaml", "run.csv", "--out", "u.csv")
+        table = np.genfromtxt("u.csv", delimiter=",", names=True)
+        assert status == 0 and "limits" in errors and table.dtype.names == ("t", "r", "u")
+        assert (table["u"].min(), table["u"].max()) == (-30, 25) and np.array_equal(table["r"], log["r"])
+        with pytest.raises(InputError, match="log 2: is not the trajectory of log 1: the references part after"):
+            repeat(trained(), [log, logged(NEW, trained(), 3)])
+        with pytest.raises(InputError, match="it has 5400 samples, and that has 5500"):
+            repeat(trained(), [log, {name: x[:-100] for name, x in log.items()}])
+        holed = log | {"y": np.where(np.arange(5500) == 2000, np.nan, log["y"])}
+        assert "log 2: is not in one piece, and was left out." in repeat(trained(), [log, holed]).warnings
+
+
+@pytest.mark.slow
+def test_both_follow_an_arm_that_has_picked_up_a_load():
+    rig = COUPLED_RIGS["two links"]
+    model, loaded = train(rig.config(rig.log(1))).model, replace(rig, dynamics=replace(rig.dynamics, payload=1.3))
+    r, other = rig.moves(3, 6000), rig.moves(901, 4000)
+    logs = [columns(loaded.loop(r, 1).run(Controller(model)))]
+    old, new = (loaded.loop(other).run(Controller(m)).error[1000:].std() for m in (model, refine(model, logs).model))
+    assert new < old / 3
+    for seed in (2, 3, 4):
+        logs.append(columns(loaded.loop(r, seed).run(repeat(model, logs).u)))
+    old, new = (loaded.loop(r).run(ff).error[1000:].std() for ff in (Controller(model), repeat(model, logs).u))
+    assert new < old / 3

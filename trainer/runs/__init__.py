@@ -1,0 +1,1 @@
+"""Around training: the moves for a first log, and what later runs under the controller teach."""

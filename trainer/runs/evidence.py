@@ -1,0 +1,101 @@
+"""What a run under feedback shows of the input that its reference needed.
+
+That is the logged u, plus the inverse plant times the tracking error. The feedback's share is in u already, so no model
+of it is needed, and it does not matter which feedforward the run had.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.csvfile import axis_names
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.evaluation import layouts_of, load_for
+from lpvff.trainer.estimation.lowpass import lowpass, wider
+from lpvff.trainer.estimation.prediction import response
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.record import Record
+from lpvff.trainer.selection.band import HIGHEST_CUTOFF
+
+WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
+_MISLEADING = ("sign", "limit")  # faults that cannot be mended, and that make a run teach the wrong input
+
+
+def load_runs(model: Model, sources: Any) -> list[list[Logs]]:
+    """For each log, what each axis sees of it."""
+    sources = list(sources) if isinstance(sources, (list, tuple)) else [sources]
+    if not sources:
+        raise InputError("there are no logs. Give those of all runs so far, oldest first.")
+    pairs = zip(model.axes, axis_names("r", len(model.axes)), strict=True)
+    references = [Record.of(axis).reference or usual for axis, usual in pairs]
+    return [
+        load_for(model, [log], layouts_of(model), references=references, first=n) for n, log in enumerate(sources, 1)
+    ]
+
+
+def tracking_error(run: Logs) -> float:
+    """RMS."""
+    return float(np.sqrt(np.mean(np.concatenate([e.as_planned().y - e.y for e in run.experiments]) ** 2)))
+
+
+def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:
+    return list(dict.fromkeys(warning for run in runs for axis in run for warning in axis.warnings))
+
+
+def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
+    """Training only warns of these, and then judges its model. What is learned here goes straight to the machine."""
+    for found in (found for run in runs for axis in run for found in axis.findings):
+        if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING]:
+            raise InputError(f"{replace(found, faults=misleading).messages()[0]} Leave this run out.")
+
+
+def band_of(model: AxisModel) -> float:
+    """In cycles per sample: half of that of training, whose upper part the model knows too little of to learn by."""
+    return (Record.of(model).cutoff(model.sample_time) or HIGHEST_CUTOFF) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Evidence:
+    """Of one experiment, for the model of one axis."""
+
+    model: AxisModel
+    experiment: Experiment
+
+    def input_for(self, model: AxisModel, references: Array | None = None) -> Array:
+        """By default for the logged references."""
+        experiment = self.experiment
+        wanted = [self.model.columns.index(name) for name in model.columns]
+        references = experiment.as_planned().outputs if references is None else references
+        u = response(model, references, experiment.axis, experiment.rho[:, wanted])
+        if not np.isfinite(u).all():
+            raise InputError(f"{experiment.name}: the controller diverges on this reference. Run `lpvff check` on it.")
+        return u
+
+    @cached_property
+    def errors(self) -> Array:
+        """(N, axes)"""
+        return np.asarray(self.experiment.as_planned().outputs - self.experiment.outputs)
+
+    @cached_property
+    def missing(self) -> Array:
+        """(N,): the input that was needed, less the model's. Disturbances are in it too.
+
+        The inverse plant is the model, with its friction or without. Friction shifts with a large error, but under a
+        small one it would follow the noise in y. The wrong choice adds to what is missing, so the smaller is taken.
+        """
+        model, r, band = self.model, self.experiment.as_planned().outputs, band_of(self.model)
+        smooth = [t for t in model.terms if not any(f.signal.hysteresis or f.shape == "tanh" for f in t.factors)]
+        y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.input_for(model)
+        # The step takes the first sample to be at rest, and cannot see beyond the last.
+        edge = min(model.structure.preview + model.structure.na + round(1 / band), len(r) // 4)
+        options = (
+            (feedback + self.input_for(plant) - self.input_for(plant, y))[edge:-edge]
+            for plant in (replace(model, terms=tuple(smooth)), model)
+        )
+        return np.pad(min(options, key=lambda x: lowpass(x, band, "even").std()), edge, "edge")

@@ -1,0 +1,165 @@
+"""Plans the moves to record a first log with."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from lpvff.cdriver.library import Array
+from lpvff.cdriver.packed import MAX_AXES
+from lpvff.runtime.arrays import as_floats
+from lpvff.runtime.axis import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
+from lpvff.runtime.csvfile import axis_names, numbered, write_csv
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.files import PathLike
+from lpvff.runtime.reference import MAX_SAMPLES
+from lpvff.trainer.runs.moves import Axis
+
+_TOURS = 2.5  # the least duration, in tours of the ends: that leaves a dozen moves or so
+_DIGITS = 1e-9  # of a position: the least second difference that a double holds well
+
+
+@dataclass(frozen=True)
+class Coverage:
+    """Of one axis."""
+
+    lowest: float
+    highest: float
+    velocity: float  # the peaks
+    acceleration: float
+    moves: int
+    reversals: int
+    shortest: float  # of the moves
+    longest: float
+    slowest: float  # of their peak velocities
+    rest: float  # seconds
+
+    @classmethod
+    def of(cls, r: Array, sample_time: float) -> "Coverage":
+        steps = np.diff(r)
+        starts = np.flatnonzero(np.diff(np.sign(steps), prepend=2))
+        lengths, speeds = np.add.reduceat(steps, starts), np.maximum.reduceat(np.abs(steps), starts) / sample_time
+        lengths, speeds = lengths[lengths != 0], speeds[lengths != 0]
+        peaks = float(speeds.max()), float(np.abs(np.diff(steps)).max() / sample_time**2)
+        counts = len(lengths), int(np.count_nonzero(np.diff(np.sign(lengths))))
+        sizes = map(
+            float, (np.abs(lengths).min(), np.abs(lengths).max(), speeds.min(), np.sum(steps == 0) * sample_time)
+        )
+        return cls(float(r.min()), float(r.max()), *peaks, *counts, *sizes)
+
+    def describe(self) -> str:
+        return (
+            f"{self.moves} moves between {self.lowest:.4g} and {self.highest:.4g}, with {self.reversals} reversals and "
+            f"{self.rest:.3g} s of rest. They are {self.shortest:.3g} to {self.longest:.3g} long, at speeds from "
+            f"{self.slowest:.3g} to {self.velocity:.3g} and accelerations up to {self.acceleration:.3g}."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class MotionPlan:
+    """`r` is (N,), or (N, axes)."""
+
+    sample_time: float
+    r: Array
+    coverage: list[Coverage]
+    warnings: list[str]
+
+    def save(self, path: PathLike) -> None:
+        write_csv(path, {"t": np.arange(len(self.r)) * self.sample_time} | numbered("r", self.r))
+
+    def summary(self) -> str:
+        names, starts = axis_names("r", len(self.coverage)), np.atleast_1d(self.r[0])
+        lines = [
+            f"{name}: {own.describe()} It starts and ends at rest at {start:.6g}."
+            for name, own, start in zip(names, self.coverage, starts, strict=True)
+        ]
+        return "\n".join([f"{len(self.r)} samples over {len(self.r) * self.sample_time:g} s.", *lines])
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"samples": len(self.r), "axes": list(map(asdict, self.coverage)), "warnings": self.warnings}
+
+
+def _axes(stroke: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, sample_time: float) -> list[Axis]:
+    ends = np.atleast_2d(as_floats(stroke, "stroke"))
+    limits = {
+        "velocity": as_floats(velocity, "velocity").ravel(),
+        "acceleration": as_floats(acceleration, "acceleration").ravel(),
+    }
+    if (
+        ends.shape[1:] != (2,)
+        or not 1 <= len(ends) <= MAX_AXES
+        or not (np.abs(ends) < 1e30).all()
+        or (np.diff(ends) <= 0).any()
+    ):
+        raise InputError(f"the stroke must be a lower and then a higher number, for each of 1 to {MAX_AXES} axes")
+    for name, values in limits.items():
+        if len(values) != len(ends):
+            raise InputError(
+                f"there are {len(ends)} stroke(s), but {len(values)} of the {name}. Give one of each for each axis."
+            )
+        if not ((values > 1e-30) & (values < 1e30)).all():
+            raise InputError(f"the {name} must be a positive number")
+    return [Axis(*row, sample_time) for row in np.column_stack([ends, *limits.values()]).tolist()]
+
+
+def _require_time(axis: Axis, number: int, name: str, count: int) -> None:
+    stroke, duration = axis.high - axis.low, count * axis.sample_time
+    travel = 1.5 * stroke / axis.velocity
+    is_hopeless = max(travel, axis.ramp) > duration
+    needed = _TOURS * (travel + 10 * axis.ramp if is_hopeless else len(axis.tour(number)) * axis.sample_time)
+    if needed > duration:
+        is_coarse = axis.ramp > axis.velocity / axis.acceleration
+        remedy = (
+            "raise the velocity"
+            if travel > 10 * axis.ramp
+            else "shorten the sample time"
+            if is_coarse
+            else "raise the acceleration"
+        )
+        raise InputError(
+            f"{duration:g} s are too short for {name} to reach both ends and make a dozen moves. Raise the duration to "
+            f"{1.01 * needed:.3g} s or more, {remedy}, or shorten the stroke."
+        )
+    if min(axis.acceleration, axis.velocity / axis.ramp) * axis.sample_time**2 < _DIGITS * max(-axis.low, axis.high):
+        raise InputError(
+            f"the acceleration of {name} would be lost in the rounding of its positions. Raise the acceleration or the "
+            "sample time, or count the stroke from a nearer zero."
+        )
+
+
+def plan(
+    stroke: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, sample_time: float, duration: float
+) -> MotionPlan:
+    """Moves to record a log with, within all limits and with a bounded snap, from rest in the middle and back.
+
+    Parameters
+    ----------
+    stroke
+        (lowest, highest) position, or (axes, 2).
+    velocity, acceleration
+        Their limits in the same units and seconds, one for each axis.
+    sample_time, duration
+        In seconds.
+
+    Raises
+    ------
+    InputError
+        If the limits leave no useful plan. It says which to change.
+    """
+    if not MIN_SAMPLE_TIME <= sample_time <= MAX_SAMPLE_TIME:
+        raise InputError(f"the sample time must be from {MIN_SAMPLE_TIME:g} to {MAX_SAMPLE_TIME:g} s")
+    axes = _axes(stroke, velocity, acceleration, sample_time)
+    if not 1 <= duration / sample_time <= MAX_SAMPLES / len(axes):
+        raise InputError(f"the duration must be from {sample_time:g} to {MAX_SAMPLES // len(axes) * sample_time:g} s")
+    count, names = math.floor(duration / sample_time + 1e-6), axis_names("r", len(axes))
+    for number, (axis, name) in enumerate(zip(axes, names, strict=True)):
+        _require_time(axis, number, name, count)
+    paths = [axis.moves(number, count) for number, axis in enumerate(axes)]
+    warnings = [
+        "The axes move independently over their whole strokes. Check that nothing collides. For the two sides of a "
+        "gantry, plan their common motion and a small yaw as two axes, and add the yaw to one side."
+    ] * (len(axes) > 1)
+    r = np.column_stack(paths) if len(axes) > 1 else paths[0]
+    return MotionPlan(sample_time, r, [Coverage.of(path, sample_time) for path in paths], warnings)

@@ -1,0 +1,127 @@
+"""Iterative learning for one trajectory, on top of a model."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.controller import Controller, Status
+from lpvff.runtime.csvfile import numbered, write_csv
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.files import PathLike
+from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.standing import by_axis
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.timebase import seconds
+from lpvff.trainer.runs.evidence import WORSE, Evidence, band_of, load_runs, require_sound, tracking_error, warnings_of
+from lpvff.trainer.runs.shrinkage import repeating_part
+
+_SAME_PATH = 1e-5  # of the stroke
+_SAME_POINT = 0.05  # of the range of a measured column
+
+
+@dataclass(frozen=True, eq=False)
+class Repetition:
+    """The signal for the next run. `r` and `u` are (N,), or (N, axes)."""
+
+    sample_time: float
+    r: Array
+    u: Array
+    errors: list[list[float]]  # the RMS tracking error of each run, for each axis
+    notes: list[str]
+    warnings: list[str]
+
+    def save(self, path: PathLike) -> None:
+        write_csv(
+            path, {"t": np.arange(len(self.r)) * self.sample_time} | numbered("r", self.r) | numbered("u", self.u)
+        )
+
+    def summary(self) -> str:
+        return "\n".join(self.notes)
+
+    def to_dict(self) -> dict[str, Any]:
+        return {"samples": len(self.u), "errors": self.errors, "notes": self.notes, "warnings": self.warnings}
+
+
+def _require_one_path(runs: Sequence[Experiment], sample_time: float) -> None:
+    first = runs[0].as_planned().outputs
+    for run in runs[1:]:
+        r, other = run.as_planned().outputs, f"{run.name}: is not the trajectory of {runs[0].name}"
+        if len(r) != len(first):
+            raise InputError(
+                f"{other}: it has {len(r)} samples, and that has {len(first)}. Start and end all logs alike."
+            )
+        if (apart := np.flatnonzero((np.abs(r - first) > _SAME_PATH * np.ptp(first, axis=0)).any(axis=1))).size:
+            raise InputError(
+                f"{other}: the references part after {seconds(apart[0] * sample_time)}. For other moves, use refine."
+            )
+
+
+def _whole(runs: Sequence[Sequence[Logs]]) -> tuple[list[Sequence[Logs]], list[str]]:
+    """A run with a hole has lost its place in the trajectory."""
+    whole = [run for run in runs if len(run[0].experiments) == 1]
+    if not whole:
+        raise InputError(f"no run is in one piece. {' '.join(warnings_of(runs))}")
+    names = [run[0].experiments[0].name for run in runs if run not in whole]
+    return whole, [f"{name}: is not in one piece, and was left out." for name in names]
+
+
+def _correction(evidence: Sequence[Evidence]) -> Array:
+    errors = [each.errors[:, each.experiment.axis] for each in evidence]
+    return repeating_part(np.array([each.missing for each in evidence]), np.array(errors), band_of(evidence[0].model))
+
+
+def _notes(errors: Sequence[float], correction: Array, u: Array) -> list[str]:
+    notes = [f"RMS tracking error by run: {', '.join(f'{error:.3g}' for error in errors)}."]
+    if errors[-1] > WORSE * min(errors):
+        notes.append(f"The last run was worse than run {np.argmin(errors) + 1}, so the signal backs off towards that.")
+    if correction.any():
+        return [*notes, f"The correction to the model's u is {correction.std() / (u.std() or 1):.2%} of it, in RMS."]
+    return [*notes, "Nothing repeats above the noise so far, so the signal is the model's own."]
+
+
+def repeat(model: Model | PathLike, logs: Any) -> Repetition:
+    """A better feedforward signal for one trajectory that repeats.
+
+    Parameters
+    ----------
+    model
+        The controller of the first run.
+    logs
+        All runs so far, oldest first: files, mappings of arrays or data frames. Each holds the reference.
+
+    Raises
+    ------
+    InputError
+        If a log lacks the reference, has a fault that cannot be mended, or does not match the model or the first run.
+    """
+    model = model if isinstance(model, Model) else Model.load(model)
+    given = load_runs(model, logs)
+    require_sound(given)
+    runs, warnings = _whole(given)
+    _require_one_path([run[0].experiments[0] for run in runs], model.sample_time)
+    columns = {
+        name: [run[i].experiments[0].rho[:, j] for run in runs]
+        for i, axis in enumerate(model.axes)
+        for j, name in enumerate(axis.columns)
+    }
+    for name, values in columns.items():
+        if np.ptp(values, axis=0).max() > _SAME_POINT * np.ptp(next(s.span for s in model.signals if s.column == name)):
+            warnings.append(f"{name!r} differs from run to run. The signal is for its course in the last run alone.")
+    r, controller = runs[-1][0].experiments[0].as_planned().outputs, Controller(model)
+    u = controller.run(r, np.reshape([columns[name][-1] for name in model.columns], (-1, len(r))).T)
+    if flags := controller.run_status & ~Status.SATURATED:
+        warnings.append(f"On this trajectory the controller raises {flags.name}. See `lpvff run`.")
+    errors, notes = [[tracking_error(run[i]) for run in runs] for i in range(len(model.axes))], []
+    for index, (axis, own) in enumerate(zip(model.axes, u.T, strict=True)):
+        correction = _correction([Evidence(axis, run[index].experiments[0]) for run in runs])
+        notes.append(_notes(errors[index], correction, own))
+        low, high = axis.safety.output_limits or (-np.inf, np.inf)
+        own[:] = np.clip(own + correction, low, high)
+        if own.min() == low or own.max() == high:
+            warnings.append("u was cut to the model's output limits. Plan a gentler move.")
+    r, u = (x if len(model.axes) > 1 else x[:, 0] for x in (r, u))
+    warnings = list(dict.fromkeys([*warnings_of(given), *warnings]))
+    return Repetition(model.sample_time, r, u, errors, by_axis(model.axes, notes), warnings)

@@ -1,0 +1,68 @@
+"""Tells what repeats from run to run from what does not, octave by octave and moment by moment."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import fft, special
+from scipy.ndimage import uniform_filter1d
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.estimation.lowpass import lowpass_gain
+
+_LOWEST_LINE = 8  # of the spectrum: all below it is one band
+_CYCLES = (1, 4, 16, np.inf)  # over which power is averaged: a reversal is short, and a ripple long
+_CHANCE = 1e-6  # that noise passes for a signal in one such stretch
+_QUIET = 0.9  # the quantile of a single run's power that stands for its noise
+
+
+def _octaves(count: int) -> Iterator[tuple[float, Array]]:
+    """The centre of each in cycles per sample, and its gain at each line. The squares of the gains sum to 1."""
+    place = np.log2(np.maximum(np.arange(count) / _LOWEST_LINE, 1))
+    for octave in range(int(place[-1]) + 2):
+        yield _LOWEST_LINE * 2.0**octave / (2 * count), np.cos(np.pi / 2 * np.clip(place - octave, -1, 1))
+
+
+def _around(x: Array, width: float) -> Array:
+    if width >= len(x):
+        return np.full(len(x), x.mean())
+    return np.asarray(uniform_filter1d(uniform_filter1d(x, round(width) + 1), round(width) + 1))
+
+
+def _share(mean: Array, noise: Array, frequency: float) -> Array:
+    """Wiener's gain where the mean stands clear of the power of one run's `noise`, and elsewhere 0.
+
+    The mean has less noise than that. But disturbances change what friction does on average, and that repeats too.
+    """
+    share = np.zeros(len(mean))
+    for cycles in _CYCLES:
+        freedom = 2 * min(cycles, frequency * len(mean))
+        bar = float(special.chdtri(freedom, _CHANCE)) / freedom
+        power, floor = (
+            _around(mean**2, cycles / frequency),
+            np.maximum(_around(noise, cycles / frequency), noise.mean()),
+        )
+        share = np.maximum(share, 1 - bar * floor / np.maximum(power, 1e-300))
+    return _around(share, 1 / (2 * frequency))
+
+
+def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
+    """(N,) from the (runs, N) inputs that were missing, and the runs' tracking errors.
+
+    In each octave a run counts by how well it tracked. One that made matters worse there is thus taken back. The
+    first run gets half of the correction, and each further one half of the rest.
+    """
+    count, spectra, error_spectra = missing.shape[1], fft.dct(missing), fft.dct(errors)
+    total = np.zeros(count)
+    for frequency, gains in _octaves(count):
+        if frequency > 4 * cutoff:
+            break
+        parts, powers = fft.idct(spectra * gains), np.sum((error_spectra * gains) ** 2, axis=1) + 1e-300
+        weights = powers.min() / powers
+        mean = weights @ parts / weights.sum()
+        if len(parts) > 1:  # a change of signal adds to the difference of two runs, so the likest two show the noise
+            noise = min(np.diff(parts, axis=0) ** 2 / 2, key=np.sum)
+        else:
+            noise = np.full(count, np.quantile(mean**2, _QUIET) / special.chdtri(1, 1 - _QUIET))
+        total += gains * fft.dct(mean * _share(mean, noise, frequency))
+    step = 1 - 0.5 ** len(missing)
+    return np.asarray(step * fft.idct(total * lowpass_gain(np.arange(count) / (2 * count), cutoff)))
