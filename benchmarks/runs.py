@@ -55,7 +55,7 @@ def _repeated(rig: Rig, model: Model, seed: int) -> list[float]:
     first = _error(task, u)
     for number in range(6):
         logs.append(_log(rig.loop(seed + 50, 4000, noisy=True, disturbances=number).run(u)))
-        u = np.pad(repeat(model, logs).u, (SETTLING, 0), "edge")
+        u = np.append(u[:SETTLING], repeat(model, logs).u)
         gains.append(first / _error(task, u))
     return gains
 

@@ -124,7 +124,7 @@ class ClosedLoop:
 
     def run(self, feedforward: Controller | ArrayLike | None = None) -> Run:
         """`feedforward` is a controller, or a signal of the shape of r. Without it, feedback works alone."""
-        given = np.zeros(self.r.shape)
+        given: Array = np.zeros(self.r.shape)
         if not isinstance(feedforward, Controller):
             given = given if feedforward is None else as_floats(feedforward, "the feedforward")
             feedforward = mass_feedforward([0.0] * self.axes, self.sample_time)

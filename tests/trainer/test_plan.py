@@ -5,9 +5,11 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
+from rigs import RIGS, SETTLING
 
-from lpvff.runtime import InputError
-from lpvff.trainer import plan
+from lpvff.runtime import Controller, InputError
+from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
+from lpvff.trainer import plan, train
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.independence import require_independence
 
@@ -70,6 +72,17 @@ def test_coupled_axes_move_independently(axes):
 def test_limits_that_leave_no_plan_say_which_to_change(change, message):
     with pytest.raises(InputError, match=message):
         plan(**USUAL | change)
+
+
+@pytest.mark.slow
+def test_a_planned_log_shows_a_piezos_hysteresis():
+    """It starts in the middle, so that the widest friction state never saturates, and is a twin of the spring."""
+    rig = RIGS["piezo"]
+    usual, ts = rig.loop(12, 12_000, noisy=True), rig.sample_time
+    r = plan(rig.stroke, rig.limits.velocity, rig.limits.acceleration, ts, 12_000 * ts).r
+    run = ClosedLoop(usual.plant, usual.feedback, ts, np.pad(r, (SETTLING, 0))).run(mass_feedforward(rig.mass, ts, 2))
+    log = {"u": run.u[SETTLING:], "y": run.y[SETTLING:], "r": r}
+    assert rig.gain(Controller(train(rig.config(log)).model)) > 50
 
 
 def test_the_command_writes_every_digit(lpvff):

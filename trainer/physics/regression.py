@@ -123,7 +123,9 @@ class Solution:
     def most_promising(self, offers: Sequence[Regressor]) -> Regressor:
         """The one that would lower the residual most."""
         columns = self.design.columns(self.sketch, offers)
-        left = np.sum(self.unexplained(columns) ** 2, axis=1) + 1e-9 * np.sum(columns**2, axis=1) + 1e-300
+        # With its own prior. Without, a twin of a column that is there would seem to gain what that prior holds back.
+        ridge = _ridge(self.design, self.squares) + 1e-9
+        left = np.sum(columns * (self.unexplained(columns) + ridge * columns), axis=1) + 1e-300
         return offers[int(np.argmax((columns @ self.residual) ** 2 / left))]
 
     def sensitivities(self) -> Array:

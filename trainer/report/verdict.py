@@ -1,7 +1,6 @@
 """The report's three answers, in plain words."""
 
 import math
-import re
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
@@ -80,11 +79,11 @@ def _safe(study: Study) -> Answer:
     return Answer("Is it safe?", short, f"The verdict is {study.stability.describe()} {bound}", tone)
 
 
-def _of_all(studies: Sequence[Study], question: Callable[[Study], Answer]) -> Answer:
-    """The worst axis gives the answer, and each its details."""
-    each = list(map(question, studies))
-    details = by_axis([study.whole for study in studies], [re.split(r"(?<=\.) (?=[A-Zu])", one.detail) for one in each])
-    return max(each, key=lambda answer: _TONES.index(answer.tone))._replace(detail=" ".join(details))
+def _of_worst(studies: Sequence[Study], question: Callable[[Study], Answer]) -> Answer:
+    """Of axes with the same answer, the one that fits least well speaks."""
+    worst = max(studies, key=lambda study: (_TONES.index(question(study).tone), study.judged.relative))
+    answer, lead = question(worst), f"The worst axis is {worst.record.layout.output.column}. " * (len(studies) > 1)
+    return answer._replace(detail=lead + answer.detail)
 
 
 def warnings_of(studies: Sequence[Study]) -> list[str]:
@@ -92,4 +91,4 @@ def warnings_of(studies: Sequence[Study]) -> list[str]:
 
 
 def answers(studies: Sequence[Study]) -> list[Answer]:
-    return [_of_all(studies, _better), _valid(studies), _of_all(studies, _safe)]
+    return [_of_worst(studies, _better), _valid(studies), _of_worst(studies, _safe)]

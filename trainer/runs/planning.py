@@ -101,7 +101,8 @@ def _axes(stroke: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, sampl
             )
         if not ((values > 1e-30) & (values < 1e30)).all():
             raise InputError(f"the {name} must be a positive number")
-    return [Axis(*row, sample_time) for row in np.column_stack([ends, *limits.values()]).tolist()]
+    rows = np.column_stack([ends, *limits.values(), np.full(len(ends), sample_time)])
+    return [Axis(*row) for row in rows.tolist()]
 
 
 def _require_time(axis: Axis, number: int, name: str, count: int) -> None:
