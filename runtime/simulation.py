@@ -125,26 +125,27 @@ class ClosedLoop:
     def run(self, feedforward: Controller | ArrayLike | None = None) -> Run:
         """`feedforward` is a controller, or a signal of the shape of r. Without it, feedback works alone."""
         given: Array = np.zeros(self.r.shape)
-        if not isinstance(feedforward, Controller):
-            given = given if feedforward is None else as_floats(feedforward, "the feedforward")
-            feedforward = mass_feedforward([0.0] * self.axes, self.sample_time)
+        controller: Any = feedforward
+        if not hasattr(controller, "step"):
+            given = given if controller is None else as_floats(controller, "the feedforward")
+            controller = mass_feedforward([0.0] * self.axes, self.sample_time)
         if given.shape != self.r.shape:
             raise InputError(f"a feedforward signal must have the shape of r, {self.r.shape}, and not {given.shape}")
         added: Any = given.tolist() if self.axes == 1 else given
-        measured, points = self._columns_for(feedforward), self.rho.tolist()
-        whole = np.vstack([self._references, continuation(self._references, feedforward.preview)])
+        measured, points = self._columns_for(controller), self.rho.tolist()
+        whole = np.vstack([self._references, continuation(self._references, controller.preview)])
         # One axis runs on plain numbers, which is several times faster.
         r: Any = whole[:, 0].tolist() if self.axes == 1 else whole
         size: Any = abs if self.axes == 1 else np.linalg.norm
-        ahead, u, y = r[feedforward.preview :], np.full(self.r.shape, np.nan), np.full(self.r.shape, np.nan)
+        ahead, u, y = r[controller.preview :], np.full(self.r.shape, np.nan), np.full(self.r.shape, np.nan)
         bound = _DIVERGED * max(1.0, float(np.abs(self.r).max()))
         self.plant.reset(r[0], points[0])
         self.feedback.reset()
-        feedforward.reset()
+        controller.reset()
         error, flags = 0.0 * r[0], Status(0)
         for k in range(len(u)):
-            force = self.feedback.step(error) + feedforward.step(ahead[k], measured[k]) + added[k]
-            if status := feedforward.status:
+            force = self.feedback.step(error) + controller.step(ahead[k], measured[k]) + added[k]
+            if status := controller.status:
                 flags |= status
             position = self.plant.step(force, points[k])
             error = r[k] - position
