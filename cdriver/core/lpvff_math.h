@@ -2,6 +2,8 @@
 #ifndef LPVFF_MATH_H
 #define LPVFF_MATH_H
 
+#include <math.h>
+
 #include "lpvff_vector.h"
 
 /* Tests the exponent's bits: on a target without a double-precision unit, that avoids a library call. */
@@ -19,7 +21,8 @@ LPVFF_INLINE int lpvff_is_position(double x) { return lpvff_below_power_of_two(x
  *     tanh x = ((s - 1) E + (s + 1) O) / ((s + 1) E + (s - 1) O),
  *
  * where O / E is the Pade approximant of tanh h on |h| <= ln(2)/4. Adding `shifter` rounds to an
- * integer and leaves k, plus the exponent's bias, in the lowest bits. */
+ * integer and leaves k, plus the exponent's bias, in the lowest bits. Clearing a bit of that sum, which is
+ * zero anyway, keeps a compiler that reorders sums from cancelling the shifter. */
 LPVFF_INLINE lpvff_vector lpvff_tanh(lpvff_vector x)
 {
 #ifdef LPVFF_SINGLE
@@ -31,11 +34,11 @@ LPVFF_INLINE lpvff_vector lpvff_tanh(lpvff_vector x)
     const lpvff_real step_high = 0.3465735901845619, step_low = 9.5410746463529385e-11;
     const int mantissa_bits = 52;
 #endif
-    const lpvff_words sign = lpvff_to_words(x) & lpvff_to_words(lpvff_splat(-(lpvff_real)0));
+    const lpvff_words sign = lpvff_to_words(x) & ~(~(lpvff_word)0 >> 1);
     const lpvff_vector size = lpvff_from_words(lpvff_to_words(x) ^ sign);
     const lpvff_vector z = lpvff_if_less(lpvff_splat(flat), size, lpvff_splat(flat), size);
     const lpvff_vector shifted = z * per_step + shifter;
-    const lpvff_vector k = shifted - shifter;
+    const lpvff_vector k = lpvff_from_words(lpvff_to_words(shifted) & ~((lpvff_word)1 << 20)) - shifter;
     const lpvff_vector s = lpvff_from_words(lpvff_to_words(shifted) << mantissa_bits);
     const lpvff_vector h = (z - k * step_high) - k * step_low;
     const lpvff_vector h2 = h * h;
@@ -55,7 +58,7 @@ LPVFF_INLINE lpvff_vector lpvff_tanh(lpvff_vector x)
 LPVFF_INLINE void lpvff_sincos(double turns, lpvff_real *sine, lpvff_real *cosine)
 {
     const double shifter = 6755399441055744.0;
-    const double shifted = turns + shifter;
+    const double shifted = fabs(turns + shifter); /* it is positive, but no compiler may cancel the shifter now */
     /* A quarter of the angle keeps the Taylor series short. Two doublings undo it. */
     const lpvff_real x = (lpvff_real)(turns - (shifted - shifter)) * (lpvff_real)1.5707963267948966;
     const lpvff_real x2 = x * x;

@@ -11,12 +11,16 @@
 #if defined(__FAST_MATH__) || (defined(__FINITE_MATH_ONLY__) && __FINITE_MATH_ONLY__) || defined(_M_FP_FAST)
 #error "lpvff must see NaN and exact rounding: build it without -ffast-math"
 #endif
+#if defined(__ASSOCIATIVE_MATH__)
+#error "lpvff needs its sums in their order: build it without -funsafe-math-optimizations and -fassociative-math"
+#endif
 #if defined(FLT_EVAL_METHOD) && (FLT_EVAL_METHOD == 1 || FLT_EVAL_METHOD == 2)
 #error "lpvff needs arithmetic without excess precision: on x86 use -msse2 -mfpmath=sse"
 #endif
 #if DBL_MANT_DIG < 53
 #error "lpvff needs a 64-bit double to take differences of the reference"
 #endif
+typedef char lpvff_must_be_built_without_single_precision_constants[sizeof 0.1 == sizeof(double) ? 1 : -1];
 
 /* Inlining is what lets an export fold its sizes into the code. */
 #if defined(__GNUC__)
