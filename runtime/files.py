@@ -59,10 +59,26 @@ def read_text(path: Path, max_bytes: int) -> str:
         raise InputError(f"is damaged or not text (byte {error.start}). Save it as UTF-8.") from None
 
 
+def resolved(path: PathLike) -> Path:
+    """The file that `path` leads to, which need not exist yet.
+
+    Raises
+    ------
+    InputError
+        If it leads through a loop of links, or through something that is no folder.
+    """
+    try:
+        return Path(os.path.realpath(path, strict=True))
+    except FileNotFoundError:
+        return Path(os.path.realpath(path))
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written: {error.strerror}") from None
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A stream whose content takes the place of `path` only if the block ends without an error."""
-    target = Path(path).resolve()
+    target = resolved(path)
     if target.exists() and not target.is_file():
         raise InputError(f"{path}: is not a regular file. Give a file name to write to.")
     partial = target.with_name(f".lpvff-{secrets.token_hex(6)}.partial")

@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from lpvff.runtime.errors import InputError
+from lpvff.runtime.files import resolved
 
 UNSTABLE, MISTAKE, INTERRUPTED = 1, 2, 130
 
@@ -55,7 +56,7 @@ def require_writable(out: Path, *inputs: Path | None) -> None:
             raise InputError(f"{out}: is an input of this command, and would be lost. Give another name to --out.")
         if out.exists() and not out.is_file():
             raise InputError(f"{out}: is not a regular file. Give a file name to --out.")
-        folder = next(parent for parent in out.resolve().parents if parent.exists())
+        folder = next(parent for parent in resolved(out).parents if parent.exists())
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from None
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
