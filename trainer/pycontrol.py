@@ -1,6 +1,7 @@
 """Bridges to python-control, which the extra `control` installs."""
 
 import math
+import warnings
 from collections.abc import Sequence
 from types import ModuleType
 from typing import Any
@@ -16,27 +17,84 @@ from lpvff.runtime.arrays import as_columns
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, optional_module
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.frozen import frozen_polynomials
+from lpvff.trainer.analysis.frozen import frozen_polynomials, frozen_response
 
-__all__ = ["SystemFeedback", "SystemPlant", "frozen_tf", "io_system"]
+__all__ = ["SystemFeedback", "SystemPlant", "frozen_ss", "frozen_tf", "io_system"]
+
+_INEXACT = 1e-3  # the relative error of a response that gets a warning
+_CHECKED = np.geomspace(1e-5, 0.4, 24)  # cycles per sample
 
 
 def _control() -> ModuleType:
     return optional_module("control", "control", "python-control support")
 
 
-def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
-    """The controller at a constant `rho`, one value for each scheduling signal, as a discrete transfer function.
-
-    Its input is what `Controller.step` takes: the reference `preview` samples ahead. The offset is left out.
-    """
-    axis = model.axis
-    values = as_columns(rho, [signal.name for signal in axis.signals])
+def _operating_point(model: Model, rho: ArrayLike | None) -> Array:
+    values = as_columns(rho, [signal.name for signal in model.axis.signals])
     if len(values) != 1 or not np.isfinite(values).all():
-        raise InputError("frozen_tf takes one finite operating point")
-    size = max(axis.structure.na, axis.structure.nb)
-    in_delays = [Polynomial(part[0])(Polynomial([1, -1])).coef for part in frozen_polynomials(axis, values)]
-    return _control().tf(*(np.pad(part, (0, size - len(part))) for part in in_delays), model.sample_time)
+        raise InputError("a frozen controller takes one finite operating point")
+    return values
+
+
+def _checked(system: Any, model: Model, values: Array, remedy: str) -> Any:
+    """Warns where rounding has moved the system's response away from the controller's."""
+    cycles = np.append(0, _CHECKED)
+    z, axis = np.exp(2j * np.pi * cycles), model.axis
+    exact = frozen_response(axis, values, cycles / model.sample_time)[0] / z ** (model.preview - axis.lag)
+    wrong = ~(np.abs(system(z, warn_infinite=False) - exact) <= _INEXACT * np.abs(exact)) & (exact != 0)
+    if wrong.any():
+        hertz = np.append(cycles, 0.5)[np.flatnonzero(wrong)[-1] + 1] / model.sample_time
+        message = f"Rounding makes this system's response wrong by over {_INEXACT:.1%} below {hertz:.2g} Hz. {remedy}"
+        warnings.warn(message, stacklevel=3)
+    return system
+
+
+def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
+    """The controller at a constant operating point, in powers of z. That loses digits at high sample rates.
+
+    Its parameters, input and errors are those of `frozen_ss`.
+
+    Returns
+    -------
+    control.TransferFunction
+        With a warning if its response is inexact.
+    """
+    values, form = _operating_point(model, rho), model.structure
+    in_delays = [Polynomial(part[0])(Polynomial([1, -1])).coef for part in frozen_polynomials(model.axis, values)]
+    parts = (np.pad(part, (0, max(form.na, form.nb) - len(part))) for part in in_delays)
+    return _checked(_control().tf(*parts, model.sample_time), model, values, "Use frozen_ss.")
+
+
+def frozen_ss(model: Model, rho: ArrayLike | None = None) -> Any:
+    """The controller at a constant operating point, with differences for its states, which keeps its digits.
+
+    Parameters
+    ----------
+    model
+        Of one axis.
+    rho
+        One value for each scheduling signal, in physical units.
+
+    Returns
+    -------
+    control.StateSpace
+        From the reference `preview` samples ahead to u, without the offset. With a warning if its response is inexact.
+
+    Raises
+    ------
+    InputError
+        If the model is coupled, `rho` is not one finite point, or python-control is missing.
+    """
+    values = _operating_point(model, rho)
+    size = max(model.structure.na, model.structure.nb)
+    a, b = (np.pad(part[0], (0, size - part.shape[1])) for part in frozen_polynomials(model.axis, values))
+    # B w = r and u = A w. Each quantity is a row of weights on the last sample's differences of w, and then on r.
+    *past, r = np.eye(size)
+    highest = (r - np.append(np.cumsum(b)[:-1], 0)) / b.sum()
+    w = np.cumsum([highest, *past[::-1]], axis=0)[::-1]
+    u = a[None] @ w
+    system = _control().ss(w[:-1, :-1], w[:-1, -1:], u[:, :-1], u[:, -1:], model.sample_time)
+    return _checked(system, model, values, "Its gain there is too far below that at high frequencies for a double.")
 
 
 def io_system(model: Model, name: str | None = None) -> Any:

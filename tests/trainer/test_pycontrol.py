@@ -1,27 +1,38 @@
 import control
 import numpy as np
 import pytest
-from models import VARIETY, random_model, relative_error, smooth_inputs
+from models import VARIETY, changed, random_model, relative_error, smooth_inputs
 
 from lpvff.runtime import Controller, InputError
 from lpvff.runtime.feedback import Pid
 from lpvff.runtime.plants import SampledPlant, TwoMass
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
 from lpvff.trainer.analysis.frozen import frozen_response
-from lpvff.trainer.pycontrol import SystemFeedback, SystemPlant, frozen_tf, io_system
+from lpvff.trainer.pycontrol import SystemFeedback, SystemPlant, frozen_ss, frozen_tf, io_system
 from lpvff.trainer.synthetic import random_moves
 
 TS = 1e-3
 
 
-def test_the_frozen_transfer_function_is_the_controller_at_constant_rho():
-    model = random_model()
-    r, system = smooth_inputs(model, origin=0)[0], frozen_tf(model, 0.4)
+@pytest.mark.filterwarnings("error:Rounding")
+@pytest.mark.parametrize(("na", "nb"), [(5, 3), (3, 1), (1, 4), (1, 1)])
+@pytest.mark.parametrize("frozen", [frozen_tf, frozen_ss])
+def test_a_frozen_system_is_the_controller_at_constant_rho(frozen, na, nb):
+    model = random_model(na=na, nb=nb)
+    r, system = smooth_inputs(model, origin=0)[0], frozen(model, 0.4)
     expected = Controller(model).run(r, np.full(len(r), 0.4))
     assert relative_error(control.forced_response(system, inputs=r).outputs, expected) < 1e-6
     hertz = np.array([5.0, 50, 400])
     bode = frozen_response(model.axis, np.array([[0.4]]), hertz)[0]
     assert relative_error(bode, system(np.exp(2j * np.pi * hertz * TS))) < 1e-8
+
+
+@pytest.mark.filterwarnings("error:Rounding")
+def test_at_20_khz_the_state_space_form_keeps_the_gain_that_powers_of_z_lose(paper_model):
+    model = changed(paper_model, sample_time=5e-5)
+    assert frozen_ss(model, 0.5).dcgain() == pytest.approx(Controller(model).coefficients([0.5])[0][0, 0], rel=1e-4)
+    with pytest.warns(UserWarning, match="Use frozen_ss"):
+        frozen_tf(model, 0.5)
 
 
 def test_the_io_system_is_the_step_function():
