@@ -36,6 +36,10 @@ class Loop:
         ]  # a peak counts only if it is a fifth of an octave wide
         return np.asarray(np.clip(self._gain(frequency) / level, 1 / _RANGE, 1))
 
+    def envelope(self, frequency: Array) -> Array:
+        """The most that it reaches at each of the rising frequencies, or above. An integrator then hides no load."""
+        return np.asarray(np.maximum.accumulate(self(frequency)[::-1])[::-1])
+
 
 def estimate_loop(physical: Solution) -> Loop | None:
     """Fits u as a PID of r − y, plus a feedforward with the physical model's terms. None if that fails."""

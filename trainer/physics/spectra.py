@@ -37,7 +37,7 @@ def redundancy(residual: Array, rows: int) -> float:
     return max(min(float(np.mean((power / power.mean()) ** 2)) * repetitions([residual]), rows / LEAST_COUNT), 1.0)
 
 
-def _weighted(solution: Solution, emphasis: Emphasis) -> Solution:
+def reweighted(solution: Solution, emphasis: Emphasis) -> Solution:
     whole = Solution(replace(solution.design, emphasis=emphasis, held_out=()), solution.sketch)
     alike = redundancy(whole.residual, len(solution.residual))
     return Solution(replace(solution.design, emphasis=emphasis, redundancy=alike), solution.sketch)
@@ -73,12 +73,12 @@ def _emphasis(gains: Array, cutoff: float | None) -> Emphasis:
 
 def unweighted(solution: Solution) -> Solution:
     """Every frequency of the band counts alike."""
-    return _weighted(solution, flat)
+    return reweighted(solution, flat)
 
 
 def trusted(solution: Solution) -> Solution:
     """A frequency counts by how much of its motion was asked for."""
-    return _weighted(solution, _emphasis(1 / (1 + _unplanned(solution)), solution.design.motion.cutoff))
+    return reweighted(solution, _emphasis(1 / (1 + _unplanned(solution)), solution.design.motion.cutoff))
 
 
 def whitened(solution: Solution) -> Solution:
@@ -87,4 +87,4 @@ def whitened(solution: Solution) -> Solution:
     gains = smoothed_spectrum(motion.residuals(solution.sketch, solution.weights)) ** -_WHITENING / (
         1 + _unplanned(solution)
     )
-    return _weighted(solution, _emphasis(gains, motion.cutoff))
+    return reweighted(solution, _emphasis(gains, motion.cutoff))

@@ -4,9 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
 from lpvff.trainer.physics import growth
-from lpvff.trainer.physics.regression import Solution
+from lpvff.trainer.physics.loop import Loop
+from lpvff.trainer.physics.regression import Solution, tune
 from lpvff.trainer.physics.ripple import ripples
+from lpvff.trainer.physics.spectra import reweighted
 from lpvff.trainer.record import Entry, Physical, Step
 from lpvff.trainer.selection.candidates import Candidate
 from lpvff.trainer.selection.final import Outcome, on_all_rows
@@ -19,6 +23,15 @@ def hertz(cutoff: float | None, sample_time: float) -> float | None:
 
 def _finite(error: float) -> float | None:
     return error if math.isfinite(error) else None
+
+
+def _for_tracking(physical: Solution, loop: Loop | None) -> Solution:
+    """So few gains cannot fit at all frequencies, so they go half-way to the weighting of the tracking error."""
+    if not loop:
+        return physical
+    trust = physical.design.emphasis
+    weighted = reweighted(physical, lambda frequency: trust(frequency) * np.sqrt(loop.envelope(frequency)))
+    return tune(growth.settled(weighted, growth.PHYSICAL))
 
 
 def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[str, Any]:
@@ -39,7 +52,8 @@ def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[
     linear = [rung.trial.source for rung in rungs if isinstance(rung.trial.source, Solution)][-1]
     is_unused = not (ripples(outcome.model.signals, plan.scope) or plan.scope.periods)
     physical = growth.grow(on_all_rows(ladder.physical, plan.excerpt.alone()), growth.PHYSICAL)
-    yardstick = _finite(ladder.judged(ladder.physical).error)
+    physical, tested = (_for_tracking(solution, ladder.judge.loop) for solution in (physical, ladder.physical))
+    yardstick = _finite(ladder.judged(tested).error)
     if plan.scope.motions:
         steps.insert(0, Step(name=PHYSICAL, error=yardstick, parameters=physical.model.size, kept=True))
     return {
