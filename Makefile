@@ -3,19 +3,28 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 COMPILED := pyproject.toml setup.py cdriver/_build.py $(wildcard cdriver/core/* cdriver/host/*)
-PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 8 --dist loadgroup
+PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadgroup
 
-.PHONY: demo test test-slow lint bench paper tuning coupled
+.PHONY: demo test test-slow test-lowest lint bench paper tuning coupled
 
 demo: $(VENV)/base.stamp
 	$(BIN)/lpvff demo motor
 
 test: $(VENV)/test.stamp
-	$(PYTEST) -m "not slow"
+	$(BIN)/pytest $(PARALLEL) -m "not slow"
 
 # The README and the tutorial as a user runs them, installs from a wheel and from git, and the longest trainings.
 test-slow: $(VENV)/test.stamp
-	$(PYTEST) -m slow
+	$(BIN)/pytest $(PARALLEL) -m slow
+
+# The same as `test`, with each dependency at the lower bound that pyproject.toml declares. It needs Python 3.11.
+test-lowest:
+	$(PYTHON) -m venv --clear build/lowest
+	grep -oE '"[][A-Za-z0-9-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"//g; s/>=/==/' > build/lowest/bounds.txt
+	build/lowest/bin/pip install --quiet ".[test]"
+	build/lowest/bin/pip install --quiet $$(grep -v mat-io build/lowest/bounds.txt)
+	build/lowest/bin/pip install --quiet --no-deps $$(grep mat-io build/lowest/bounds.txt) # it asks for a later NumPy
+	build/lowest/bin/pytest $(PARALLEL) -m "not slow"
 
 # mypy cannot follow package-dir, so it reads the packages through a folder of links.
 lint: $(VENV)/lint.stamp

@@ -4,7 +4,8 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 
-_RECENT = 1000  # samples that show how fast the reference changes its jerk
+SPIKE = 0.1  # of the peak of u: a reference that is held is continued instead, if that changes u by more
+RECENT = 1000  # samples that show how fast the reference changes its jerk
 
 
 def continuation(r: Array, samples: int) -> Array:
@@ -17,7 +18,7 @@ def _continued(r: Array, samples: int) -> Array:
     if len(r) < 5 or r[-1] == r[-2] or not (np.abs(r[-5:]) < 1e30).all():
         return np.repeat(r[-1:], samples)
     with np.errstate(invalid="ignore", over="ignore"):
-        snap = np.nanmax(np.abs(np.diff(r[-_RECENT:], 4)))
+        snap = np.nanmax(np.abs(np.diff(r[-RECENT:], 4)))
     jerk = np.diff(r[-4:], 3)[0]
     tail = np.sign(jerk) * np.maximum(abs(jerk) - snap * np.arange(1, samples + 1), 0)
     for order in (2, 1, 0):

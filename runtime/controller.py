@@ -11,13 +11,11 @@ from lpvff.cdriver._native import lib
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.stepper import Stepper
 from lpvff.runtime.arrays import as_columns, as_references
-from lpvff.runtime.continuation import continuation
+from lpvff.runtime.continuation import SPIKE, continuation
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
-
-_SPIKE = 0.1  # of the peak of u
 
 Numbers = float | Sequence[float] | Array
 
@@ -137,7 +135,7 @@ class Controller:
         if not np.array_equal(onward, held, equal_nan=True):
             smooth, size = end.copy(), np.abs(u[len(u) // 2 :]).max(axis=0)  # a start in motion has its own spike
             at_a_stop = ending(held)
-            spikes = at_a_stop & ~status or (np.abs(end - smooth) > _SPIKE * size).any()
+            spikes = at_a_stop & ~status or (np.abs(end - smooth) > SPIKE * size).any()
             status = ending(onward) if spikes else at_a_stop
         self._run_status |= status
 

@@ -108,13 +108,13 @@ def build_parser() -> argparse.ArgumentParser:
 
     command("check", "stability and timing; exit status 1 if unstable", "model")
 
-    export = command("export", "write the controller as C or as an FMU", "model", figures=False)
-    export.add_argument("--to", required=True, metavar="c|fmu")
+    export = command("export", "write the controller for a machine or a tool", "model")
+    export.add_argument("--to", required=True, metavar="c|fmu|gains|linuxcnc|matlab")
     export.add_argument("--name", required=True, help="a C identifier: the prefix of all files and functions")
     export.add_argument("--out", type=Path, required=True, metavar="DIR")
     export.add_argument("--precision", choices=("double", "single"), default="double")
     export.add_argument("--force", action="store_true", help="export an unstable model too")
-    smoothing(export, "put the smoother into an FMU, which C has anyway")
+    smoothing(export, "put the smoother into an FMU, which C and LinuxCNC have anyway")
 
     report = command("report", "one HTML page: is it better, where is it valid, is it safe", "model", figures=False)
     report.add_argument("--config", type=Path, required=True, help="the config that trained the model")

@@ -1,4 +1,4 @@
-"""Exports: the step function's own source, with one model as constants."""
+"""Exports: the step function's own source with one model as constants, or plain gains."""
 
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -7,7 +7,7 @@ from pathlib import Path
 from lpvff.runtime.errors import InputError, shown, suggestion
 from lpvff.runtime.files import PathLike, replacing
 from lpvff.runtime.model import Model
-from lpvff.trainer.export import c, fmu
+from lpvff.trainer.export import c, fmu, gains, linuxcnc, matlab
 from lpvff.trainer.export.request import Request
 from lpvff.trainer.stability import Stability, Verdict, check_stability
 
@@ -15,9 +15,31 @@ from lpvff.trainer.stability import Stability, Verdict, check_stability
 TARGETS: dict[str, Callable[[Request], dict[str, bytes]]] = {
     "c": c.files,
     "fmu": fmu.files,
+    "gains": gains.files,
+    "linuxcnc": linuxcnc.files,
+    "matlab": matlab.files,
 }
 
 __all__ = ["TARGETS", "export_model"]
+
+
+def write_export(
+    model: Model, to: str, name: str, out: PathLike, precision: str, force: bool, smooth: bool | float
+) -> tuple[Request, dict[str, bytes]]:
+    """As `export_model`, but gives the request with its notes, and the files."""
+    if to not in TARGETS:
+        raise InputError(f"there is no export target {shown(to)}. {suggestion(to, TARGETS)}")
+    model = model.with_smoothing(None if isinstance(smooth, bool) else smooth)
+    request = Request(model, name, Path(out), precision, check_stability(model), smooth is not False)
+    if request.stability.verdict is Verdict.UNSTABLE and not force:
+        raise InputError(f"the model is {request.stability.describe()} To export it anyway, use --force.")
+    files = TARGETS[to](request)
+    with ExitStack() as stack:  # no file is put in place until all are written
+        for path, content in files.items():
+            stream = stack.enter_context(replacing(request.out / path))
+            stream.write(content)
+            stream.flush()
+    return request, files
 
 
 def export_model(
@@ -29,21 +51,34 @@ def export_model(
     force: bool = False,
     smooth: bool | float = False,
 ) -> Stability:
-    """Writes `model` into the folder `out`, and returns its stability verdict.
+    """Writes a model in the form that a machine or a tool takes.
 
-    `to` is "c" or "fmu", and `precision` "double" or "single". An unstable model is refused unless forced.
-    `smooth` puts the smoother into an FMU, which C has anyway. A number is its delay in seconds.
-    Other files in the folder are left alone.
+    Parameters
+    ----------
+    model
+        Of one axis or several.
+    to
+        "c", "fmu", "gains", "linuxcnc" or "matlab".
+    name
+        A C identifier: the prefix of all files and functions.
+    out
+        The folder. Other files in it are left alone.
+    precision
+        "double" or "single".
+    force
+        Exports an unstable model too.
+    smooth
+        Puts the smoother into an FMU. C and LinuxCNC have it anyway. A number is its delay in seconds.
+
+    Returns
+    -------
+    Stability
+        The model's verdict.
+
+    Raises
+    ------
+    InputError
+        If the model is unstable, the name is taken, the target cannot hold this model, or a file cannot be written.
+        No file is then changed.
     """
-    if to not in TARGETS:
-        raise InputError(f"there is no export target {shown(to)}. {suggestion(to, TARGETS)}")
-    model = model.with_smoothing(None if isinstance(smooth, bool) else smooth)
-    request = Request(model, name, precision, check_stability(model), smooth is not False)
-    if request.stability.verdict is Verdict.UNSTABLE and not force:
-        raise InputError(f"the model is {request.stability.describe()} To export it anyway, use --force.")
-    with ExitStack() as stack:  # no file is put in place until all are written
-        for path, content in TARGETS[to](request).items():
-            stream = stack.enter_context(replacing(Path(out) / path))
-            stream.write(content)
-            stream.flush()
-    return request.stability
+    return write_export(model, to, name, out, precision, force, smooth)[0].stability

@@ -1,6 +1,7 @@
 """The C export: a folder that builds with `cc -std=c99 *.c -lm`."""
 
 import math
+import shlex
 from collections.abc import Sequence
 from functools import partial
 from importlib import resources
@@ -8,7 +9,7 @@ from importlib import resources
 import numpy as np
 
 from lpvff.cdriver.library import PAD, Array, padded
-from lpvff.cdriver.packed import PackedAxis
+from lpvff.cdriver.packed import MAX_AXES, PackedAxis, PackedModel
 from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.analysis.exercise import sweep
@@ -17,6 +18,7 @@ from lpvff.trainer.export.request import Request, literal
 _TEST_SAMPLES = 200
 _TOLERANCE = {"double": 1e-9, "single": 5e-4}  # of the peak of u
 _SINGLE_RANGE = (1e-30, 1e34)
+_SPILLS = 1024  # bytes of stack for registers and for the routines of software floating point
 
 
 def _rows(values: Sequence[float] | Array, precision: str) -> list[str]:
@@ -28,12 +30,13 @@ def _recorded(request: Request) -> dict[str, object]:
     """A sweep through the installed step function, with one bad sample and then a run of them."""
     model = request.model
     r, rho = sweep(model, _TEST_SAMPLES)
-    r[_TEST_SAMPLES // 3, -1] = math.nan
-    r[-10:, 0] = math.nan
+    missing = np.zeros(len(r), int)
+    missing[_TEST_SAMPLES // 3], missing[-10:] = len(model.axes), 1
     controller, rows = Controller(model), []
-    for ahead, point in zip(r.tolist(), rho.tolist(), strict=True):
+    for good, point, axis in zip(r.tolist(), rho.tolist(), missing.tolist(), strict=True):
+        ahead = [math.nan if number == axis else x for number, x in enumerate(good, 1)]
         u = np.atleast_1d(controller.step(ahead if len(ahead) > 1 else ahead[0], point))
-        rows.append((ahead, point or [0], u.tolist(), int(controller.status)))
+        rows.append((good, point or [0], u.tolist(), int(controller.status), axis))
     peaks = np.abs([row[2] for row in rows]).max(axis=0)
     return {"samples": rows, "tolerance": _TOLERANCE[request.precision] * peaks}
 
@@ -54,6 +57,21 @@ def _room(axes: Sequence[PackedAxis]) -> dict[str, int]:
     }
 
 
+def _stack_bytes(packed: PackedModel, precision: str) -> int:
+    """A bound for an optimised build: those arrays, the chain's, and what a compiler spills."""
+    room = _room(packed.axes)
+    reals = 2 * room["WIDTH"] + room["TABLE"] + room["VALUES"] + 8 * MAX_AXES * bool(packed.chain.links)
+    return math.ceil((reals * (4 if precision == "single" else 8) + _SPILLS) / 64) * 64
+
+
+def _largest_int(packed: PackedModel) -> int:
+    """Of the step's counts and indices. The model's limits keep all others within 16 bits."""
+    tables = [
+        max(len(axis.function.weights), len(axis.function.exponents), len(axis.terms.entries)) for axis in packed.axes
+    ]
+    return max(packed.ramp_samples, packed.history_starts[-1], packed.filter_starts[-1], *tables)
+
+
 def sources(request: Request) -> dict[str, bytes]:
     """The header, the model, and the core that it includes."""
     packed, name = request.model.pack(), request.name
@@ -64,6 +82,8 @@ def sources(request: Request) -> dict[str, bytes]:
         "flags": Status,
         "rows": partial(_rows, precision=request.precision),
         "room": _room(packed.axes),
+        "stack_bytes": _stack_bytes(packed, request.precision),
+        "largest_int": _largest_int(packed),
         "real": "float" if request.precision == "single" else "double",
     }
     core = (resources.files("lpvff.cdriver") / "core").iterdir()
@@ -76,7 +96,10 @@ def sources(request: Request) -> dict[str, bytes]:
 
 
 def files(request: Request) -> dict[str, bytes]:
+    name, out = request.name, request.out
+    units = shlex.join([f"{out / name}.c", f"{out / 'selftest' / name}_selftest.c"])
+    request.notes.append(f"Read {out / name}.h. To test it:\n  cc -std=c99 {units} -lm && ./a.out")
     return sources(request) | {
-        f"{request.name}.cmake": request.render("snippet.cmake.jinja"),
-        f"selftest/{request.name}_selftest.c": request.render("selftest.c.jinja", **_recorded(request)),
+        f"{name}.cmake": request.render("snippet.cmake.jinja"),
+        f"selftest/{name}_selftest.c": request.render("selftest.c.jinja", **_recorded(request)),
     }

@@ -1,8 +1,9 @@
-"""An FMI 2.0 co-simulation unit: the C export as its sources, and a binary for this platform."""
+"""An FMI 2.0 co-simulation unit: the C export as its sources, and a binary for the compiler's target."""
 
 import hashlib
 import io
 import os
+import re
 import shlex
 import shutil
 import subprocess
@@ -10,13 +11,44 @@ import tempfile
 import uuid
 import warnings
 import zipfile
+from collections.abc import Sequence
 from pathlib import Path
+from types import ModuleType
 
 from lpvff.runtime.errors import InputError, optional_module
 from lpvff.trainer.export import c
 from lpvff.trainer.export.request import Request
 
 _OWN_NAMES = ("status", "preview", "sample_time")
+# By the macro that a compiler defines for it.
+_SYSTEMS = {"_WIN32": ("windows", ".dll"), "__APPLE__": ("darwin", ".dylib"), "__linux__": ("linux", ".so")}
+_ARCHITECTURES = {"__x86_64__": "x86_64", "__i386__": "x86", "__aarch64__": "aarch64", "__arm__": "aarch32"}
+
+
+def _compiled(command: Sequence[str], folder: str) -> str:
+    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
+    if done.returncode:
+        raise InputError(f"{command[0]} could not compile the FMU. Set CC to a C99 compiler.\n{done.stderr[-2000:]}")
+    return done.stdout
+
+
+def _place(macros: str, fmpy: ModuleType) -> tuple[str, str] | None:
+    """The folder and the suffix of a binary. FMI 2.0 has names for x86 alone, so other targets get those of FMI 3.0."""
+    defined = set(re.findall(r"#define (\w+)", macros))
+    systems = [system for macro, system in _SYSTEMS.items() if macro in defined]
+    architectures = [name for macro, name in _ARCHITECTURES.items() if macro in defined]
+    if not (systems and architectures):
+        return None
+    (system, suffix), architecture = systems[0], architectures[0]
+    if f"{architecture}-{system}" == fmpy.platform_tuple:
+        return fmpy.platform, suffix
+    bits = {"x86_64": "64", "x86": "32"}.get(architecture)
+    return system.removesuffix("dows") + bits if bits else f"{architecture}-{system}", suffix
+
+
+def _sources_only(cause: str) -> dict[str, bytes]:
+    warnings.warn(f"{cause}, so the FMU holds sources only. The importing tool must compile it.", stacklevel=3)
+    return {}
 
 
 def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
@@ -24,23 +56,17 @@ def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
     fmpy = optional_module("fmpy", "fmu", "exporting an FMU")
     compiler = shlex.split(os.environ.get("CC") or "cc")
     if not shutil.which(compiler[0]):
-        warnings.warn(
-            "No C compiler was found, so the FMU holds sources only. The importing tool must compile it.", stacklevel=2
-        )
-        return {}
-    library = request.name + fmpy.sharedLibraryExtension
+        return _sources_only("No C compiler was found")
     with tempfile.TemporaryDirectory() as folder:
         for name, content in sources.items():
             (Path(folder) / name).write_bytes(content)
-        headers = Path(str(fmpy.__file__)).parent / "c-code"
-        options = ["-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden"]
-        command = [*compiler, *options, f"-I{headers}", *(n for n in sources if n.endswith(".c")), "-lm", "-o", library]
-        done = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
-        if done.returncode:
-            raise InputError(
-                f"{compiler[0]} could not compile the FMU. Set CC to a C99 compiler.\n{done.stderr[-2000:]}"
-            )
-        return {f"binaries/{fmpy.platform}/{library}": (Path(folder) / library).read_bytes()}
+        if not (place := _place(_compiled([*compiler, "-dM", "-E", f"{request.name}.h"], folder), fmpy)):
+            return _sources_only(f"FMI has no name for the target of {compiler[0]}")
+        library, headers = request.name + place[1], Path(str(fmpy.__file__)).parent / "c-code"
+        options = ["-std=c99", "-O2", "-shared", "-fPIC", "-fvisibility=hidden", "-DFMI2_OVERRIDE_FUNCTION_PREFIX"]
+        units = [name for name in sources if name.endswith(".c")]
+        _compiled([*compiler, *options, f"-I{headers}", *units, "-lm", "-o", library], folder)
+        return {f"binaries/{place[0]}/{library}": (Path(folder) / library).read_bytes()}
 
 
 def _input_names(columns: tuple[str, ...], taken: tuple[str, ...]) -> list[str]:

@@ -1,10 +1,10 @@
 """What is to be exported, and the templates that all targets share."""
 
-import math
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cache
+from pathlib import Path
 from typing import NamedTuple
 
 import jinja2
@@ -17,6 +17,7 @@ from lpvff.trainer.record import Record, Units
 from lpvff.trainer.stability import Stability
 from lpvff.trainer.version import VERSION
 
+_CLOCK_TOLERANCE = 1e-4  # by which a caller's period may differ from the sample time, as a share of it
 _KEYWORDS = (
     "alignas alignof and asm auto bool break case catch char class const constexpr continue default delete do double "
     "else enum explicit export extern false float for friend goto if inline int long namespace new not nullptr "
@@ -40,9 +41,11 @@ class AxisLabels(NamedTuple):
 class Request:
     model: Model
     name: str
+    out: Path
     precision: str
     stability: Stability
     smooths: bool = False  # whether the smoother was asked for
+    notes: list[str] = field(default_factory=list)  # a target adds what it has to tell the user
 
     def __post_init__(self) -> None:
         if not re.fullmatch(r"[A-Za-z][A-Za-z0-9_]{0,49}", self.name):
@@ -63,6 +66,12 @@ class Request:
     def has_smoother(self) -> bool:
         return self.smooths or self.model.axes[0].safety.smoothing is not None
 
+    def refuse_smoother(self, target: str) -> None:
+        if self.smooths:
+            raise InputError(
+                f"the target {target} has no smoother. Leave --smooth out, and give it a smooth reference."
+            )
+
     @property
     def axes(self) -> list[AxisLabels]:
         pairs = zip(axis_names("", len(self.model.axes)), self.model.axes, strict=True)
@@ -72,6 +81,7 @@ class Request:
         common = {
             "NAME": self.name.upper(),
             "version": VERSION,
+            "clock_tolerance": _CLOCK_TOLERANCE,
             "axes": self.axes,
             "coupled": len(self.model.axes) > 1,
             "positions": "const double *" if len(self.model.axes) > 1 else "double ",
@@ -84,8 +94,6 @@ def literal(value: float, precision: str = "double") -> str:
     """A C constant. An int stays one."""
     if isinstance(value, int):
         return str(value)
-    if not math.isfinite(value):
-        return "NAN"
     if precision == "double":
         return repr(float(value))
     return (str(np.float32(value)) if abs(value) > 1e-37 else "0.0") + "f"
@@ -101,8 +109,8 @@ def _comment(text: object) -> str:
     return re.sub(r"[^ -~]|[*?\\]", "_", spelled)
 
 
-def _printable(text: object) -> str:
-    """XML cannot hold control characters, even escaped."""
+def printable(text: object) -> str:
+    """Without control characters, which XML cannot hold even escaped."""
     return "".join(character if character.isprintable() else "_" for character in str(text))
 
 
@@ -116,5 +124,5 @@ def _templates() -> jinja2.Environment:
         lstrip_blocks=True,
         keep_trailing_newline=True,
     )
-    environment.filters |= {"comment": _comment, "printable": _printable, "literal": literal, "struct": _struct}
+    environment.filters |= {"comment": _comment, "printable": printable, "literal": literal, "struct": _struct}
     return environment

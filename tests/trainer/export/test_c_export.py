@@ -1,23 +1,16 @@
+import re
 import subprocess
-import sys
-import zipfile
 
 import cortex_m
-import fmpy
 import numpy as np
 import pytest
-from fmpy.fmi1 import FMICallException
-from fmpy.validation import validate_fmu
+from exports import TOLERANCES, WARNINGS, build, hostile_model
 from models import VARIETY, changed, coupled_model, random_model, relative_error, smooth_inputs
 
 from lpvff.runtime import Controller, InputError, Smoother
-from lpvff.runtime.signals import Signal
-from lpvff.trainer import export, export_model
-from lpvff.trainer.stability import Stability, Verdict
+from lpvff.trainer import export_model
 from lpvff.trainer.synthetic import random_moves
 
-WARNINGS = ["-Wall", "-Wextra", "-Werror"]
-TOLERANCES = {"double": 1e-10, "single": 1e-4}
 PIPE = """
 #include <stdio.h>
 #include "axis.h"
@@ -52,17 +45,6 @@ int main(void)
     return 0;
 }
 """
-
-
-@pytest.fixture(autouse=True)
-def no_proof(monkeypatch):
-    """The verdict takes seconds for many signals, and test_commands.py covers its part in an export."""
-    monkeypatch.setattr(export, "check_stability", lambda model: Stability(Verdict.FROZEN_STABLE, 0.9, {}, 1e-3))
-
-
-def build(folder, *sources, compiler=("cc", "-std=c99", "-pedantic")):
-    subprocess.run([*compiler, *WARNINGS, *sources, "-lm", "-o", "program"], cwd=folder, check=True)
-    return folder / "program"
 
 
 def exported_run(model, precision, folder, r, rho, *options):
@@ -173,12 +155,47 @@ def test_it_calls_no_library_and_has_no_global_state(tmp_path):
     assert {name for kind, name in symbols if kind not in "rt"} <= {"axis_reset", "axis_step", "memset", "memcpy"}
 
 
-def test_fast_math_is_refused_at_compile_time(tmp_path):
-    export_model(random_model(), "c", "axis", tmp_path)
-    assert (
-        b"without -ffast-math"
-        in subprocess.run(["cc", "-Ofast", "-c", "axis.c"], cwd=tmp_path, capture_output=True).stderr
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("compiler", ["gcc", "clang"])
+@pytest.mark.parametrize("option", ["-Ofast", "-funsafe-math-optimizations", "-fsingle-precision-constant"])
+def test_loose_arithmetic_is_refused_or_does_no_harm(option, compiler, precision, tmp_path, tool):
+    export_model(random_model(**VARIETY["physics_and_network"]), "c", "axis", tmp_path, precision)
+    command = [tool(compiler), "-O2", option, "axis.c", "selftest/axis_selftest.c", "-lm"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+    if done.returncode:
+        assert re.search("build it without -f|built_without_single", done.stderr)
+    else:
+        assert option != "-Ofast" and subprocess.run(tmp_path / "a.out").returncode == 0
+
+
+def test_the_self_test_has_no_nan_among_its_constants(tmp_path):
+    export_model(coupled_model(), "c", "axis", tmp_path)
+    (tmp_path / "math.h").write_text("#include_next <math.h>\n#undef NAN\n#define NAN (__builtin_sqrt(-1.0 * k - 1))\n")
+    assert subprocess.run(build(tmp_path, "-isystem.", "axis.c", "selftest/axis_selftest.c")).returncode == 0
+
+
+@pytest.mark.parametrize(("ramp_time", "fits"), [(30, True), (40, False)])
+def test_an_int_of_16_bits_is_enough_or_is_refused(ramp_time, fits, tmp_path, tool):
+    """The MSP430 has such an int, as the C2000 does. Clang has no C library for it, so the test stands in."""
+    export_model(coupled_model(ramp_time=ramp_time, smoothing=0.1), "c", "axis", tmp_path, "single")
+    (tmp_path / "string.h").write_text("#define memcpy __builtin_memcpy\n#define memset __builtin_memset\n")
+    (tmp_path / "math.h").write_text("".join(f"#define {f} __builtin_{f}\n" for f in ("fabs", "fabsf", "signbit")))
+    command = [tool("clang"), "--target=msp430", "-ffreestanding", "-I.", "-fsyntax-only", "-Wconversion", *WARNINGS]
+    done = subprocess.run([*command, "axis.c", "axis_smoother.c"], cwd=tmp_path, capture_output=True, text=True)
+    assert not done.stderr if fits else "beyond the range of int" in done.stderr, done.stderr
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("name", ["silu", "polynomial_2d", "coupled"])
+def test_the_header_bounds_the_stack(name, precision, tmp_path, tool):
+    export_model(
+        random_model(**VARIETY[name]) if name in VARIETY else coupled_model(), "c", "axis", tmp_path, precision
     )
+    bound = int(re.search(r"STACK_BYTES (\d+)", (tmp_path / "axis.h").read_text())[1])
+    arm = [tool("arm-none-eabi-gcc"), *cortex_m.TARGET]
+    for compiler in (["cc", "-O2", "-march=native"], [*arm, "-O2"], [*arm, "-Os"]):
+        subprocess.run([*compiler, "-fstack-usage", "-c", "axis.c"], cwd=tmp_path, check=True)
+        assert bound / 20 < sum(map(int, re.findall(r"\t(\d+)\t", (tmp_path / "axis.su").read_text()))) < bound - 128
 
 
 def test_the_cmake_snippet_builds(tmp_path, tool):
@@ -200,14 +217,20 @@ def test_a_name_must_be_a_free_c_identifier(name, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_column_names_stay_text_in_c_and_xml(tmp_path):
-    names = ['*/ #error /* "??/\\', "a\n#error", '<x a="&">\x01', "u"]
-    model = random_model(signals=[Signal(name) for name in names])
-    export_model(model, "c", "axis", tmp_path)
+def test_names_and_units_stay_text(tmp_path):
+    export_model(hostile_model(), "c", "axis", tmp_path)
     assert subprocess.run(build(tmp_path, "axis.c", "selftest/axis_selftest.c")).returncode == 0
-    export_model(model, "fmu", "axis", tmp_path)
-    assert validate_fmu(str(tmp_path / "axis.fmu")) == []
-    assert fmpy.read_model_description(str(tmp_path / "axis.fmu")).modelVariables[5].name == names[0]
+
+
+@pytest.mark.parametrize("inside", ["", "folder"])
+def test_a_loop_of_links_is_a_mistake_with_a_message(inside, lpvff, tmp_path):
+    random_model().save("model.yaml")
+    (tmp_path / "loop").symlink_to("loop")
+    out = tmp_path / "loop" / inside
+    plan = ["plan", "--stroke", 0, 1, "--velocity", 1, "--acceleration", 9, "--sample-time", 1e-3, "--duration", 20]
+    for command in (["export", "model.yaml", "--to", "c", "--name", "axis"], plan):
+        status, _, error = lpvff(*command, "--out", out)
+        assert status == 2 and "symbolic links" in error
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
@@ -218,67 +241,3 @@ def test_a_cortex_m4f_passes_the_self_test_within_its_budget(paper_model, precis
     flash, static_ram, state = cortex_m.sizes(tmp_path, "axis")
     assert static_ram == 0 and 0 < state < 256
     assert flash <= (8000 if precision == "single" else 16000)
-
-
-class TestFmu:
-    def simulate(self, path, model, step):
-        r, rho = smooth_inputs(model)
-        columns = [np.arange(len(r)) * model.sample_time, r, *rho.T]
-        inputs = np.rec.fromarrays(columns, names=["time", "r", *model.columns])
-        found = fmpy.simulate_fmu(str(path), stop_time=0.9, output_interval=step, input=inputs, logger=lambda *_: None)
-        controller = Controller(model)
-        return found["u"][1:], [controller.step(*sample) for sample in zip(r[:900], rho, strict=False)]
-
-    @pytest.mark.parametrize(("name", "precision"), [("every_signal", "double"), ("constant", "single")])
-    def test_it_is_valid_and_gives_the_controllers_u(self, name, precision, tmp_path):
-        model = random_model(**VARIETY[name])
-        export_model(model, "fmu", "axis", tmp_path, precision)
-        assert validate_fmu(str(tmp_path / "axis.fmu")) == []
-        assert relative_error(*self.simulate(tmp_path / "axis.fmu", model, 1e-3)) < TOLERANCES[precision]
-
-    def test_on_request_it_smooths_r_and_hands_back_the_setpoint(self, tmp_path):
-        model = random_model(preview=2, smoothing=0.01)
-        export_model(model, "fmu", "axis", tmp_path, smooth=True)
-        assert validate_fmu(str(tmp_path / "axis.fmu")) == []
-        r, rho = smooth_inputs(model)
-        inputs = np.rec.fromarrays([np.arange(1000) * 1e-3, r, rho[:, 0]], names=["time", "r", "rho"])
-        found = fmpy.simulate_fmu(str(tmp_path / "axis.fmu"), stop_time=0.9, output_interval=1e-3, input=inputs)
-        setpoints = Smoother(model).run(r)
-        assert relative_error(found["setpoint"][1:], setpoints[:900]) < 1e-14
-        assert relative_error(found["u"][1:], Controller(model).run(setpoints, rho)[:900]) < 1e-7
-
-    @pytest.mark.parametrize("smooth", [False, 0.01])
-    def test_coupled_axes_have_numbered_variables(self, smooth, tmp_path):
-        model = coupled_model()
-        export_model(model, "fmu", "arm", tmp_path, smooth=smooth)
-        assert validate_fmu(str(tmp_path / "arm.fmu")) == []
-        r, rho = smooth_inputs(model)
-        inputs = np.rec.fromarrays(
-            [np.arange(1000) * 1e-3, *r.T, *rho.T], names=["time", "r1", "r2", "r3", *model.columns]
-        )
-        found = fmpy.simulate_fmu(str(tmp_path / "arm.fmu"), stop_time=0.9, output_interval=1e-3, input=inputs)[1:]
-        controller, smoother = Controller(model), Smoother(model, 0.01)
-        ahead, setpoints = np.swapaxes([smoother.step(x) if smooth else (x, x) for x in r[:900]], 0, 1)
-        expected = np.array([controller.step(*sample) for sample in zip(ahead, rho, strict=False)])
-        assert max(relative_error(found[f"u{i}"], u) for i, u in enumerate(expected.T, 1)) < 1e-7
-        assert not smooth or relative_error(found["setpoint3"], setpoints[:, 2]) < 1e-14
-
-    def test_another_step_size_is_refused(self, tmp_path):
-        export_model(random_model(), "fmu", "axis", tmp_path)
-        with pytest.raises(FMICallException, match="fmi2DoStep"):
-            self.simulate(tmp_path / "axis.fmu", random_model(), 2e-3)
-
-    def test_without_a_compiler_it_holds_sources_that_build(self, tmp_path, monkeypatch):
-        monkeypatch.setenv("CC", "absent-compiler")
-        with pytest.warns(UserWarning, match="sources only"):
-            export_model(random_model(), "fmu", "axis", tmp_path, smooth=0.01)
-        zipfile.ZipFile(tmp_path / "axis.fmu").extractall(tmp_path)
-        sources = (
-            fmpy.read_model_description(str(tmp_path / "axis.fmu")).buildConfigurations[0].sourceFileSets[0].sourceFiles
-        )
-        assert build(tmp_path / "sources", f"-I{fmpy.__path__[0]}/c-code", "-shared", "-fPIC", *sources).exists()
-
-    def test_the_missing_extra_is_named(self, tmp_path, monkeypatch):
-        monkeypatch.setitem(sys.modules, "fmpy", None)
-        with pytest.raises(InputError, match=r"lpvff\[fmu\]"):
-            export_model(random_model(), "fmu", "axis", tmp_path)

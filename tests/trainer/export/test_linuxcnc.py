@@ -1,0 +1,163 @@
+"""The component under halrun, in real time."""
+
+import os
+import re
+import subprocess
+import tempfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from exports import hostile_model
+from models import VARIETY, coupled_model, random_model, relative_error, smooth_inputs
+
+from lpvff.runtime import Controller, InputError, Smoother, Status
+from lpvff.trainer import export_model
+
+pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("hal")]  # a machine has one HAL
+# HAL's own streamer and sampler round to six decimals.
+TAPE = """
+component trialtape;
+pin out float play#[8];
+pin in float take#[8];
+pin out bit enable;
+pin in u32 status;
+pin out bit done;
+function before fp;
+function after fp;
+option singleton;
+license "MIT";
+;;
+#include <stdio.h>
+static FILE *from, *to;
+FUNCTION(before)
+{
+    double row[9];
+    if (!from)
+        from = fopen("FOLDER/in", "rb"), to = fopen("FOLDER/out", "wb");
+    if (fread(row, sizeof row, 1, from) != 1)
+        fflush(to), done = 1;
+    for (int i = 0; i < 8 && !done; i++)
+        play(i) = row[i], enable = row[8];
+}
+FUNCTION(after)
+{
+    double row[9] = {[8] = status};
+    for (int i = 0; i < 8; i++)
+        row[i] = take(i);
+    fwrite(row, sizeof row, !done, to);
+}
+"""
+
+
+@pytest.fixture
+def folder():
+    """As root, rtapi_app runs as another user, who has to reach it."""
+    with tempfile.TemporaryDirectory() as name:
+        Path(name).chmod(0o777)
+        yield Path(name)
+
+
+@pytest.fixture
+def halrun(folder, tool):
+    """Installs the folder's components for one run of these lines."""
+    if os.environ.get("CI") != "true":
+        pytest.skip("it installs modules into LinuxCNC, which it does only with CI=true")
+    modules, as_root = Path("/usr/lib/linuxcnc/modules"), ["sudo"] * bool(os.getuid())
+
+    def run(lines):
+        (folder / "test.hal").write_text("\n".join([*lines, ""]))
+        user = {"RTAPI_UID": str(os.getuid() or 65534), "RTAPI_FIFO_PATH": str(folder / "fifo")}
+        components = list(folder.glob("*.comp"))
+        installed = [modules / f"{path.stem}.so" for path in components]
+        assert not any(path.exists() for path in installed)
+        try:
+            for component in components:  # in one call, the options of the first would hold for the second
+                subprocess.run([*as_root, tool("halcompile"), "--install", component], check=True)
+            command = [tool("halrun"), "-f", "test.hal"]
+            done = subprocess.run(
+                command, cwd=folder, env=os.environ | user, capture_output=True, text=True, timeout=99
+            )
+        finally:
+            subprocess.run([*as_root, "rm", "-f", *installed], check=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout + done.stderr
+
+    return run
+
+
+@pytest.fixture
+def replay(folder, halrun):
+    def run(model, r, rho, enable=1, period=1_000_000, extra_delay=0):
+        """u, the setpoints, the flags, and what HAL printed."""
+        export_model(model, "linuxcnc", "trial_axis", folder)
+        (folder / "trialtape.comp").write_text(TAPE.replace("FOLDER", str(folder)))
+        rows, count = np.zeros((len(r), 9)), len(model.axes)
+        rows[:, : count + rho.shape[1]], rows[:, 8] = np.column_stack([r, rho]), enable
+        rows.tofile(folder / "in")
+
+        def pins(name, count):
+            return [f"trial_axis.{name}{i + 1 if count > 1 else ''}" for i in range(count)]
+
+        inputs, outputs = [*pins("r", count), *pins("rho", rho.shape[1])], [*pins("u", count), *pins("setpoint", count)]
+        printed = halrun(
+            [
+                f"loadrt threads name1=servo period1={period}",
+                *("loadrt trial_axis names=trial_axis", "loadrt trialtape"),
+                *(f"addf {function} servo" for function in ("trialtape.before", "trial_axis", "trialtape.after")),
+                *(f"net in{i} trialtape.play{i} {pin}" for i, pin in enumerate(inputs)),
+                *(f"net out{i} trialtape.take{i} {pin}" for i, pin in enumerate(outputs)),
+                *(f"net {pin} trialtape.{pin} trial_axis.{pin}" for pin in ("enable", "status")),
+                *(f"setp trial_axis.extra-delay {extra_delay}", "start"),
+                "loadusr -w sh wait.sh",
+            ]
+        )
+        found = np.fromfile(folder / "out").reshape(-1, 9)
+        return found[:, :count].reshape(r.shape), found[:, count : 2 * count].reshape(r.shape), found[:, 8], printed
+
+    (folder / "wait.sh").write_text('until [ "$(halcmd getp trialtape.done)" = TRUE ]; do sleep 0.1; done\n')
+    return run
+
+
+@pytest.mark.parametrize("name", ["physics_and_network", "coupled"])
+def test_u_is_the_controllers_for_the_setpoint_that_it_hands_back(name, replay):
+    model = random_model(**VARIETY[name], smoothing=0.01) if name in VARIETY else coupled_model(smoothing=0.01)
+    r, rho = smooth_inputs(model)
+    u, setpoints, _, _ = replay(model, r, rho, extra_delay=3)
+    assert relative_error(setpoints[3:], Smoother(model).run(r)[:-3]) < 1e-15
+    assert relative_error(u[:-9], Controller(model).run(setpoints, rho)[:-9]) < 1e-10
+
+
+def test_while_it_is_off_r_passes_and_a_fault_is_cleared(replay):
+    model = random_model(preview=2)
+    (r, rho), enable = smooth_inputs(model), np.arange(1000) // 100 != 6
+    r[[0, 500, 501, 502, 503]] = np.nan
+    with pytest.warns(UserWarning, match="only delays r"):
+        u, setpoints, flags, _ = replay(model, r, rho / 2, enable)
+    assert (
+        flags[0] == Status.BAD_REFERENCE and np.isfinite(setpoints).all() and np.array_equal(setpoints[3:500], r[1:498])
+    )
+    assert (flags[503:600].astype(int) & Status.FAULT).all() and not flags[600:].any()
+    assert not u[600:700].any() and np.array_equal(setpoints[600:700], r[600:700]) and u[700:].all()
+
+
+def test_a_wrong_period_is_a_fault(replay):
+    model = random_model(smoothing=0.01)
+    r, rho = smooth_inputs(model, 0.1)
+    u, setpoints, flags, printed = replay(model, r, rho, period=2_000_000)
+    assert (flags == Status.FAULT).all() and not u.any() and np.array_equal(setpoints, r)
+    assert printed.count("period is 2000000 ns, and must be 1000000 ns") == 1
+
+
+@pytest.mark.parametrize("make", [hostile_model, coupled_model])
+def test_the_example_loads_beside_motion_and_names_stay_text(make, folder, halrun):
+    export_model(make(smoothing=0.01), "linuxcnc", "trial_axis", folder)
+    machine = ["trivkins", "tpmod", "homemod", "motmod servo_period_nsec=1000000 num_joints=3", "pid num_chan=3"]
+    lines = [*(f"loadrt {module}" for module in machine), (folder / "trial_axis.hal").read_text(), "show sig"]
+    assert re.search(r"<== trial_axis.setpoint1?\s+==> pid.0.command|==> pid.0.command\s+<== trial_axis", halrun(lines))
+
+
+@pytest.mark.parametrize("name", ["a" * 35, "hal_axis", "axis_"])
+def test_a_name_must_suit_hal(name, tmp_path):
+    with pytest.raises(InputError, match="does not suit HAL"):
+        export_model(random_model(smoothing=0.01), "linuxcnc", name, tmp_path)

@@ -1,0 +1,113 @@
+"""The physical model as the gains of a drive."""
+
+import json
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from lpvff.runtime.errors import InputError
+from lpvff.trainer.export.request import AxisLabels, Request, printable
+from lpvff.trainer.physics.gains import LINEAR
+from lpvff.trainer.record import Physical
+
+_GAINS = (*LINEAR, "coulomb", "offset")
+
+
+def _at_whole_preview(physical: Physical, sample_time: float) -> dict[str, float]:
+    """A drive looks ahead by whole samples. The rest of the delay goes into the higher gains, by Taylor's series."""
+    preview = max(round(physical.delay / sample_time), 0)
+    rest = physical.delay - preview * sample_time
+    gains = {name: physical.gains.get(name, (0.0, 0.0))[0] for name in _GAINS}
+    series = [rest**order / math.factorial(order) for order in range(len(LINEAR))]
+    shifted = np.convolve([gains[name] for name in LINEAR], series).tolist()
+    return gains | dict(zip(LINEAR, shifted, strict=False)) | {"preview": preview}
+
+
+def _with_gravity(gains: dict[str, float], physical: Physical, stroke: tuple[float, float]) -> dict[str, Any]:
+    """The plain gains must hold without a term for gravity, so they get the straight line that is nearest to it."""
+    waves = [term for term in physical.controller.terms if term.factors[0].signal.period]
+    if not waves:
+        return {}
+    positions = np.linspace(*stroke, 201)
+    load = np.sum([term.force * term.factors[0](positions) for term in waves], axis=0)
+    offset, slope = np.polynomial.Polynomial.fit(positions, load, 1).convert().coef.tolist()
+    weights = {term.factors[0].shape: term.force for term in waves}
+    sine, cosine = weights.get("sin", 0.0), weights.get("cos", 0.0)
+    return {
+        "position": gains["position"] + slope,
+        "offset": gains["offset"] + offset,
+        "with_gravity": {
+            "position": gains["position"],
+            "offset": gains["offset"],
+            "gravity": math.hypot(sine, cosine),
+            "phase": math.atan2(sine, cosine),
+            "period": waves[0].factors[0].signal.period,
+        },
+    }
+
+
+def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
+    """From held-out errors, in units of the error without any feedforward."""
+    learned = axis.record.selection[0].error if axis.record.selection else None
+    if error is None or learned is None or not 0 < learned < 1:
+        return {"benefit_kept": None, "error_ratio": None}
+    return {"benefit_kept": (1 - error) / (1 - learned), "error_ratio": error / learned}
+
+
+def _gains_of(axis: AxisLabels, sample_time: float) -> dict[str, Any]:
+    if not (physical := axis.record.physical):
+        raise InputError(
+            "the model's file holds no physical model to take gains from: it is of format 1, or its config left "
+            "nothing to choose. Retrain it, with the config's model section left out."
+        )
+    gains = _at_whole_preview(physical, sample_time)
+    curves = [f.argument for term in physical.controller.terms for f in term.factors if f.shape == "tanh"]
+    return {
+        **gains,
+        "coulomb_speed": curves[0] if curves else None,
+        **_with_gravity(gains, physical, axis.record.output_range),
+        "sample_time": sample_time,
+        "input": axis.record.layout.input.column,
+        "output": axis.record.layout.output.column,
+        "units": {name: axis.units.gain(name) for name in _GAINS} | {"preview": "samples"},
+        **_benefit(axis, physical.error),
+    }
+
+
+def _described(gains: dict[str, Any]) -> Iterator[str]:
+    layout = f"{gains['input']} from the reference of {gains['output']}:"
+    yield printable(layout)
+    yield from (
+        f"  {name:<13}{gains[name]:>13.6g}  {printable(unit)}".rstrip() for name, unit in gains["units"].items()
+    )
+    if gains["coulomb_speed"]:
+        yield f"Coulomb friction is coulomb · tanh(velocity / {gains['coulomb_speed']:.3g}), or else its sign."
+    if joint := gains.get("with_gravity"):
+        yield (
+            f"If the drive can, add {joint['gravity']:.6g} · cos(2π r / {joint['period']:.6g} − {joint['phase']:.4g}) "
+            f"for gravity, and set position to {joint['position']:.6g} and offset to {joint['offset']:.6g}. The plain "
+            "gains have only a straight line for it, and the figures below count on that term."
+        )
+    if gains["error_ratio"]:
+        yield (
+            f"They keep {gains['benefit_kept']:.1%} of what the learned controller takes off the held-out error, and "
+            f"leave {gains['error_ratio']:.3g} times its error. Disturbances are in both, so on a quiet machine the "
+            "gap is wider."
+        )
+
+
+def files(request: Request) -> dict[str, bytes]:
+    request.refuse_smoother("gains")
+    sets = [_gains_of(axis, request.model.sample_time) for axis in request.axes]
+    if any("before_refining" in axis.record for axis in request.model.axes):
+        warnings.warn(
+            "The model was refined, and the gains are still those of its training. If the machine has changed, "
+            "train on a new log.",
+            stacklevel=2,
+        )
+    request.notes.extend(line for gains in sets for line in _described(gains))
+    content = sets[0] if len(sets) == 1 else {"axes": sets}
+    return {f"{request.name}.json": (json.dumps(content, indent=2) + "\n").encode()}
