@@ -20,7 +20,7 @@ test-slow: $(VENV)/test.stamp
 # The same as `test`, with each dependency at the lower bound that pyproject.toml declares. It needs Python 3.11.
 test-lowest:
 	$(PYTHON) -m venv --clear build/lowest
-	grep -oE '"[][A-Za-z0-9-]+>=[0-9.]+"' pyproject.toml | sed -E 's/"//g; s/>=/==/' > build/lowest/bounds.txt
+	grep -oE '"[][A-Za-z0-9-]+>=[0-9.]+"' pyproject.toml | grep -v setuptools | sed -E 's/"//g; s/>=/==/' > build/lowest/bounds.txt
 	build/lowest/bin/pip install --quiet ".[test]"
 	build/lowest/bin/pip install --quiet $$(grep -v mat-io build/lowest/bounds.txt)
 	build/lowest/bin/pip install --quiet --no-deps $$(grep mat-io build/lowest/bounds.txt) # it asks for a later NumPy

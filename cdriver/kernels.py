@@ -1,5 +1,6 @@
 """The training kernels. host/lpvff.h defines `gains` and `state`. Every call releases the GIL."""
 
+from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,6 +55,14 @@ def simulate(gains: Array, signal: Array, state: Array, out: Array | None = None
     state = np.array(state, dtype=np.float64)
     target = pointer(out, count, nb, writable=True)
     BUILD.simulate(table, nb, pointer(signal, count), count, pointer(state, nb - 1), target)
+    return out
+
+
+def simulate_constant(b: Sequence[float], signal: Array, state: Array) -> Array:
+    """B⁻¹ signal for constant b_1 and up: the (N,) output alone."""
+    sums, out = np.cumsum([1.0, *b]), np.array(signal, dtype=np.float64)
+    table, nb = _gains(np.array([[1.0, *sums[:-1]]]) / sums[-1], 1)
+    BUILD.constant(table, nb, pointer(out, len(out), writable=True), len(out), pointer(state, nb - 1))
     return out
 
 

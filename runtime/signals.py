@@ -25,7 +25,8 @@ _NUMBERS = ("delay", "period", "lead", "hysteresis", "rounding", "stiction", "st
 def difference(x: Array, order: int) -> Array:
     """The backward difference of that order, for a signal that was at rest before its first sample."""
     for _ in range(order):
-        x = np.diff(x, prepend=x[:1])
+        x, before = np.zeros(x.shape), x
+        np.subtract(before[1:], before[:-1], out=x[1:])
     return x
 
 

@@ -41,6 +41,32 @@ static void simulate(const double *gains, int nb, const double *drive, size_t co
 #undef BODY
 }
 
+/* Each difference follows from the last state alone, so no sum waits for another. */
+LPVFF_INLINE void constant_order(int order, const double *gains, double *signal, size_t count, const double *state)
+{
+    double past[LPVFF_MAX_ORDER], g[LPVFF_MAX_ORDER];
+    const double gain = gains[0];
+    for (int i = 0; i < order; i++)
+        past[i] = state[i], g[i] = gains[i + 1];
+    for (size_t k = 0; k < count; k++) {
+        double highest = gain * signal[k] + DITHER, below = 0;
+        for (int i = order - 1; i >= 0; i--)
+            highest -= g[i] * past[i];
+        for (int i = order - 1; i >= 0; i--) {
+            below = i == order - 1 ? past[i] : below + past[i];
+            past[i] = below + highest;
+        }
+        signal[k] = order ? past[0] : highest;
+    }
+}
+
+static void constant(const double *gains, int nb, double *signal, size_t count, const double *state)
+{
+#define BODY(order) constant_order(order, gains, signal, count, state)
+    FOR_ORDER(nb - 1, BODY)
+#undef BODY
+}
+
 LPVFF_INLINE void adjoint_order(int order, const double *gains, double *signal, size_t count, double *state)
 {
     double later[LPVFF_MAX_ORDER];

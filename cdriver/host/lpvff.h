@@ -40,6 +40,8 @@ typedef struct {
     void (*drive)(const lpvff_function *f, const lpvff_samples *s, double *drive, double *gains, double *work);
     /* u: count x nb, the differences of the filtered drive */
     void (*simulate)(const double *gains, int nb, const double *drive, size_t count, double *state, double *u);
+    /* The same in place and for the output alone, where one row of gains holds for all samples. */
+    void (*constant)(const double *gains, int nb, double *signal, size_t count, const double *state);
     /* The transpose of `simulate`, in place and backwards in time. Leaves the gradient by the first state. */
     void (*adjoint)(const double *gains, int nb, double *signal, size_t count, double *state);
     /* Row k is the gradient of A y + c - B u at sample k by the weights, unpadded, then zeros. A row needs

@@ -13,4 +13,6 @@ static int step(const lpvff_model *model, const lpvff_state *state, const double
     return lpvff_step(model, *state, r, rho, u);
 }
 
-const lpvff_kernels VARIANT = {VARIANT_NAME, step, evaluate, drive, simulate, adjoint, rows, gradient, filter, biquads};
+const lpvff_kernels VARIANT = {
+    VARIANT_NAME, step, evaluate, drive, simulate, constant, adjoint, rows, gradient, filter, biquads
+};

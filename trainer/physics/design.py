@@ -1,13 +1,15 @@
 """The columns of the regression: each regressor over the logs, filtered and thinned to the band that counts."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache, reduce
+from itertools import islice
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import fft
+from scipy.linalg import blas
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
@@ -16,7 +18,6 @@ from lpvff.runtime.signals import Signal, measured_columns
 from lpvff.runtime.terms import Factor, Term
 from lpvff.trainer.estimation.dataset import MIN_ROWS, differences
 from lpvff.trainer.estimation.lowpass import lowpass, lowpass_gain, settling, wider
-from lpvff.trainer.estimation.start import constant_gains
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics.sketch import (
     HIGHEST_ORDER,
@@ -34,11 +35,33 @@ from lpvff.trainer.physics.sketch import (
 Emphasis = Callable[[Array], Array]
 
 _STOPBAND = 1.6  # times the cut-off: the low-pass leaves 2 % there
-_CACHED_NUMBERS = 2**24
+_CACHED_NUMBERS = 2**23
+_BATCH = 16  # columns that are filtered together
 
 
 def flat(frequency: Array) -> Array:
     return np.ones(len(frequency))
+
+
+class _Recent:
+    """Keeps the latest rows that were worked out, up to so many numbers."""
+
+    def __init__(self, numbers: int) -> None:
+        self._numbers, self._rows = numbers, dict[Hashable, Array]()
+
+    def rows(self, keys: Sequence[Hashable], work_out: Callable[[list[int]], Array]) -> Array:
+        """`work_out` gets the places of the keys that are missing, a few at a time."""
+        known = self._rows
+        found = [known.pop(key, None) for key in keys]
+        missing = [place for place, row in enumerate(found) if row is None]
+        for start in range(0, len(missing), _BATCH):
+            for place, row in zip(missing[start:], work_out(missing[start : start + _BATCH]), strict=False):
+                found[place] = row
+        table = np.array(found)
+        known.update(zip(keys, found, strict=True))  # type: ignore[arg-type]
+        for key in list(islice(known, max(len(known) - self._numbers // table.shape[1], 0))):
+            known.pop(key, None)
+        return table
 
 
 class Motion:
@@ -67,9 +90,13 @@ class Motion:
         self.logged = [experiment.u[rows] for experiment, rows in zip(self.experiments, self.rows, strict=True)]
         self._smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in self.experiments]
         self._known_sources: dict[object, list[Array]] = {}
-        self.values = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._values)
-        self._factor = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._factor_values)
+        self.values = lru_cache(max(8, _CACHED_NUMBERS // 4 // logs.count))(self._values)
+        self._factor = lru_cache(max(8, _CACHED_NUMBERS // 4 // logs.count))(self._factor_values)
+        self._wave = lru_cache(max(8, _CACHED_NUMBERS // 8 // logs.count))(self._wave_values)
         self._differences = lru_cache(2)(self._all_differences)
+        self._derivative = lru_cache(2 * HIGHEST_ORDER)(self._derivative_values)
+        self._timed = lru_cache(4096)(self._timed_factor)
+        self.known_spectra = _Recent(_CACHED_NUMBERS)
         self.u = [u - force for u, force in zip(self.logged, self.force(coupling.terms, coupling.preview), strict=True)]
 
     def under(self, coupling: Coupling) -> "Motion":
@@ -85,6 +112,12 @@ class Motion:
         tables = [differences(experiment.y, na)[preview:] for experiment in self.experiments]
         return [table[rows] for table, rows in zip(tables, self.rows, strict=True)]
 
+    def _derivative_values(self, order: int, timing: Timing) -> list[Array]:
+        return [table @ derivative(order, timing) for table in self._differences(*timing[:2])]
+
+    def _timed_factor(self, factor: Factor, timing: Timing) -> Factor:
+        return replace(factor, signal=timed(factor.signal, timing, self.scope))
+
     def _sources(self, signal: Signal, preview: int) -> list[Array]:
         if signal.column is not None:
             return [e.rho[:, measured_columns(self.scope.named).index(signal.column)] for e in self.experiments]
@@ -99,7 +132,17 @@ class Motion:
         ]
 
     def _factor_values(self, factor: Factor, preview: int) -> list[Array]:
+        if factor.signal.period:
+            waves = self._wave(factor.signal, int(factor.argument), preview)
+            return [np.ascontiguousarray(wave.imag if factor.shape == "sin" else wave.real) for wave in waves]
         return [factor(x) for x in self.values(factor.signal, preview)]
+
+    def _wave_values(self, signal: Signal, number: int, preview: int) -> list[NDArray[np.complex128]]:
+        """Cosine and sine of a harmonic. It is built by halves, as in the step."""
+        if number == 1:
+            return [np.column_stack(signal.features(x)[::-1]).view(complex)[:, 0] for x in self.values(signal, preview)]
+        halves = (self._wave(signal, half, preview) for half in (number // 2, number - number // 2))
+        return [first * second for first, second in zip(*halves, strict=True)]
 
     def force(self, terms: Sequence[Term], preview: int) -> list[Array]:
         """What terms that are timed for this preview add to u."""
@@ -111,54 +154,75 @@ class Motion:
                     total += reduce(np.multiply, parts, weight)
         return sums
 
-    def regressor(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> list[Array]:
-        """One array for each experiment."""
-        parts = [np.full(len(u), float(regressor.start is None)) for u in self.u]
+    def _drive(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> list[Array]:
+        """Before 1/B, if it has an order. The arrays may be those of a cache."""
         if regressor.start:
-            which, index = regressor.start
+            (which, index), parts = regressor.start, [np.zeros(len(u)) for u in self.u]
             if regressor.factors:
                 signal = timed(regressor.factors[0].signal, timing, self.scope)
                 parts[which] = np.subtract(*(self.values(signal, timing.preview, z)[which] for z in (1.0, -1.0)))
             else:
-                gains = constant_gains(np.array(b), len(parts[which]))
-                parts[which] = kernels.simulate(gains, parts[which], np.eye(len(b))[index])[:, 0]
+                parts[which] = kernels.simulate_constant(b, parts[which], np.eye(len(b))[index])
             return parts
-        for factor in regressor.factors:
-            values = self.values(timed(factor.signal, timing, self.scope), timing.preview)
-            parts = [part * factor(x) for part, x in zip(parts, values, strict=True)]
-        if regressor.order is None:
+        tables = [self._factor(self._timed(factor, timing), timing.preview) for factor in regressor.factors]
+        if regressor.order is not None:
+            tables.append(self._derivative(regressor.order, timing._replace(lead=0.0)))
+        return [reduce(np.multiply, parts) for parts in zip(*tables, strict=True)] or [np.ones(len(u)) for u in self.u]
+
+    def regressor(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> list[Array]:
+        """One array for each experiment."""
+        parts = self._drive(regressor, timing, b)
+        if regressor.order is None or not b:
             return parts
-        taps = derivative(regressor.order, timing)
-        parts = [part * (table @ taps) for part, table in zip(parts, self._differences(*timing[:2]), strict=True)]
-        return [_through(np.array(b), part, steady=regressor.order == 0) for part in parts] if b else parts
+        return [_through(b, part, part[0] * (regressor.order == 0)) for part in parts]
+
+    def prediction(self, sketch: Sketch, terms: Iterable[tuple[Regressor, float]]) -> list[Array]:
+        """The sum of these regressors, each times its weight. It takes one pass through 1/B for all of them."""
+        timing, steady = sketch.timing(self.scope), np.zeros(len(self.u))
+        forces, drives = ([np.zeros(len(u)) for u in self.u] for _ in range(2))
+        for regressor, weight in terms:
+            for i, part in enumerate(self._drive(regressor, timing, sketch.b)):
+                blas.daxpy(part, (forces if regressor.order is None or not sketch.b else drives)[i], a=weight)
+                steady[i] += weight * part[0] * (regressor.order == 0)
+        if not sketch.b:
+            return forces
+        return [force + _through(sketch.b, *rest) for force, *rest in zip(forces, drives, steady, strict=True)]
 
     def residuals(self, sketch: Sketch, weights: Array) -> list[Array]:
         """After the low-pass, and without the ends where that has not settled."""
-        timing, residuals = sketch.timing(self.scope), [u.copy() for u in self.u]
-        for regressor, weight in zip(sketch.regressors, weights, strict=True):
-            for residual, part in zip(residuals, self.regressor(regressor, timing, sketch.b), strict=True):
-                residual -= weight * part
-        return [self.trimmed(lowpass(residual, self.cutoff, ends="even")) for residual in residuals]
+        pairs = zip(self.u, self.prediction(sketch, zip(sketch.regressors, weights, strict=True)), strict=True)
+        return [self.trimmed(lowpass(u - predicted, self.cutoff, ends="even")) for u, predicted in pairs]
+
+    @cached_property
+    def transforms(self) -> list[tuple[int, int]]:
+        """For each experiment: the size of its cosine transform, and how many of its lines the band holds."""
+        sizes = [fft.next_fast_len(len(u), real=True) for u in self.u]
+        share = 2 * _STOPBAND * (self.cutoff or 1)
+        return [(size, min(size, fft.next_fast_len(math.ceil(share * size), real=True))) for size in sizes]
+
+    def spectra(self, signals: Sequence[Sequence[Array]]) -> Array:
+        """(signals, lines) of each experiment in turn, within the band. Several at once use the vector unit."""
+        parts = []
+        for index, (size, lines) in enumerate(self.transforms):
+            table = np.zeros((len(signals), size))
+            for row, signal in zip(table, signals, strict=True):
+                row[: len(signal[index])] = signal[index]
+            parts.append(fft.dct(table, overwrite_x=True)[:, :lines])
+        return np.hstack(parts)
+
+    def identity(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> Hashable:
+        """All that its values depend on."""
+        factors = tuple(self._timed(factor, timing) for factor in regressor.factors)
+        is_force = regressor.order is None and (regressor.factors or not regressor.start)
+        return factors, regressor.order, regressor.start, timing.preview, None if is_force else (timing[:3], b)
 
     def trimmed(self, x: Array) -> Array:
         return x[self.edge : len(x) - self.edge]
 
 
-def _through(b: Array, drive: Array, steady: bool) -> Array:
-    """B⁻¹ drive, from rest."""
-    return kernels.simulate(constant_gains(b, len(drive)), drive, np.eye(len(b))[0] * drive[0] * steady)[:, 0]
-
-
-@dataclass(frozen=True, eq=False)
-class _Filter:
-    """A zero-phase filter that also lowers the rate, for one experiment."""
-
-    size: int  # of the transform
-    gains: Array
-    kept: NDArray[np.bool_]
-
-    def __call__(self, x: Array) -> Array:
-        return np.asarray(fft.idct(fft.dct(x, n=self.size)[: len(self.gains)] * self.gains)[self.kept])
+def _through(b: Sequence[float], drive: Array, steady: float) -> Array:
+    """B⁻¹ drive, from rest at `steady`."""
+    return kernels.simulate_constant(b, drive, np.eye(len(b))[0] * steady)
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +233,7 @@ class Design:
     held_out: Sequence[NDArray[np.bool_]] = ()  # for each experiment of the logs
     emphasis: Emphasis = flat
     redundancy: float = 1.0  # how many rows carry as much news as one independent one
-    _columns: dict[object, Array] = field(default_factory=dict, init=False)
+    _known: _Recent = field(default_factory=lambda: _Recent(_CACHED_NUMBERS), init=False)
 
     @cached_property
     def usable(self) -> list[NDArray[np.bool_]]:
@@ -181,19 +245,26 @@ class Design:
         return masks
 
     @cached_property
-    def _filters(self) -> list[_Filter]:
+    def _filters(self) -> list[tuple[Array, NDArray[np.intp]]]:
+        """For each experiment: the gain at each line, and the rows that are kept at the lower rate."""
         motion, filters = self.motion, []
-        for usable, u in zip(self.usable, motion.u, strict=True):
-            size = fft.next_fast_len(len(u), real=True)
-            count = min(size, fft.next_fast_len(math.ceil(2 * _STOPBAND * (motion.cutoff or 1) * size), real=True))
-            frequency = np.arange(count) / (2 * size)
-            samples = ((np.arange(count) + 0.5) * size / count).astype(int)
-            kept = (samples < len(u)) & usable[np.minimum(samples, len(u) - 1)]
-            filters.append(_Filter(size, lowpass_gain(frequency, motion.cutoff) * self.emphasis(frequency), kept))
+        for usable, (size, lines) in zip(self.usable, motion.transforms, strict=True):
+            frequency = np.arange(lines) / (2 * size)
+            samples = ((np.arange(lines) + 0.5) * size / lines).astype(int)
+            kept = (samples < len(usable)) & usable[np.minimum(samples, len(usable) - 1)]
+            filters.append((lowpass_gain(frequency, motion.cutoff) * self.emphasis(frequency), np.flatnonzero(kept)))
         return filters
 
+    def _rows(self, spectra: Array) -> Array:
+        parts, start = [], 0
+        for gains, kept in self._filters:
+            parts.append(fft.idct(spectra[:, start : start + len(gains)] * gains, overwrite_x=True).take(kept, 1))
+            start += len(gains)
+        return np.hstack(parts)
+
     def filtered(self, parts: Sequence[Array]) -> Array:
-        return np.concatenate([apply(part) for apply, part in zip(self._filters, parts, strict=True)])
+        """One array for each experiment, through a zero-phase filter that also lowers the rate."""
+        return np.asarray(self._rows(self.motion.spectra([parts]))[0])
 
     @cached_property
     def target(self) -> Array:
@@ -217,16 +288,32 @@ class Design:
 
     def columns(self, sketch: Sketch, regressors: Sequence[Regressor]) -> Array:
         """(regressors, rows), at the sketch's delay, lead and poles."""
-        scope, cache = self.motion.scope, self._columns
-        timing, table = sketch.timing(scope), np.empty((len(regressors), len(self.target)))
-        for row, regressor in zip(table, regressors, strict=True):
-            signals = tuple(timed(factor.signal, timing, scope) for factor in regressor.factors)
-            is_force = regressor.order is None and (regressor.factors or not regressor.start)
-            key = regressor, signals, timing.preview, None if is_force else (timing[:3], sketch.b)
-            column = cache.pop(key, None)
-            cache[key] = row[:] = (
-                self.filtered(self.motion.regressor(regressor, timing, sketch.b)) if column is None else column
-            )
-            if len(cache) * len(row) > _CACHED_NUMBERS:
-                del cache[next(iter(cache))]
-        return table
+        motion, timing = self.motion, sketch.timing(self.motion.scope)
+        if not regressors:
+            return np.empty((0, len(self.target)))
+        keys = [motion.identity(regressor, timing, sketch.b) for regressor in regressors]
+
+        def filtered(places: list[int]) -> Array:
+            def spectra(new: list[int]) -> Array:
+                return motion.spectra([motion.regressor(regressors[places[i]], timing, sketch.b) for i in new])
+
+            return self._rows(motion.known_spectra.rows([keys[place] for place in places], spectra))
+
+        return self._known.rows(keys, filtered)
+
+    def changes(self, sketch: Sketch, weights: Array, others: Sequence[Sketch]) -> Array:
+        """(others, rows): how the prediction changes, if sketches with other knobs take the same weights."""
+        motion, columns = self.motion, self.columns(sketch, sketch.regressors)
+
+        def identities(each: Sketch) -> list[Hashable]:
+            timing = each.timing(motion.scope)
+            return [motion.identity(regressor, timing, each.b) for regressor in each.regressors]
+
+        own = identities(sketch)
+        moved = [np.flatnonzero([a != b for a, b in zip(own, identities(other), strict=True)]) for other in others]
+        sums = [
+            motion.prediction(other, ((other.regressors[i], weights[i]) for i in places))
+            for other, places in zip(others, moved, strict=True)
+        ]
+        before = np.reshape([weights[places] @ columns[places] for places in moved], (-1, columns.shape[1]))
+        return self._rows(motion.spectra(sums)) - before

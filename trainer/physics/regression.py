@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
@@ -47,7 +46,7 @@ class Solution:
         columns, design = self._columns, self.design
         gram = columns @ columns.T
         size = _lengths(gram)
-        eigenvalues, axes = linalg.eigh(gram / np.outer(size, size))
+        eigenvalues, axes = np.linalg.eigh(gram / np.outer(size, size))
         ridge = np.full(len(size), _LEAST_RIDGE * len(size))
         for _ in range(2):  # the second time, with the noise that the first has left
             inverse = (axes / (np.maximum(eigenvalues, 0) + ridge)) @ axes.T / np.outer(size, size)
@@ -131,12 +130,9 @@ class Solution:
     def sensitivities(self) -> Array:
         """(knobs, rows): how the prediction changes with each knob at fixed weights, per unit."""
         sketch, knobs = self.sketch, knobs_of(self.sketch, self.design.motion)
-        rows = np.empty((len(knobs), len(self.residual)))
-        for row, knob in zip(rows, knobs, strict=True):
-            step = knob.probe(knob.value(sketch))
-            moved = turned(sketch, [(knob, knob.moved(knob.value(sketch), step))])
-            row[:] = self.weights @ (self.design.columns(moved, moved.regressors) - self._columns) / step
-        return rows
+        steps = [knob.probe(knob.value(sketch)) for knob in knobs]
+        moved = [turned(sketch, [(k, k.moved(k.value(sketch), step))]) for k, step in zip(knobs, steps, strict=True)]
+        return self.design.changes(sketch, self.weights, moved) / np.reshape(steps, (-1, 1))
 
 
 def _lengths(gram: Array) -> Array:

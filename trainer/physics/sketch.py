@@ -146,7 +146,7 @@ class Sketch:
         """The order of the highest derivative that it reads."""
         return max([0, *(regressor.order or 0 for regressor in self.regressors), *(s.order for s in self.signals)])
 
-    @property
+    @cached_property
     def b(self) -> tuple[float, ...]:
         """b_1 and up, as coefficients of plain differences."""
         return _denominator(self.resonance, self.damping, self.creep)

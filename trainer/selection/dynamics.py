@@ -11,6 +11,7 @@ from lpvff.runtime.axis import Structure
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.estimation.families import PolynomialFamily
 from lpvff.trainer.physics.origin import PATIENCE, previews_for
+from lpvff.trainer.physics.sketch import Scope
 from lpvff.trainer.selection.candidates import Candidate, Forces
 from lpvff.trainer.selection.judge import CLEARLY
 from lpvff.trainer.selection.plan import Plan
@@ -27,6 +28,15 @@ _MOST_ROUNDS = 4
 
 def _candidate(trial: Trial) -> Candidate:
     return cast(Candidate, trial.source)
+
+
+def _previews(scope: Scope) -> list[int]:
+    return previews_for(scope) if scope.preview is None else [scope.preview]
+
+
+def _centre(shape: Candidate, delay: float, previews: Sequence[int]) -> int:
+    """The index of the preview that centres A / B on the delay."""
+    return bisect_left(previews, round(min(delay + (shape.structure.na - shape.structure.nb) / 2, previews[-1])))
 
 
 def _confidence(trial: Trial, other: Trial) -> float:
@@ -49,7 +59,7 @@ class Dynamics:
     fitter: Fitter
     workers: Workers
 
-    def _run(self, candidates: Sequence[Candidate], iterations: int) -> list[Trial]:
+    def _run(self, candidates: Sequence[Candidate], iterations: int, repair: bool = True) -> list[Trial]:
         # SK and L-BFGS seek the minimum that LM finds sooner. ARX seeks another.
         recipe = self.plan.recipe
         recipe = replace(
@@ -60,7 +70,7 @@ class Dynamics:
             noise=None,
             weighting=None,
             certify=False,
-            repair=True,
+            repair=repair,
             insist=True,
         )
         trials = self.workers.jobs(replace(self.fitter, recipe=recipe), candidates)
@@ -80,18 +90,31 @@ class Dynamics:
 
     def scan(self, forces: Forces, offset: bool, delays: Sequence[float]) -> list[Trial]:
         """Each shape with constant coefficients. Its preview starts where it centres A / B on a delay, and climbs."""
-        scope = forces.scope
-        ladder = previews_for(scope) if scope.preview is None else [scope.preview]
+        ladder = _previews(forces.scope)
         climbs: list[tuple[Iterator[Candidate], list[Trial]]] = []
         for shape in self._shapes(forces, offset):
-            centres = [min(delay + (shape.structure.na - shape.structure.nb) / 2, ladder[-1]) for delay in delays]
-            for first in sorted({bisect_left(ladder, round(centre)) for centre in centres}):
+            for first in sorted({_centre(shape, delay, ladder) for delay in delays}):
                 climbs.append((iter([shape.reshaped(preview=preview) for preview in ladder[first:]]), []))
         while going := [(c, tried) for rest, tried in climbs if not _has_peaked(tried) and (c := next(rest, None))]:
             trials = self._run([candidate for candidate, _ in going], _SCAN_ITERATIONS)
             for (_, tried), trial in zip(going, trials, strict=True):
                 tried.append(trial)
         return list({(best := simplest_best(tried)).source: best for _, tried in climbs}.values())
+
+    def scouts(self, forces: Forces, offset: bool, delay: float, inputs: Sequence[tuple[Signal, ...]]) -> list[Trial]:
+        """After a few steps with rich shapes, stable or not: the best with free orders, and with any small network."""
+        ladder, shapes = _previews(forces.scope), self._shapes(forces, offset)[-2:]
+        first, last = (_centre(shape, delay, ladder) for shape in (shapes[0], shapes[-1]))
+        networks = [self._with_network(shapes[0].reshaped(preview=ladder[first]), signals) for signals in inputs]
+        constants = [shapes[-1].reshaped(preview=preview) for preview in ladder[last::PATIENCE][:2]]
+        trials = self._run([*networks, *constants], _SCAN_ITERATIONS, repair=False)
+        groups = trials[len(networks) :], trials[: len(networks)]
+        return [min(group, key=lambda trial: trial.error) for group in groups if group]
+
+    def _with_network(self, shape: Candidate, inputs: tuple[Signal, ...]) -> Candidate:
+        offset = self.plan.scope.offset is not False and any(signal.reference for signal in inputs)
+        family = self.plan.settings.coefficients.screening()
+        return replace(shape.reshaped(offset=shape.structure.offset or offset), family=family, inputs=inputs)
 
     def climb(self, trial: Trial) -> Trial:
         """Moves to the best neighbour for as long as that clearly gains."""
@@ -109,12 +132,7 @@ class Dynamics:
 
     def screen(self, shapes: Sequence[Trial], inputs: Sequence[tuple[Signal, ...]]) -> Trial:
         """Small networks try each shape on each set of inputs."""
-        family, starts = self.plan.settings.coefficients.screening(), []
-        for signals, shape in product(inputs, map(_candidate, shapes)):
-            offset = self.plan.scope.offset is not False and any(signal.reference for signal in signals)
-            starts.append(
-                replace(shape.reshaped(offset=shape.structure.offset or offset), family=family, inputs=signals)
-            )
+        starts = [self._with_network(_candidate(shape), signals) for signals, shape in product(inputs, shapes)]
         if self.plan.recipe.method == "arx":  # which noise may leave with no stable fit at all but for a low-pass
             starts = [replace(start, cutoff=cutoff) for start in starts for cutoff in self.plan.cutoffs]
         trials = self._run(starts, _SCREENING_ITERATIONS)

@@ -177,6 +177,11 @@ class Ladder:
         dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear.forces)
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
         delays = [self._free.sketch.delay, linear.forces.sketch.delay]
+        if plan.allows_linear:
+            scouts = dynamics.scouts(linear.forces, linear.model.structure.offset, delays[-1], inputs)
+            # Models so unlike each other leave the same error only if it is the noise, and then no more work can help.
+            if all(abs(math.log(t.error / linear.error + 1e-300)) < math.log(_FLEXIBLE_GAIN) / 4 for t in scouts):
+                return [*rungs, *(Rung(name, t, False) for name, t in zip((ORDERS, NETWORK), scouts, strict=False))]
         shapes = dynamics.scan(linear.forces, linear.model.structure.offset, delays)
         trial = simplest_best(shapes)
         rungs.append(Rung(ORDERS, trial, earns(trial) and not (plan.names_function and inputs)))

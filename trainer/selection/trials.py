@@ -47,7 +47,7 @@ class Fitter:
             found = fit(candidate.dataset(self.judge.logs, self.held_out), recipe, self.seed, self.watch)
         except InputError as refusal:
             return Trial(candidate, failure=str(refusal))
-        if not found.stable:
+        if recipe.repair and not found.stable:
             return Trial(candidate, failure="it is not stable")
         model = candidate.completed(found.model)
         return Trial(candidate, model, self.judge(model), "it diverges on the log")
