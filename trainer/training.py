@@ -16,7 +16,6 @@ from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings, Scheduling
 from lpvff.trainer.diagnosis import doubts_about, fit_warnings, gain_warnings, log_warnings
 from lpvff.trainer.envelope import Envelope
-from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Logs
@@ -27,9 +26,8 @@ from lpvff.trainer.progress import Progress, watching
 from lpvff.trainer.record import Record
 from lpvff.trainer.result import AxisResult, Result
 from lpvff.trainer.selection.account import account_of, hertz
-from lpvff.trainer.selection.final import FinalFit, Outcome
+from lpvff.trainer.selection.final import Outcome, choose
 from lpvff.trainer.selection.holdout import held_out_rows
-from lpvff.trainer.selection.ladder import Ladder
 from lpvff.trainer.selection.plan import MAX_SAMPLES, Plan
 from lpvff.trainer.selection.workers import Workers, open_workers
 from lpvff.trainer.version import VERSION
@@ -64,26 +62,17 @@ def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
     return [replace(plan, chain=chain) for plan in plans]
 
 
-def _fitted(plan: Plan, workers: Workers, watch: Progress) -> tuple[Outcome, Record]:
+def _fitted(plan: Plan, data: Data, workers: Workers, watch: Progress) -> tuple[Outcome, Record]:
     """The model of one axis, and the record of how it came about."""
-    logs, choice = plan.logs, dict[str, Any]()
-    if plan.structure:
-        watch.stage("Training")
-        dataset = build_dataset(logs, plan.structure, plan.named, plan.cutoffs[0], find_ranges=True)
-        outcome = FinalFit(plan, workers, watch).given(dataset)
-    else:
-        ladder = Ladder(plan, workers, watch)
-        rungs = ladder.climb()
-        watch.stage("Training")
-        outcome = FinalFit(plan, workers, watch).best_of(rungs, ladder.judge)
-        choice = account_of(ladder, rungs, outcome)
+    logs, (outcome, climbed) = plan.logs, choose(plan, workers, watch)
+    choice: dict[str, Any] = account_of(*climbed, outcome) if climbed else {}
     found = outcome.fit
     return outcome, Record(
         version=VERSION,
         data_hash=logs.digest(),
         samples=logs.count,
-        layout=plan.data.layouts[logs.axis].model_copy(update={"sample_time": None}),
-        reference=plan.data.reference[logs.axis] if plan.data.reference else None,
+        layout=data.layouts[logs.axis].model_copy(update={"sample_time": None}),
+        reference=data.reference[logs.axis] if data.reference else None,
         units=dict(logs.units),
         output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
         lowpass=hertz(outcome.cutoff, logs.sample_time),
@@ -145,13 +134,13 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     if data.validation:
         others = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs[0].units))
 
-    plans = [Plan(config, data, settings.of_axis(own.axis), own) for own in logs]
+    plans = [Plan(config, data.lowpass, settings.of_axis(own.axis), own) for own in logs]
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
         plans = _with_chain(plans, watch)
         fits, envelopes = [], [Envelope(plan.logs, plan.excerpt) for plan in plans]
         for plan, output in zip(plans, data.output, strict=True):
             watch.subject = f"{output.column}: " * (len(plans) > 1)
-            fits.append(_fitted(plan, workers, watch))
+            fits.append(_fitted(plan, data, workers, watch))
         smoothing = max(envelope.smoothing for envelope in envelopes)
         axes = [
             replace(

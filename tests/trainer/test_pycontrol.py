@@ -21,7 +21,7 @@ def test_a_frozen_system_is_the_controller_at_constant_rho(frozen, na, nb):
     model = random_model(na=na, nb=nb)
     r, system = smooth_inputs(model, origin=0)[0], frozen(model, 0.4)
     expected = Controller(model).run(r, np.full(len(r), 0.4))
-    assert relative_error(control.forced_response(system, inputs=r).outputs, expected) < 1e-6
+    assert relative_error(control.forced_response(system, None, r).outputs, expected) < 1e-6
     hertz = np.array([5.0, 50, 400])
     bode = frozen_response(model.axis, np.array([[0.4]]), hertz)[0]
     assert relative_error(bode, system(np.exp(2j * np.pi * hertz * TS))) < 1e-8

@@ -22,6 +22,7 @@ class Experiment:
     axis: int = 0
     every_y: Array | None = None  # (N, axes), if there are several
     every_r: Array | None = None
+    weight: float = 1.0  # of its residual in the linear rungs
 
     def __len__(self) -> int:
         return len(self.u)
@@ -33,7 +34,7 @@ class Experiment:
 
     def part(self, rows: slice) -> "Experiment":
         r, every_y, every_r = (None if x is None else x[rows] for x in (self.r, self.every_y, self.every_r))
-        return Experiment(self.name, self.u[rows], self.y[rows], self.rho[rows], r, self.axis, every_y, every_r)
+        return replace(self, u=self.u[rows], y=self.y[rows], rho=self.rho[rows], r=r, every_y=every_y, every_r=every_r)
 
     def as_planned(self) -> "Experiment":
         """With the references in place of the outputs."""

@@ -248,11 +248,12 @@ class Design:
     def _filters(self) -> list[tuple[Array, NDArray[np.intp]]]:
         """For each experiment: the gain at each line, and the rows that are kept at the lower rate."""
         motion, filters = self.motion, []
-        for usable, (size, lines) in zip(self.usable, motion.transforms, strict=True):
+        for experiment, usable, (size, lines) in zip(motion.experiments, self.usable, motion.transforms, strict=True):
             frequency = np.arange(lines) / (2 * size)
             samples = ((np.arange(lines) + 0.5) * size / lines).astype(int)
             kept = (samples < len(usable)) & usable[np.minimum(samples, len(usable) - 1)]
-            filters.append((lowpass_gain(frequency, motion.cutoff) * self.emphasis(frequency), np.flatnonzero(kept)))
+            gains = experiment.weight * lowpass_gain(frequency, motion.cutoff) * self.emphasis(frequency)
+            filters.append((gains, np.flatnonzero(kept)))
         return filters
 
     def _rows(self, spectra: Array) -> Array:

@@ -44,6 +44,10 @@ def tracking_error(run: Logs) -> float:
     return float(np.sqrt(np.mean(np.concatenate([e.as_planned().y - e.y for e in run.experiments]) ** 2)))
 
 
+def errors_by_run(errors: Sequence[float]) -> str:
+    return f"RMS tracking error by run: {', '.join(f'{error:.3g}' for error in errors)}."
+
+
 def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:
     return list(dict.fromkeys(warning for run in runs for axis in run for warning in axis.warnings))
 
@@ -78,6 +82,26 @@ class Evidence:
         return u
 
     @cached_property
+    def own(self) -> Array:
+        """(N,): the model's u for the logged references."""
+        return self.input_for(self.model)
+
+    @property
+    def _edge(self) -> int:
+        """The step takes the first sample to be at rest, and cannot see beyond the last."""
+        form = self.model.structure
+        return min(form.preview + form.na + round(1 / band_of(self.model)), len(self.experiment) // 4)
+
+    def steadied(self, x: Array) -> Array:
+        """With the ends held, where the step has no true past or future."""
+        return np.pad(x[self._edge : -self._edge], self._edge, "edge")
+
+    def needed(self, share: float) -> Experiment:
+        """The references in place of the outputs, with the model's input and that share of what was missing."""
+        planned = replace(self.experiment.as_planned(), u=self.own + share * self.missing)
+        return planned.part(slice(self._edge, -self._edge))
+
+    @cached_property
     def errors(self) -> Array:
         """(N, axes)"""
         return np.asarray(self.experiment.as_planned().outputs - self.experiment.outputs)
@@ -91,11 +115,7 @@ class Evidence:
         """
         model, r, band = self.model, self.experiment.as_planned().outputs, band_of(self.model)
         smooth = [t for t in model.terms if not any(f.signal.hysteresis or f.shape == "tanh" for f in t.factors)]
-        y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.input_for(model)
-        # The step takes the first sample to be at rest, and cannot see beyond the last.
-        edge = min(model.structure.preview + model.structure.na + round(1 / band), len(r) // 4)
-        options = (
-            (feedback + self.input_for(plant) - self.input_for(plant, y))[edge:-edge]
-            for plant in (replace(model, terms=tuple(smooth)), model)
-        )
-        return np.pad(min(options, key=lambda x: lowpass(x, band, "even").std()), edge, "edge")
+        y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.own
+        plain = replace(model, terms=tuple(smooth))
+        shifts = self.input_for(plain) - self.input_for(plain, y), self.own - self.input_for(model, y)
+        return min((self.steadied(feedback + shift) for shift in shifts), key=lambda x: lowpass(x, band, "even").std())

@@ -15,7 +15,16 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.standing import by_axis
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.timebase import seconds
-from lpvff.trainer.runs.evidence import WORSE, Evidence, band_of, load_runs, require_sound, tracking_error, warnings_of
+from lpvff.trainer.runs.evidence import (
+    WORSE,
+    Evidence,
+    band_of,
+    errors_by_run,
+    load_runs,
+    require_sound,
+    tracking_error,
+    warnings_of,
+)
 from lpvff.trainer.runs.shrinkage import repeating_part
 
 _SAME_PATH = 1e-5  # of the stroke
@@ -74,7 +83,7 @@ def _correction(evidence: Sequence[Evidence]) -> Array:
 
 
 def _notes(errors: Sequence[float], correction: Array, u: Array) -> list[str]:
-    notes = [f"RMS tracking error by run: {', '.join(f'{error:.3g}' for error in errors)}."]
+    notes = [errors_by_run(errors)]
     if errors[-1] > WORSE * min(errors):
         notes.append(f"The last run was worse than run {np.argmin(errors) + 1}, so the signal backs off towards that.")
     if correction.any():

@@ -9,7 +9,7 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.estimation.dataset import Dataset
+from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.fit import Fit, Recipe, fit
 from lpvff.trainer.estimation.gram import Mapper
 from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop, Watch
@@ -22,7 +22,7 @@ from lpvff.trainer.physics.regression import Solution, tune
 from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Candidate, Forces
 from lpvff.trainer.selection.judge import Judge
-from lpvff.trainer.selection.ladder import STAGES, Rung, is_far_below
+from lpvff.trainer.selection.ladder import STAGES, Ladder, Rung, is_far_below
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers
 from lpvff.trainer.stability import Stability, Verdict, check_axis
@@ -159,3 +159,17 @@ class FinalFit:
                     yield replace(outcome, rung=rung, error=max(score.error, rung.trial.error)), is_good
 
         return self._first_fit_to_ship(judged())
+
+
+def choose(plan: Plan, workers: Workers, progress: Progress) -> tuple[Outcome, tuple[Ladder, list[Rung]] | None]:
+    """The model of one axis. With it come the ladder and its rungs, unless the config left nothing to choose."""
+    final = FinalFit(plan, workers, progress)
+    if plan.structure:
+        progress.stage("Training")
+        return final.given(
+            build_dataset(plan.logs, plan.structure, plan.named, plan.cutoffs[0], find_ranges=True)
+        ), None
+    ladder = Ladder(plan, workers, progress)
+    rungs = ladder.climb()
+    progress.stage("Training")
+    return final.best_of(rungs, ladder.judge), (ladder, rungs)

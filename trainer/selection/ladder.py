@@ -160,7 +160,7 @@ class Ladder:
             linear = top(rungs).trial
         assert linear.model and linear.forces
         paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
-        if plan.allows_linear and len(moves_in(paths)) < _MOVES:
+        if plan.allows_linear and not (plan.allows_flexible and len(moves_in(paths)) >= _MOVES):
             return rungs
         rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
 

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 
@@ -11,7 +12,6 @@ from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.config import Config
-from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.fit import Recipe
 from lpvff.trainer.estimation.lowpass import settling
@@ -28,10 +28,11 @@ MAX_SAMPLES = 64_000  # the ladder climbs on an excerpt of longer logs
 @dataclass(frozen=True, eq=False)
 class Plan:
     config: Config
-    data: Data
+    lowpass: float | Literal["auto", "none"] | None  # in Hz
     settings: ModelSettings
     logs: Logs
     chain: Chain | None = None  # that all axes share
+    allows_flexible: bool = True  # whether free orders and the network are tried
 
     @cached_property
     def excerpt(self) -> Logs:
@@ -47,7 +48,7 @@ class Plan:
     @cached_property
     def band(self) -> Band:
         """That of the log, or what the config's low-pass makes of it."""
-        lowpass, sample_time = self.data.lowpass, self.logs.sample_time
+        lowpass, sample_time = self.lowpass, self.logs.sample_time
         if lowpass == "auto":
             return find_band(self.excerpt)
         if lowpass is None or lowpass == "none":
@@ -63,7 +64,7 @@ class Plan:
         ladder = [0.2 / 2**i for i in range(6)] * is_arx if first is None else [first / 2, *[first / 4] * is_arx]
         longest = max(map(len, self.excerpt.experiments))
         usable = [c for c in ladder if settling(c) <= longest / 10]
-        return [first, *usable * (self.data.lowpass == "auto")]
+        return [first, *usable * (self.lowpass == "auto")]
 
     @property
     def structure(self) -> Structure | None:

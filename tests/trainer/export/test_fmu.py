@@ -126,7 +126,7 @@ def test_fmpy_builds_it_from_its_sources_and_runs_it(tmp_path, monkeypatch, tool
     with monkeypatch.context() as without, pytest.warns(UserWarning, match="sources only"):
         without.setenv("CC", "absent-compiler")
         export_model(model, "fmu", "axis", tmp_path)
-    subprocess.run([sys.executable, "-m", "fmpy.cli", "compile", tmp_path / "axis.fmu"], check=True)
+    subprocess.run([Path(sys.executable).with_name("fmpy"), "compile", tmp_path / "axis.fmu"], check=True)
     assert relative_error(*simulate(tmp_path / "axis.fmu", model, 1e-3)) < 1e-10
 
 

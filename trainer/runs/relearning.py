@@ -1,0 +1,58 @@
+"""Trains an axis again, as its own config asked."""
+
+from dataclasses import replace
+from typing import Any, Literal
+
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.chain import Chain
+from lpvff.runtime.errors import InputError, located
+from lpvff.trainer.config import Config, validated
+from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.progress import Progress
+from lpvff.trainer.record import Record
+from lpvff.trainer.selection.final import choose
+from lpvff.trainer.selection.ladder import NETWORK, STAGES
+from lpvff.trainer.selection.plan import Plan
+from lpvff.trainer.selection.workers import Workers
+from lpvff.trainer.stability import Verdict, check_axis
+
+_LEAST_WEIGHT = 0.5  # of a run for the optimisers, which count all rows alike
+
+
+def _is_linear(record: Record) -> bool:
+    """A model that was built by hand counts as one of the linear rungs."""
+    return record.selection[0].rung in STAGES if record.selection else not record.settings
+
+
+def _config(model: AxisModel, record: Record) -> Config:
+    """What training was asked for. A model that an optimiser fitted keeps its form."""
+    form: dict[str, Any] = dict(record.settings.get("model") or {})
+    listed = form.get("scheduling", [*({"column": name} for name in model.columns), "auto"])
+    # The record spells out the defaults, and these two mean something else when they are written.
+    form["scheduling"] = [
+        {key: value for key, value in entry.items() if (key, value) != ("delay", 0)} if entry != "auto" else entry
+        for entry in listed
+    ]
+    if record.selection and record.selection[0].rung not in (NETWORK, ""):
+        form.pop("coefficients", None)
+    if not _is_linear(record):
+        form |= vars(model.structure) | {"preview": model.structure.preview - model.lag}
+    training = record.settings.get("training", {})
+    kept = {key: training[key] for key in ("seed", "stability") if key in training}
+    method = {"method": "lbfgs"} if training.get("method") == "lbfgs" else {}
+    with located("the model's record"):
+        return validated(Config, {"model": form, "training": kept | method})
+
+
+def relearned(
+    model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None, workers: Workers
+) -> AxisModel:
+    """With the old model's guards and record. `cutoff` is in cycles per sample."""
+    record = Record.of(model)
+    config, is_linear = _config(model, record), _is_linear(record)
+    logs = replace(logs, experiments=[e for e in logs.experiments if is_linear or e.weight > _LEAST_WEIGHT])
+    lowpass = cutoff if cutoff == "auto" else cutoff / model.sample_time
+    outcome = choose(Plan(config, lowpass, config.model, logs, chain, not is_linear), workers, Progress())[0]
+    if (outcome.stability or check_axis(outcome.model)).verdict is Verdict.UNSTABLE:
+        raise InputError("the best fit is unstable")
+    return replace(outcome.model, safety=model.safety, record=model.record)
