@@ -27,11 +27,11 @@ LPVFF_INLINE lpvff_vector lpvff_tanh(lpvff_vector x)
 {
 #ifdef LPVFF_SINGLE
     const lpvff_real flat = 10.0f, shifter = 12582912.0f + 127.0f, per_step = 2.8853900818f;
-    const lpvff_real step_high = 0.3465576171875f, step_low = 1.5973092472655e-5f;
+    const lpvff_real step = 0.34657359028f;
     const int mantissa_bits = 23;
 #else
     const lpvff_real flat = 20.0, shifter = 6755399441055744.0 + 1023.0, per_step = 2.8853900817779268;
-    const lpvff_real step_high = 0.3465735901845619, step_low = 9.5410746463529385e-11;
+    const lpvff_real step = 0.34657359027997264;
     const int mantissa_bits = 52;
 #endif
     const lpvff_words sign = lpvff_to_words(x) & ~(~(lpvff_word)0 >> 1);
@@ -40,7 +40,7 @@ LPVFF_INLINE lpvff_vector lpvff_tanh(lpvff_vector x)
     const lpvff_vector shifted = z * per_step + shifter;
     const lpvff_vector k = lpvff_from_words(lpvff_to_words(shifted) & ~((lpvff_word)1 << 20)) - shifter;
     const lpvff_vector s = lpvff_from_words(lpvff_to_words(shifted) << mantissa_bits);
-    const lpvff_vector h = (z - k * step_high) - k * step_low;
+    const lpvff_vector h = z - k * step; /* its rounding grows with z, but the slope of tanh falls faster */
     const lpvff_vector h2 = h * h;
 #ifdef LPVFF_SINGLE
     const lpvff_vector odd = h * (h2 + 15.0f);

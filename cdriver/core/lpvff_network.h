@@ -52,7 +52,18 @@ LPVFF_INLINE void lpvff_dense(const lpvff_real *weights, int inputs, int outputs
 #endif
     for (; j < outputs; j += LPVFF_LANES) {
         lpvff_vector sum = lpvff_load(weights + inputs * stride + j);
-        for (int i = 0; i < inputs; i++)
+        int i = 0;
+#if LPVFF_LANES > 1
+        if (inputs > 3) { /* two sums, for the same reason */
+            lpvff_vector other = x[0] * lpvff_load(weights + j);
+            for (i = 1; i + 1 < inputs; i += 2) {
+                sum += x[i] * lpvff_load(weights + i * stride + j);
+                other += x[i + 1] * lpvff_load(weights + (i + 1) * stride + j);
+            }
+            sum += other;
+        }
+#endif
+        for (; i < inputs; i++)
             sum += x[i] * lpvff_load(weights + i * stride + j);
         lpvff_store(out + j, lpvff_activate(activation, sum));
     }

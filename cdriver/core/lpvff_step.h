@@ -205,8 +205,14 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
 
     if (a->offset)
         drive += coefficients[a->na + a->nb - 1];
-    for (int i = 0; i < a->na; i++)
-        drive += coefficients[i] * (lpvff_real)own[i];
+    lpvff_real odd = 0; /* two sums halve the wait */
+    for (int i = 1; i < a->na; i += 2) {
+        drive += coefficients[i - 1] * (lpvff_real)own[i - 1];
+        odd += coefficients[i] * (lpvff_real)own[i];
+    }
+    if (a->na % 2)
+        drive += coefficients[a->na - 1] * (lpvff_real)own[a->na - 1];
+    drive += odd;
     if (LPVFF_RARELY(!started) && a->nb > 1)
         filter[1] = drive; /* at rest, v equals the drive */
     output = force + lpvff_solve(a->nb - 1, coefficients + a->na, drive, filter + 1);
