@@ -30,10 +30,21 @@ def _sensitivity(evidence: Sequence[Evidence]) -> Array:
     return np.asarray(np.sqrt(ratio / ratio[:inside].max()).clip(max=1))
 
 
+def _parameters(model: AxisModel) -> int:
+    """Its weights, its delay, and the settings of its signals."""
+    settings = [(s.hysteresis, s.rounding, s.stiction, s.stribeck, s.period, s.lead) for s in model.signals]
+    return model.size + 1 + np.count_nonzero(settings)
+
+
 def _is_significant(before: Array, after: Array, parameters: int) -> bool:
-    """By Mallows' Cp, since a model may have been fitted to these very rows. Each frequency counts by its own noise."""
-    gained = (fft.dct(before, norm="ortho") ** 2 - fft.dct(after, norm="ortho") ** 2) / smoothed_spectrum([after])
-    return bool(gained[: len(after) // _OVERSAMPLING].sum() > 2 * _STEP * parameters * repetitions([after]))
+    """By Mallows' Cp, since a model may have been fitted to these very rows.
+
+    Each frequency counts by its own noise. That is measured where the two differ, since friction hides it at rest.
+    """
+    inside, noise = len(after) // _OVERSAMPLING, np.sqrt(smoothed_spectrum([after]))
+    old, new = (fft.idct((fft.dct(x, norm="ortho") / noise)[:inside], norm="ortho") for x in (before, after))
+    variance = np.average(new**2, weights=(old - new) ** 2 + 1e-300) * repetitions([after])
+    return bool(old @ old - new @ new > 2 * _STEP * parameters * variance)
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,6 +96,6 @@ class Comparison:
     def gain(self, old: AxisModel, new: AxisModel) -> float:
         """The old model's tracking error on these runs over the new one's. It is 1 if they differ only by noise."""
         before, after = self._tracking_error(old), self._tracking_error(new)
-        if not _is_significant(before, after, new.size + len(new.signals)):
+        if not _is_significant(before, after, _parameters(new)):
             return 1.0
         return float(np.linalg.norm(before) / (np.linalg.norm(after) or 1e-300))
