@@ -2,10 +2,11 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+BENCH ?= build/bench
 COMPILED := pyproject.toml setup.py cdriver/_build.py $(wildcard cdriver/core/* cdriver/host/*)
 PARALLEL := --numprocesses auto --maxprocesses 8 --dist loadgroup
 
-.PHONY: demo test test-slow test-lowest lint bench paper tuning coupled
+.PHONY: demo test test-slow test-lowest lint bench paper rivals tuning coupled
 
 demo: $(VENV)/base.stamp
 	$(BIN)/lpvff demo motor
@@ -34,17 +35,23 @@ lint: $(VENV)/lint.stamp
 	for package in cdriver runtime trainer configs; do ln -sfn ../../../$$package build/mypy/lpvff/$$package; done
 	cd build/mypy && "$(abspath $(BIN))/mypy" --config-file ../../pyproject.toml -p lpvff
 
-bench: $(VENV)/bench.stamp
-	$(BIN)/python -m benchmarks
+bench: $(BENCH)/stamp
+	$(BENCH)/bin/python -m benchmarks
 
-paper: $(VENV)/bench.stamp
-	$(BIN)/python -m benchmarks paper
+paper rivals: $(BENCH)/stamp
+	$(BENCH)/bin/python -m benchmarks $@
 
 tuning: $(VENV)/base.stamp
 	$(BIN)/python -m benchmarks tuning
 
 coupled: $(VENV)/test.stamp
 	$(BIN)/python -m benchmarks coupled
+
+# The rivals hold JAX, NumPy and SciPy to older releases, so they get an environment of their own.
+$(BENCH)/stamp: $(COMPILED)
+	$(PYTHON) -m venv $(BENCH)
+	$(BENCH)/bin/python -m pip install --quiet --editable ".[bench]"
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

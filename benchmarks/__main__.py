@@ -5,7 +5,7 @@ from importlib import import_module
 
 from benchmarks.harness import describe_machine
 
-SPEED = ("training", "scaling", "peers", "stepping", "embedded")
+SPEED = ("training", "untuned", "scaling", "peers", "stepping", "embedded")
 ACCURACY = ("paper", "tuning", "coupled", "runs", "rivals")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")

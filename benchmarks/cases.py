@@ -17,7 +17,7 @@ from lpvff.trainer.estimation.gram import Mapper
 from lpvff.trainer.estimation.methods import Problem
 from lpvff.trainer.estimation.start import find_start
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.synthetic import SAMPLE_TIME, SAMPLES, random_moves
+from lpvff.trainer.simulation.synthetic import SAMPLE_TIME, SAMPLES, random_moves
 
 TARGET = 1.05  # times the noise variance
 

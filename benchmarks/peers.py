@@ -110,8 +110,8 @@ def with_torch(problem: Problem, rates: tuple[float, ...] = (1e-2, 3e-3, 1e-3)) 
             return torch.tensor(context.out)
 
         @staticmethod
-        def backward(context: Any, pull: Any) -> Any:
-            adjoint, past = lapack.dtbtrs(context.band, pull.numpy())[0], np.append([0, 0], context.out)
+        def backward(context: Any, correlation: Any) -> Any:
+            adjoint, past = lapack.dtbtrs(context.band, correlation.numpy())[0], np.append([0, 0], context.out)
             by_taps = -adjoint[:, None] * np.column_stack([past[2:], past[1:-1], past[:-2]])
             return torch.from_numpy(by_taps), torch.from_numpy(adjoint)
 

@@ -18,7 +18,7 @@ from lpvff.cdriver.library import BUILD_NAME, Array
 from lpvff.runtime import Controller, Model
 from lpvff.trainer import train
 
-_ROUNDS = 40
+_ROUNDS = 100
 _CLUTTER_BYTES = 64 * 2**20
 _COLD_SAMPLES = 2000
 
@@ -35,22 +35,22 @@ def _trained(case: Case) -> tuple[Model, Array, Array]:
     )
 
 
-def _medians(timers: dict[str, Callable[[], float]]) -> dict[str, float]:
-    """The timers take turns, so that a slow spell of the machine falls on all alike."""
+def _best(timers: dict[str, Callable[[], float]]) -> dict[str, float]:
+    """Each one's best time, since noise flatters the shorter. They take turns, so that all get the quiet spells."""
     rounds = [[timer() for timer in timers.values()] for _ in range(_ROUNDS)]
-    return dict(zip(timers, np.median(rounds, axis=0), strict=True))
+    return dict(zip(timers, np.min(rounds, axis=0), strict=True))
 
 
 def _in_c(steps: Contenders, model: Model, r: Array, rho: Array, with_casadi: bool) -> None:
     expected = Controller(model).run(r, rho)
     for name in ("plain", "export", "installed"):
         assert np.abs(steps.run(name, r, rho)[1] - expected).max() < 1e-9 * np.abs(expected).max()
-    labels = {"plain": "plain C with libm", "export": "export (target: 2.5)"}
+    labels = {"plain": "plain C with libm", "export": "export (target: 3)"}
     labels["installed"] = f"installed, {BUILD_NAME} (target: 1.8)"
     if with_casadi:
         assert np.allclose(steps.run("casadi", r, rho)[1], model.axis.outputs(rho)[:, 3])
         labels["casadi"] = "CasADi's C, the network alone"
-    times = _medians({name: lambda name=name: steps.run(name, r, rho)[0] for name in labels})
+    times = _best({name: lambda name=name: steps.run(name, r, rho)[0] for name in labels})
     row("Back to back", "time", "speed")
     for name, label in labels.items():
         row(f"  {label}", duration(times[name]), f"{times['plain'] / times[name]:.2f}")
@@ -96,7 +96,7 @@ def _from_python(model: Model, rho: Array, with_onnx: bool) -> None:
         names["onnx"] = onnx_network(model)
         assert np.allclose(names["onnx"](rho[0]), model.axis.outputs(rho[:1])[0])
         calls["ONNX Runtime, the network alone"] = "onnx(rho)"
-    times = _medians({label: partial(timeit.Timer(call, globals=names).timeit, 5000) for label, call in calls.items()})
+    times = _best({label: partial(timeit.Timer(call, globals=names).timeit, 5000) for label, call in calls.items()})
     row("From Python", "time", "in empty calls")
     for label, seconds in times.items():
         row(f"  {label}", duration(seconds / 5000), f"{seconds / times['empty cffi call']:.2f}")

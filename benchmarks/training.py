@@ -56,4 +56,4 @@ def main() -> None:
     row("  in products (target: at most 2.5)", *(f"{f[1] / f[0]:.2f}" for f in figures))
     row(f"train(), CSV to {TARGET} times the noise, median of 7", *(duration(f[2]) for f in figures))
     row("  iterations", *(f"{f[3]:.0f}" for f in figures))
-    row("  in products (target: at most 100)", *(f"{f[2] / f[0]:.0f}" for f in figures))
+    row("  in products (target: at most 60)", *(f"{f[2] / f[0]:.0f}" for f in figures))

@@ -32,7 +32,13 @@ class Status(IntFlag):
 
 
 class Controller:
-    """A running feedforward controller. Use each one from one thread at a time."""
+    """A running feedforward controller, in its state after a reset. Use each from one thread at a time.
+
+    Parameters
+    ----------
+    model
+        Of one axis or several.
+    """
 
     def __init__(self, model: Model) -> None:
         self._model = model
@@ -42,6 +48,23 @@ class Controller:
 
     @classmethod
     def load(cls, path: PathLike) -> "Controller":
+        """Reads a model file.
+
+        Parameters
+        ----------
+        path
+            Of any released format.
+
+        Returns
+        -------
+        Controller
+            In its state after a reset.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, damaged, edited or of a newer format.
+        """
         return cls(Model.load(path))
 
     def __reduce__(self) -> Any:
@@ -79,16 +102,24 @@ class Controller:
     @overload
     def step(self, r: Sequence[float] | Array, rho: Numbers | None = None) -> Array: ...
     def step(self, r: Numbers, rho: Numbers | None = None) -> Any:
-        """The input for this sample: a number, or an array for coupled axes.
+        """The input for this sample. A bad number does not raise: it is bridged, and sets `status`.
 
         Parameters
         ----------
         r
-            The reference, `preview` samples ahead. For coupled axes, one for each.
+            The reference, `preview` samples ahead, in the units of the log's output. (axes,) for coupled axes.
         rho
             The measured scheduling columns now, in the config's order. Left out if there are none.
 
-        A bad sample does not raise: it is bridged, and sets `status`. A wrong count of columns does.
+        Returns
+        -------
+        float, or an (axes,) array
+            u in the units of the log's input. It is always finite.
+
+        Raises
+        ------
+        InputError
+            If `r` or `rho` holds the wrong count of numbers.
         """
         step, handle = self._step, self._handle
         try:
@@ -107,10 +138,27 @@ class Controller:
             raise InputError(f"{wanted}. They are {shown(r)} and {shown(rho)}.") from None
 
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
-        """u for a whole trajectory, aligned with `r`, which is (N,) or (N, axes). `rho` is (N,) or (N, columns).
+        """The input for a whole trajectory. `run_status` then has every flag that was raised.
 
-        Equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit, unless that
+        It equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit, unless that
         would end in a spike. The last `preview` samples then see the reference go on in its motion.
+
+        Parameters
+        ----------
+        r
+            (N,) or (N, axes), in the units of the log's output.
+        rho
+            (N,) or (N, columns). Left out if there are none.
+
+        Returns
+        -------
+        array
+            u, of the shape of `r` and aligned with it.
+
+        Raises
+        ------
+        InputError
+            If a shape does not suit the model.
         """
         reference = as_references(r, len(self._model.axes))
         columns, u = as_columns(rho, self._model.columns, len(reference)), np.empty(reference.shape)
@@ -140,11 +188,25 @@ class Controller:
         self._run_status |= status
 
     def coefficients(self, rho: ArrayLike | None = None, r: ArrayLike | None = None) -> tuple[Array, Array]:
-        """a, (N, na), and b from b_1 on, (N, nb − 1), in physical units. This is for one axis alone.
+        """The coefficients of A and B, for one axis alone.
 
-        The rows of `rho` and `r` are consecutive samples, as for `run`. A model that is scheduled on the
-        reference needs `r`. Or else give `rho` one column for each scheduling signal: each row is then
-        a frozen operating point.
+        Parameters
+        ----------
+        rho
+            (N,) or (N, columns) of consecutive samples, as for `run`. Or else one column for each scheduling
+            signal: each row is then a frozen operating point.
+        r
+            (N,). With consecutive samples, a model that is scheduled on the reference needs it.
+
+        Returns
+        -------
+        a, b
+            (N, na), and (N, nb − 1) from b_1 on, in physical units.
+
+        Raises
+        ------
+        InputError
+            If the model is coupled, a shape does not suit it, or a value is not finite.
         """
         model = self._model.axis
         if r is not None:
@@ -161,7 +223,18 @@ class Controller:
         return outputs[:, : model.structure.na], outputs[:, model.structure.b]
 
     def swap(self, model: Model) -> None:
-        """Takes retrained weights while running. u fades to the new model over its `ramp_time`."""
+        """Takes retrained weights between two steps. u fades to the new model over its `ramp_time`.
+
+        Parameters
+        ----------
+        model
+            With the same sample time, na, nb, preview, offset, measured columns and safety settings.
+
+        Raises
+        ------
+        InputError
+            If those differ, or the last swap is still fading in. The running model then stays.
+        """
         if _layout(model) != _layout(self._model):
             raise InputError(
                 "swap needs the same sample time, na, nb, preview, offset, measured columns and safety settings. "

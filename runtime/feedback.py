@@ -13,9 +13,21 @@ class Feedback(Protocol):
 
 
 class Pid:
-    """C(s) = (kp + ki/s + kd·s) / (1 + s/ω), with ω = 2π·`rolloff` Hz, by Tustin's rule.
+    """C(s) = (kp + ki/s + kd·s) / (1 + s/ω), by Tustin's rule. `step(error)` gives u.
 
-    A lead filter with an integrator has this form too: see `for_mass`.
+    Parameters
+    ----------
+    kp, ki, kd
+        In units of u, of position and seconds.
+    rolloff
+        ω / 2π, in Hz.
+    sample_time
+        In seconds.
+
+    Raises
+    ------
+    InputError
+        If a gain is not finite, or the roll-off or the sample time is not positive.
     """
 
     def __init__(self, kp: float, ki: float, kd: float, rolloff: float, sample_time: float) -> None:
@@ -31,7 +43,27 @@ class Pid:
 
     @classmethod
     def for_mass(cls, mass: float, bandwidth: float, sample_time: float) -> "Pid":
-        """A lead filter from a third to three times `bandwidth` Hz, and an integrator below a fifth."""
+        """A lead filter from a third to three times the bandwidth, and an integrator below a fifth.
+
+        Parameters
+        ----------
+        mass
+            In units of u per unit of acceleration.
+        bandwidth
+            The crossover, in Hz.
+        sample_time
+            In seconds.
+
+        Returns
+        -------
+        Pid
+            In its state after a reset.
+
+        Raises
+        ------
+        InputError
+            If the mass is not finite, or the bandwidth or the sample time is not positive.
+        """
         crossover = 2 * math.pi * bandwidth
         gain, zero, integrator = mass * crossover**2 / 3, crossover / 3, crossover / 5
         return cls(gain * (1 + integrator / zero), gain * integrator, gain / zero, 3 * bandwidth, sample_time)

@@ -128,11 +128,40 @@ class Model:
         return cls(tuple(AxisModel.from_section(axis, chain) for axis in top.sections("axes")))
 
     def save(self, path: PathLike) -> None:
-        """Writes the model file. An existing file is replaced whole or not at all."""
+        """Writes the model file.
+
+        Parameters
+        ----------
+        path
+            An existing file is replaced whole or not at all.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written.
+        """
         modelfile.write(path, self.to_dict())
 
     @classmethod
     def load(cls, path: PathLike, *, verify: bool = True) -> "Model":
-        """Reads a model file. `verify=False` skips the checksum, to accept a deliberate edit."""
+        """Reads a model file.
+
+        Parameters
+        ----------
+        path
+            Of any released format.
+        verify
+            False skips the checksum, to accept a deliberate edit.
+
+        Returns
+        -------
+        Model
+            With every number as it was saved.
+
+        Raises
+        ------
+        InputError
+            If the file is missing, damaged, edited or of a newer format.
+        """
         with located(path):
             return cls.from_section(modelfile.read(Path(path), verify))

@@ -19,6 +19,19 @@ MAX_SAMPLES = 20_000_000
 
 @dataclass(frozen=True)
 class Limits:
+    """What a move may reach.
+
+    Parameters
+    ----------
+    velocity, acceleration, jerk, snap
+        In units of position and seconds.
+
+    Raises
+    ------
+    InputError
+        If one is not a positive number.
+    """
+
     velocity: float
     acceleration: float
     jerk: float
@@ -77,7 +90,29 @@ def move(distance: float, limits: Limits, sample_time: float) -> Array:
 
 
 def point_to_point(points: Iterable[float], limits: Limits, sample_time: float, dwell: float = 0.1) -> Array:
-    """Visits the points in turn, and rests for `dwell` seconds at each, the first and the last too."""
+    """A fourth-order reference that visits some points in turn.
+
+    Parameters
+    ----------
+    points
+        Positions, from the first to the last.
+    limits
+        No move exceeds them.
+    sample_time
+        In seconds.
+    dwell
+        Seconds of rest at each point, the first and the last too.
+
+    Returns
+    -------
+    array
+        (N,) positions.
+
+    Raises
+    ------
+    InputError
+        If there is no point, one is not finite, or N would pass 20 million.
+    """
     parts: list[Array] = []
     total = 0.0
     for point in points:

@@ -56,7 +56,18 @@ class Run:
         return Run(self.sample_time, r, u, y, self.rho, self.status)
 
     def save(self, path: PathLike) -> None:
-        """Writes a training log: t, r, u, y and the scheduling columns."""
+        """Writes a training log: t, r, u, y and the scheduling columns.
+
+        Parameters
+        ----------
+        path
+            A CSV file. It is replaced whole or not at all.
+
+        Raises
+        ------
+        InputError
+            If it cannot be written, or a scheduling column has the name of one of the others.
+        """
         own = {"t": np.arange(len(self.r)) * self.sample_time}
         own |= numbered("r", self.r) | numbered("u", self.u) | numbered("y", self.y)
         if clash := own.keys() & self.rho.keys():
@@ -65,7 +76,27 @@ class Run:
 
 
 def mass_feedforward(mass: float | Sequence[float], sample_time: float, preview: int = 0) -> Controller:
-    """u = mass · δ²r: the baseline that most machines use. Coupled axes have a mass each."""
+    """u = mass · δ²r: the baseline that most machines use.
+
+    Parameters
+    ----------
+    mass
+        In units of u per unit of acceleration, or one for each axis.
+    sample_time
+        In seconds.
+    preview
+        In samples.
+
+    Returns
+    -------
+    Controller
+        Without scheduling or output limits.
+
+    Raises
+    ------
+    InputError
+        If a number is out of range.
+    """
     constants = [Polynomial((np.array([[0.0, 0.0, each]]),), features=0) for each in np.atleast_1d(mass)]
     return Controller(Model.of(*(AxisModel(sample_time, Structure(3, 1, preview), (), each) for each in constants)))
 
@@ -85,9 +116,28 @@ class _EachAxis:
 class ClosedLoop:
     """A plant under feedback, with a task to perform.
 
-    `rho` is (N,) or (N, len(columns)). Feedback acts on the error of the sample before, which avoids
-    an algebraic loop with plants whose input reaches their output at once. Coupled axes have an (N, axes) `r`, and
-    a sequence of feedback controllers.
+    Feedback acts on the error of the sample before, which avoids an algebraic loop with plants whose input reaches
+    their output at once.
+
+    Parameters
+    ----------
+    plant
+        Any object with the two methods of `Plant`.
+    feedback
+        Any object with `reset()` and `step(error)`, or for coupled axes a sequence of them.
+    sample_time
+        In seconds.
+    r
+        (N,) or (N, axes).
+    rho
+        (N,) or (N, len(columns)). The plant gets all, and a controller those that it is scheduled on.
+    columns
+        The names of those signals.
+
+    Raises
+    ------
+    InputError
+        If `r` or `rho` is empty, not finite or of the wrong shape.
     """
 
     def __init__(
@@ -123,7 +173,23 @@ class ClosedLoop:
         return list(self.rho[:, [self.columns.index(name) for name in wanted]].tolist())
 
     def run(self, feedforward: Controller | ArrayLike | None = None) -> Run:
-        """`feedforward` is a controller, or a signal of the shape of r. Without it, feedback works alone."""
+        """Performs the task once, from rest.
+
+        Parameters
+        ----------
+        feedforward
+            A controller, or a signal of the shape of r. Without it, feedback works alone.
+
+        Returns
+        -------
+        Run
+            A loop that diverges does not raise: see `Run.diverged`.
+
+        Raises
+        ------
+        InputError
+            If the feedforward's sample time, axes, columns or shape do not suit the loop.
+        """
         given: Array = np.zeros(self.r.shape)
         controller: Any = feedforward
         if not hasattr(controller, "step"):
@@ -157,7 +223,27 @@ class ClosedLoop:
     def compare(
         self, feedforward: Controller | None, mass: float | Sequence[float], mass_preview: int = 0
     ) -> dict[str, Run]:
-        """Runs `feedback` alone, `mass_feedforward`, and then `learned` if one is given."""
+        """Performs the task with each baseline, and then with a controller.
+
+        Parameters
+        ----------
+        feedforward
+            The controller, or None for the baselines alone.
+        mass
+            In units of u per unit of acceleration, or one for each axis.
+        mass_preview
+            Of the mass feedforward, in samples.
+
+        Returns
+        -------
+        dict of Run
+            Under the keys feedback, mass_feedforward and learned.
+
+        Raises
+        ------
+        InputError
+            If feedback alone diverges, or as for `run`.
+        """
         learned = {"learned": self.run(feedforward)} if feedforward else {}
         runs = {
             "feedback": self.run(),

@@ -17,7 +17,17 @@ from lpvff.runtime.model import Model
 class Smoother:
     """Stands between the planner and both the controller and the feedback loop.
 
-    `smoothing` is the delay in seconds that it may cost beside the preview. Left out, it is the model's.
+    Parameters
+    ----------
+    model
+        It gives the axes, the sample time and the preview.
+    smoothing
+        The delay in seconds that it may cost beside the preview. Left out, it is the model's.
+
+    Raises
+    ------
+    InputError
+        If the smoothing is out of range, or is left out and the model has none.
     """
 
     def __init__(self, model: Model, smoothing: float | None = None) -> None:
@@ -51,7 +61,18 @@ class Smoother:
             raise InputError(f"r must {wanted}, not {shown(r)}") from None
 
     def reset(self, position: Numbers) -> None:
-        """Clears any fault, and takes the machine to be at rest at `position`. Without it, the first r stands in."""
+        """Clears any fault, and takes the machine to be at rest. Without this call, the first r stands in.
+
+        Parameters
+        ----------
+        position
+            A number, or (axes,), in the units of r.
+
+        Raises
+        ------
+        InputError
+            If it is not finite, or holds the wrong count of numbers.
+        """
         self._take(position)
         if not np.isfinite(position).all():
             raise InputError(f"the smoother must start at a finite position, not at {shown(position)}")
@@ -59,7 +80,23 @@ class Smoother:
         self._handle.status, self._is_started = 0, True
 
     def step(self, r: Numbers) -> tuple[Any, Any]:
-        """From the planner's present position: r for `Controller.step`, and the setpoint for the feedback loop."""
+        """One sample. A bad number after the first is bridged, and sets `status`.
+
+        Parameters
+        ----------
+        r
+            The planner's present position: a number, or (axes,).
+
+        Returns
+        -------
+        ahead, setpoint
+            Of the form of `r`: one for `Controller.step`, and one for the feedback loop, `delay` seconds late.
+
+        Raises
+        ------
+        InputError
+            If `r` holds the wrong count of numbers, or the first is not finite.
+        """
         handle, axes = self._handle, self._axes
         if not self._is_started:
             self.reset(r)
@@ -70,7 +107,23 @@ class Smoother:
         return np.array(list(handle.ahead[0:axes])), np.array(list(handle.setpoint[0:axes]))
 
     def run(self, r: ArrayLike) -> Array:
-        """The setpoint for each sample of a trajectory, from rest at its first. `Controller.run` takes them as r."""
+        """A whole trajectory, from rest at its first sample.
+
+        Parameters
+        ----------
+        r
+            (N,) or (N, axes) positions of the planner.
+
+        Returns
+        -------
+        array
+            The setpoints, of the same shape. `Controller.run` takes them as its r.
+
+        Raises
+        ------
+        InputError
+            If the shape does not suit the model, or the first sample is not finite.
+        """
         reference = as_references(r, self._axes)
         if len(reference):
             self.reset(reference[0] if self._axes > 1 else float(reference[0, 0]))

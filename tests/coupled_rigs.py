@@ -12,8 +12,8 @@ from lpvff.runtime.feedback import Pid
 from lpvff.runtime.plants import SampledPlant, TwoLink
 from lpvff.runtime.reference import Limits
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
-from lpvff.trainer.analysis.expert import expert_feedforward
-from lpvff.trainer.synthetic import independent_moves
+from lpvff.trainer.simulation.expert import expert_feedforward
+from lpvff.trainer.simulation.synthetic import independent_moves
 
 SETTLING = 1000  # samples at rest, which are neither logged nor scored
 

@@ -14,8 +14,8 @@ from lpvff.runtime.feedback import Pid
 from lpvff.runtime.plants import Motor, Piezo, SampledPlant
 from lpvff.runtime.reference import Limits
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
-from lpvff.trainer.analysis.expert import expert_feedforward
-from lpvff.trainer.synthetic import varied_moves
+from lpvff.trainer.simulation.expert import expert_feedforward
+from lpvff.trainer.simulation.synthetic import varied_moves
 
 SETTLING = 500  # samples at rest, which are neither logged nor scored
 

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from lpvff.trainer.config import validated
-from lpvff.trainer.config.data import Layout
+from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import load_logs
+from lpvff.trainer.validation.mistakes import validated
 
 T = np.arange(1000) / 1000
 

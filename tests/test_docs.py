@@ -11,7 +11,7 @@ from pathlib import Path
 import pytest
 from shared_data import EMPS_LOG, emps_score
 
-from lpvff.runtime import Controller, yamlfile
+from lpvff.runtime import Controller, Status, yamlfile
 from lpvff.trainer.config import Config, load_config
 
 ROOT = Path(__file__).parents[1]
@@ -94,6 +94,22 @@ def test_the_config_page_names_every_key_and_its_examples_load():
     assert not {key for key in keys if not re.search(rf"[`.{{ ]{key}[`:]", text)}
     for block in BLOCK.finditer(text):
         load_config(yamlfile.parse(block["code"], 1000))
+
+
+def test_the_method_names_functions_that_exist():
+    paths = [*ROOT.glob("trainer/**/*.py"), *ROOT.glob("cdriver/core/*.h")]
+    source = "\n".join(path.read_text(encoding="utf-8") for path in paths)
+    names = re.findall(r"`([\w.]+)`\)", (ROOT / "docs" / "method.md").read_text(encoding="utf-8"))
+    parts = {part for name in names for part in name.split(".")}
+    assert len(names) > 20 and not {p for p in parts if not re.search(rf"(def|class|LPVFF_INLINE.*) \*?{p}\b", source)}
+
+
+def test_the_page_of_warnings_has_every_flag_and_every_fault():
+    text = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
+    faults = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("trainer/logs/faults/*.py"))
+    kinds = set(re.findall(r'Fault\(\s*"(\w+)"', faults))
+    assert all(f"| `{flag.name}` | {flag.value} |" in text for flag in Status)
+    assert len(kinds) == 8 and all(re.search(rf"^\| \**{kind}", text, re.MULTILINE) for kind in kinds)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

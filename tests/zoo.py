@@ -10,7 +10,7 @@ from scipy import signal
 from lpvff.runtime.feedback import Pid
 from lpvff.runtime.plants import LpvIoPlant, SampledPlant, TwoMass
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
-from lpvff.trainer.synthetic import paper_log, random_moves
+from lpvff.trainer.simulation.synthetic import paper_log, random_moves
 
 
 @dataclass

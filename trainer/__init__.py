@@ -7,14 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from lpvff.trainer.analysis.closed_loop import simulate
     from lpvff.trainer.analysis.evaluation import evaluate
+    from lpvff.trainer.analysis.result import Result
     from lpvff.trainer.export import export_model
     from lpvff.trainer.report import figures, write_report
-    from lpvff.trainer.result import Result
     from lpvff.trainer.runs.planning import plan
     from lpvff.trainer.runs.refining import refine
     from lpvff.trainer.runs.repeating import repeat
+    from lpvff.trainer.simulation.closed_loop import simulate
     from lpvff.trainer.stability import check_stability
     from lpvff.trainer.training import train
 
@@ -34,7 +34,7 @@ __all__ = [
 
 # Imported on first use, so that `lpvff --help` does not wait for SciPy and Plotly.
 _HOMES = {
-    "Result": "result",
+    "Result": "analysis.result",
     "check_stability": "stability",
     "evaluate": "analysis.evaluation",
     "export_model": "export",
@@ -42,7 +42,7 @@ _HOMES = {
     "plan": "runs.planning",
     "refine": "runs.refining",
     "repeat": "runs.repeating",
-    "simulate": "analysis.closed_loop",
+    "simulate": "simulation.closed_loop",
     "train": "training",
     "write_report": "report",
 }

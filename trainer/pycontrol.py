@@ -52,12 +52,20 @@ def _checked(system: Any, model: Model, values: Array, remedy: str) -> Any:
 def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
     """The controller at a constant operating point, in powers of z. That loses digits at high sample rates.
 
-    Its parameters, input and errors are those of `frozen_ss`.
+    Parameters
+    ----------
+    model, rho
+        As for `frozen_ss`.
 
     Returns
     -------
     control.TransferFunction
-        With a warning if its response is inexact.
+        With the input and output of `frozen_ss`, and a warning if its response is inexact.
+
+    Raises
+    ------
+    InputError
+        As `frozen_ss` does.
     """
     values, form = _operating_point(model, rho), model.structure
     in_delays = [Polynomial(part[0])(Polynomial([1, -1])).coef for part in frozen_polynomials(model.axis, values)]
@@ -98,9 +106,24 @@ def frozen_ss(model: Model, rho: ArrayLike | None = None) -> Any:
 
 
 def io_system(model: Model, name: str | None = None) -> Any:
-    """The C step function as a discrete nonlinear system from [r, measured columns] to u.
+    """The C step function as a discrete nonlinear system. Its zero state is that after a reset.
 
-    The zero state is the state after a reset. Coupled axes have r1, r2, … and u1, u2, ….
+    Parameters
+    ----------
+    model
+        Of one axis or several.
+    name
+        The system's, for interconnections.
+
+    Returns
+    -------
+    control.NonlinearIOSystem
+        From r, `preview` samples ahead, and the measured columns to u. Coupled axes have r1, r2, … and u1, u2, ….
+
+    Raises
+    ------
+    InputError
+        If python-control is missing.
     """
     stepper, count = Stepper(model.pack()), len(model.axes)
 
@@ -150,10 +173,22 @@ class _Sampled:
 
 
 class SystemPlant(_Sampled):
-    """A plant for `ClosedLoop`. Its inputs are u, and then as many of the loop's ρ as it has room for.
+    """A plant for `ClosedLoop`.
 
-    A continuous system gets a zero-order hold. A linear one starts at rest at the first position, and a
-    nonlinear one at `initial_state`.
+    Parameters
+    ----------
+    system
+        With one output. Its inputs are u, and then as many of the loop's ρ as it has room for. A continuous one
+        gets a zero-order hold.
+    sample_time
+        In seconds.
+    initial_state
+        (states,). Left out, a linear system starts at rest at the first position, and another at zero.
+
+    Raises
+    ------
+    InputError
+        If the system has several outputs or another sample time, or python-control is missing.
     """
 
     def __init__(self, system: Any, sample_time: float, initial_state: ArrayLike | None = None) -> None:
@@ -177,7 +212,20 @@ class SystemPlant(_Sampled):
 
 
 class SystemFeedback(_Sampled):
-    """A feedback controller for `ClosedLoop`, from error to u. A continuous linear one goes by Tustin's rule."""
+    """A feedback controller for `ClosedLoop`.
+
+    Parameters
+    ----------
+    system
+        From the error to u. A continuous linear one goes by Tustin's rule.
+    sample_time
+        In seconds.
+
+    Raises
+    ------
+    InputError
+        If the system has several inputs or outputs or another sample time, or python-control is missing.
+    """
 
     def __init__(self, system: Any, sample_time: float) -> None:
         if system.ninputs != 1:

@@ -10,27 +10,27 @@ import numpy as np
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import measured_columns
+from lpvff.runtime.version import VERSION
+from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, gain_warnings, log_warnings
+from lpvff.trainer.analysis.envelope import Envelope
 from lpvff.trainer.analysis.evaluation import evaluate_logs
+from lpvff.trainer.analysis.result import AxisResult, Result
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings, Scheduling
-from lpvff.trainer.diagnosis import doubts_about, fit_warnings, gain_warnings, log_warnings
-from lpvff.trainer.envelope import Envelope
 from lpvff.trainer.estimation.monitor import Stop
+from lpvff.trainer.estimation.progress import Progress, watching
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.independence import require_independence
 from lpvff.trainer.logs.loading import has_column, load_logs
 from lpvff.trainer.physics.chain.search import find_chain
-from lpvff.trainer.progress import Progress, watching
-from lpvff.trainer.record import Record
-from lpvff.trainer.result import AxisResult, Result
 from lpvff.trainer.selection.account import account_of, hertz
 from lpvff.trainer.selection.final import Outcome, choose
 from lpvff.trainer.selection.holdout import held_out_rows
 from lpvff.trainer.selection.plan import MAX_SAMPLES, Plan
+from lpvff.trainer.selection.record import Record
 from lpvff.trainer.selection.workers import Workers, open_workers
-from lpvff.trainer.version import VERSION
 
 _HISTORY_KEPT = 200
 
@@ -106,7 +106,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
 
 
 def train(config: ConfigSource, *, seed: int | None = None, progress: bool = False) -> Result:
-    """Learns a feedforward controller.
+    """Learns a feedforward controller. Ctrl-C ends that early, with the best model so far.
 
     Parameters
     ----------
@@ -117,7 +117,15 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     progress
         Shows progress on standard error.
 
-    Ctrl-C ends training early, and returns the best model so far. Read `Result.warnings` before you deploy.
+    Returns
+    -------
+    Result
+        The model, its fit and its verdict. Read `warnings` before you deploy.
+
+    Raises
+    ------
+    InputError
+        If the config or a log cannot be used, or no model is as stable as the config demands.
     """
     config = load_config(config)
     config = config if seed is None else config.updated("training", seed=seed)

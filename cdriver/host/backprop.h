@@ -8,7 +8,7 @@ typedef struct {
     int stride[LPVFF_MAX_LAYERS + 1];
     double *value[LPVFF_MAX_LAYERS + 1];
     double *slope[LPVFF_MAX_LAYERS + 1]; /* of the activation */
-    double *pull[LPVFF_MAX_LAYERS + 1];  /* gradient by the value before the activation */
+    double *delta[LPVFF_MAX_LAYERS + 1];  /* gradient by the value before the activation */
 } tile;
 
 static void lay_out(tile *t, const lpvff_function *f, double *work)
@@ -17,7 +17,7 @@ static void lay_out(tile *t, const lpvff_function *f, double *work)
         const int size = LPVFF_TILE * (t->stride[layer] = LPVFF_PADDED(f->widths[layer]));
         t->value[layer] = work;
         t->slope[layer] = work + size;
-        t->pull[layer] = work + 2 * size;
+        t->delta[layer] = work + 2 * size;
         work += 3 * size;
     }
 }
@@ -134,7 +134,7 @@ LPVFF_INLINE void backward(const lpvff_function *f, const double *transposed, co
         const size_t sample = first + (size_t)k;
         const double *y = s->y + sample * (size_t)na, *u = s->u + sample * (size_t)nb;
         const double factor = factors ? factors[sample] : 1;
-        double *seed = t->pull[f->layers] + k * t->stride[f->layers];
+        double *seed = t->delta[f->layers] + k * t->stride[f->layers];
         for (int i = 0; i < na; i++)
             seed[i] = factor * y[i];
         for (int i = 1; i < nb; i++)
@@ -144,19 +144,19 @@ LPVFF_INLINE void backward(const lpvff_function *f, const double *transposed, co
     }
     forward(f, t, s->features + first * (size_t)f->features, n, f->layers - 1, 1);
     for (int layer = f->layers - 1; layer > 0; layer--) {
-        double *pull = t->pull[layer];
-        dense_tile(transposed, f->widths[layer + 1], f->widths[layer], t->pull[layer + 1], pull);
+        double *delta = t->delta[layer];
+        dense_tile(transposed, f->widths[layer + 1], f->widths[layer], t->delta[layer + 1], delta);
         transposed += (f->widths[layer + 1] + 1) * t->stride[layer];
         for (int j = 0; j < n * t->stride[layer]; j += LPVFF_LANES)
-            lpvff_store(pull + j, lpvff_load(pull + j) * lpvff_load(t->slope[layer] + j));
+            lpvff_store(delta + j, lpvff_load(delta + j) * lpvff_load(t->slope[layer] + j));
     }
 }
 
-/* Writes [x; 1] pull' unpadded. Each store spills its padding over what is written next. */
-LPVFF_INLINE double *outer_product(const double *x, int inputs, const double *pull, int outputs, double *row)
+/* Writes [x; 1] delta' unpadded. Each store spills its padding over what is written next. */
+LPVFF_INLINE double *outer_product(const double *x, int inputs, const double *delta, int outputs, double *row)
 {
     if (outputs <= LPVFF_LANES) {
-        const lpvff_vector p = lpvff_load(pull);
+        const lpvff_vector p = lpvff_load(delta);
         for (int i = 0; i < inputs; i++, row += outputs)
             lpvff_store(row, x[i] * p);
         lpvff_store(row, p);
@@ -165,7 +165,7 @@ LPVFF_INLINE double *outer_product(const double *x, int inputs, const double *pu
     for (int i = 0; i <= inputs; i++, row += outputs) {
         const double factor = i < inputs ? x[i] : 1;
         for (int j = 0; j < outputs; j += LPVFF_LANES)
-            lpvff_store(row + j, factor * lpvff_load(pull + j));
+            lpvff_store(row + j, factor * lpvff_load(delta + j));
     }
     return row;
 }
@@ -182,7 +182,7 @@ static void rows(const lpvff_function *f, const double *transposed, const lpvff_
             double *row = out;
             for (int layer = 0; layer < f->layers; layer++)
                 row = outer_product(t.value[layer] + k * t.stride[layer], f->widths[layer],
-                                    t.pull[layer + 1] + k * t.stride[layer + 1], f->widths[layer + 1], row);
+                                    t.delta[layer + 1] + k * t.stride[layer + 1], f->widths[layer + 1], row);
             for (; row < out + width; row += LPVFF_LANES)
                 lpvff_store(row, lpvff_splat(0));
         }
@@ -200,16 +200,16 @@ static void gradient(const lpvff_function *f, const double *transposed, const lp
         backward(f, transposed, &t, s, factors, first, n);
         for (int layer = 0; layer < f->layers; layer++) {
             const int inputs = f->widths[layer], from = t.stride[layer], to = t.stride[layer + 1];
-            const double *x = t.value[layer], *pull = t.pull[layer + 1];
+            const double *x = t.value[layer], *delta = t.delta[layer + 1];
             for (int i = 0; i <= inputs; i++, sum += to) {
                 for (int j = 0; j < to; j += LPVFF_LANES) {
                     lpvff_vector part = lpvff_splat(0);
                     if (i < inputs)
                         for (int k = 0; k < n; k++)
-                            part += x[k * from + i] * lpvff_load(pull + k * to + j);
+                            part += x[k * from + i] * lpvff_load(delta + k * to + j);
                     else
                         for (int k = 0; k < n; k++)
-                            part += lpvff_load(pull + k * to + j);
+                            part += lpvff_load(delta + k * to + j);
                     lpvff_store(sum + j, lpvff_load(sum + j) + part);
                 }
             }

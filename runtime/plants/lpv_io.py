@@ -13,7 +13,15 @@ Coefficients = Callable[[Sequence[float]], tuple[Sequence[float], Sequence[float
 
 
 class LpvIoPlant:
-    """Σ a_i(ρ) δ^i y = u + Σ b_i(ρ) δ^i u. `coefficients(rho)` gives (a_0, a_1, …) and (b_1, b_2, …)."""
+    """A plant for `ClosedLoop`: Σ a_i(ρ) δ^i y = u + Σ b_i(ρ) δ^i u.
+
+    Parameters
+    ----------
+    coefficients
+        From the scheduling signals to (a_0, a_1, …) and (b_1, b_2, …), in physical units.
+    sample_time
+        In seconds.
+    """
 
     def __init__(self, coefficients: Coefficients, sample_time: float) -> None:
         self._coefficients = coefficients

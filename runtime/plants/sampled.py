@@ -30,9 +30,27 @@ class Dynamics(Protocol):
 
 
 class SampledPlant:
-    """`delay` is in whole samples. The sensor adds white `noise`, then rounds to `encoder_step`.
+    """A plant for `ClosedLoop`, from differential equations.
 
-    `disturbance` is the RMS of a random force that adds to u, and lasts about ten samples.
+    Parameters
+    ----------
+    dynamics
+        Such as `Motor()`.
+    sample_time
+        In seconds.
+    delay
+        Of the input, in whole samples.
+    encoder_step, noise
+        In units of position. The sensor adds white noise of that RMS, and then rounds to the step.
+    seed
+        Of the noise and the disturbance. Each reset starts them again.
+    disturbance
+        The RMS of a random force that adds to u, and lasts about ten samples.
+
+    Raises
+    ------
+    InputError
+        If the dynamics are too stiff for this sample time.
     """
 
     def __init__(

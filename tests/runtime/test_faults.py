@@ -5,7 +5,7 @@ from hypothesis import strategies as st
 from models import VARIETY, linear_model, random_model, smooth_inputs
 
 from lpvff.runtime import Controller, InputError, Status
-from lpvff.trainer.synthetic import paper_log
+from lpvff.trainer.simulation.synthetic import paper_log
 
 
 def stepped(controller, r, rho):

@@ -65,11 +65,11 @@ def residual(objective, theta):
 def check(objective, theta):
     point = objective.at(theta)
     jacobian = -central_differences(lambda x: residual(objective, x), theta, objective.parameters.free)
-    squared, pull = objective.normal_equations(point)
+    squared, correlation = objective.normal_equations(point)
     assert relative_error(squared, jacobian.T @ jacobian) < 1e-6
-    assert relative_error(pull, jacobian.T @ residual(objective, theta)) < 1e-6
-    adjoint = objective.pull_back(point, [trace.residual for trace in point.traces])
-    assert relative_error(adjoint, pull) < 1e-10
+    assert relative_error(correlation, jacobian.T @ residual(objective, theta)) < 1e-6
+    adjoint = objective.adjoint(point, [trace.residual for trace in point.traces])
+    assert relative_error(adjoint, correlation) < 1e-10
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -82,7 +82,7 @@ def test_the_jacobian_of_lm_and_the_gradient_of_lbfgs(seed, family, isa):
 def test_the_jacobian_row_by_row(seed):
     objective, theta = random_problem(seed)
     point, lengths = objective.at(theta), [len(stretch) for stretch in objective.dataset.stretches]
-    rows = [objective.pull_back(point, np.split(unit, lengths[:1])) for unit in np.eye(sum(lengths))]
+    rows = [objective.adjoint(point, np.split(unit, lengths[:1])) for unit in np.eye(sum(lengths))]
     expected = -central_differences(lambda x: residual(objective, x), theta, objective.parameters.free)
     assert np.abs(rows - expected).max() < 1e-6 * np.abs(expected).max()
 
@@ -111,10 +111,13 @@ def test_cutting_a_log_into_chunks_changes_nothing(seed, monkeypatch):
 def test_both_ways_to_a_coarse_step_agree(seed):
     objective, theta = random_problem(seed)
     point = objective.at(theta)
-    (squared, pull), (rows, coarse) = objective.normal_equations(point, 4), objective.coarse_jacobian(point, 4)
-    assert len(rows) <= objective.dataset.count / 4 and relative_error(coarse @ rows, pull) < 1e-12
-    diagonal = np.linspace(1, 2, len(pull))
-    assert relative_error(lm._solve_rows(rows, diagonal, pull), lm._solve_gram(squared, diagonal, pull)) < 1e-8
+    (squared, correlation), (rows, coarse) = objective.normal_equations(point, 4), objective.coarse_jacobian(point, 4)
+    assert len(rows) <= objective.dataset.count / 4 and relative_error(coarse @ rows, correlation) < 1e-12
+    diagonal = np.linspace(1, 2, len(correlation))
+    assert (
+        relative_error(lm._solve_rows(rows, diagonal, correlation), lm._solve_gram(squared, diagonal, correlation))
+        < 1e-8
+    )
 
 
 def test_the_weighting_filters_the_residual():

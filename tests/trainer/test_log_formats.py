@@ -15,9 +15,9 @@ from scipy.io import savemat
 
 from lpvff.runtime import InputError
 from lpvff.trainer import train
-from lpvff.trainer.config import validated
-from lpvff.trainer.config.data import Layout
+from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import load_logs
+from lpvff.trainer.validation.mistakes import validated
 
 N = 400
 LOG = {name: np.array([float(f"{x:.12g}") for x in values]) for name, values in zoo.paper_log(0, N).columns.items()}

@@ -18,7 +18,7 @@ from lpvff.trainer.physics.loop import estimate_loop
 from lpvff.trainer.physics.origin import rigid_body, survey
 from lpvff.trainer.physics.periods import find_period
 from lpvff.trainer.physics.sketch import Timing, derivative
-from lpvff.trainer.synthetic import varied_moves
+from lpvff.trainer.simulation.synthetic import varied_moves
 
 TS = 1e-3
 

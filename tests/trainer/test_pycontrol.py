@@ -9,7 +9,7 @@ from lpvff.runtime.plants import SampledPlant, TwoMass
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
 from lpvff.trainer.analysis.frozen import frozen_response
 from lpvff.trainer.pycontrol import SystemFeedback, SystemPlant, frozen_ss, frozen_tf, io_system
-from lpvff.trainer.synthetic import random_moves
+from lpvff.trainer.simulation.synthetic import random_moves
 
 TS = 1e-3
 

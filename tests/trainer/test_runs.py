@@ -7,12 +7,14 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import zoo
 from coupled_rigs import COUPLED_RIGS
 from models import changed
 from rigs import RIGS, SETTLING
 
 from lpvff.runtime import Controller, InputError, Model
 from lpvff.runtime.csvfile import numbered, write_csv
+from lpvff.runtime.plants import Stage, TwoMass
 from lpvff.trainer import check_stability, refine, repeat, train
 
 pytestmark = pytest.mark.xdist_group("runs")
@@ -43,14 +45,28 @@ class TestRefine:
         logs = [logged(NEW, trained(), 2)]
         first = refine(trained(), logs)
         assert first.changed and first.expected_gains[0] > 2 and "expected to track" in first.summary()
-        assert error(NEW, first.model) < error(NEW, trained()) / 4
+        assert error(NEW, first.model) < error(NEW, trained()) / 15
         second = refine(first.model, [*logs, logged(NEW, first.model, 3)])
         assert error(NEW, second.model) < 1.25 * error(NEW, first.model)
         assert check_stability(second.model).to_dict() == check_stability(trained()).to_dict()
 
     def test_evidence_within_the_noise_keeps_the_old_model(self):
-        kept = refine(trained(), [OLD.log(1, 6000), logged(OLD, trained(), 2)])
-        assert not kept.changed and "within the noise" in kept.summary() and kept.model.to_dict() == trained().to_dict()
+        exact = replace(OLD, dynamics=Stage(8, 20, 0, 2))  # no friction that disturbances could change
+        model = train(exact.config(exact.log(1, 6000))).model
+        kept = refine(model, [exact.log(1, 6000), logged(exact, model, 2)])
+        assert not kept.changed and "within the noise" in kept.summary() and kept.model.to_dict() == model.to_dict()
+
+    def test_runs_over_a_part_of_the_stroke_do_not_narrow_the_model(self):
+        kept = refine(trained(), [logged(replace(NEW, stroke=(0, 0.1)), trained(), 2)])
+        assert not kept.changed and "span too little of the position" in kept.summary()
+
+    def test_a_network_keeps_its_form_and_follows_its_machine(self):
+        old, heavier = zoo.two_mass(1), zoo.under_feedback(TwoMass(m1=12), 21, 1)
+        model = train(old.config(model=zoo.PAPER_MODEL | {"preview": 2}, training={"stability": "guaranteed"})).model
+        run = heavier.loop.run(Controller(model))
+        new = refine(model, [columns(run) | run.rho]).model
+        assert heavier.error(Controller(new)) < heavier.error(Controller(model)) / 10
+        assert (new.structure, new.size, check_stability(new).verdict) == (model.structure, model.size, "certified")
 
     def test_a_refinement_that_did_harm_is_undone(self, tmp_path):
         refine(trained(), [logged(NEW, trained(), 2)]).model.save(tmp_path / "model.yaml")
@@ -58,7 +74,7 @@ class TestRefine:
         back = refine(tmp_path / "model.yaml", logs)
         assert "worse than run 1" in back.summary() and back.model.to_dict() == trained().to_dict()
 
-    def test_any_worse_model_goes_back_towards_the_better_run(self):
+    def test_any_worse_model_is_named_and_mended(self):
         bad = changed(trained(), terms=tuple(replace(term, force=1.3 * term.force) for term in trained().axis.terms))
         back = refine(bad, [logged(OLD, trained(), 2), logged(OLD, bad, 3)])
         assert "worse than run 1" in back.summary() and error(OLD, back.model) < error(OLD, bad) / 4

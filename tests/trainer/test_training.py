@@ -12,7 +12,7 @@ from distributed import LocalCluster
 from lpvff.runtime import InputError, Model
 from lpvff.trainer import train
 from lpvff.trainer.estimation.monitor import Monitor
-from lpvff.trainer.progress import Progress
+from lpvff.trainer.estimation.progress import Progress
 
 LOG = zoo.paper_log(3)
 SEARCHED = {"preview": "auto", "coefficients": {"hidden": [2]}}

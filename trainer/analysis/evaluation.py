@@ -15,17 +15,17 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
-from lpvff.trainer.config.data import Layout
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.prediction import deployed_residual, past_of
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import MODELS, Stretches, load_logs
 from lpvff.trainer.physics.growth import PHYSICAL, grow
 from lpvff.trainer.physics.origin import rigid_body, survey
-from lpvff.trainer.record import Physical, Record
 from lpvff.trainer.selection.band import find_band
 from lpvff.trainer.selection.plan import MAX_SAMPLES
+from lpvff.trainer.selection.record import Physical, Record
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
 
@@ -208,9 +208,24 @@ def load_for(
 
 
 def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
-    """The fit on a log, or on a list of logs, with the columns and gains that the model was trained with.
+    """The fit on other data, read with the columns, gains and low-pass of training.
 
-    A log is a file, a mapping of arrays or a data frame.
+    Parameters
+    ----------
+    model
+        A model, or its file.
+    log
+        A file, a mapping of (N,) arrays or a data frame, or a list of them.
+
+    Returns
+    -------
+    Evaluation
+        With `rms` in the units of u, and the `physical` model's fit beside it.
+
+    Raises
+    ------
+    InputError
+        If a log cannot be read, or its columns, units or sample time are not the model's.
     """
     model = model if isinstance(model, Model) else Model.load(model)
     logs = load_for(model, log if isinstance(log, (list, tuple)) else [log], layouts_of(model))

@@ -8,8 +8,8 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.model import Model
-from lpvff.trainer.envelope import FAR_BEYOND
-from lpvff.trainer.record import Record
+from lpvff.trainer.analysis.envelope import FAR_BEYOND
+from lpvff.trainer.selection.record import Record
 
 _TIMED_SECONDS = 0.02
 

@@ -8,9 +8,9 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
-from lpvff.trainer.record import Physical, Record, Units
+from lpvff.trainer.selection.record import Physical, Record, Units
 
-Tone = Literal["good", "caution", "bad"]
+Tone = Literal["good", "doubtful", "bad"]
 
 HOMING = "the encoder's zero where the log had it, since it depends on position"
 _CLEARLY = 1.05  # the ratio of errors that counts as a difference
@@ -28,13 +28,13 @@ def compared(own: float, other: float) -> tuple[str, Tone]:
         return f"{other / max(own, 1e-300):.3g} times below", "good"
     if own > _CLEARLY * other:
         return f"{own / max(other, 1e-300):.3g} times above", "bad"
-    return "about the same as", "caution"
+    return "about the same as", "doubtful"
 
 
 def against_physical(own: float, physical: float, what: str) -> tuple[str, Tone]:
     """A sentence on the model's error, which `what` names, beside the physical model's."""
     words, tone = compared(own, physical)
-    lead = {"good": "", "caution": "It gains nothing: ", "bad": "It does worse than plain gains: "}[tone]
+    lead = {"good": "", "doubtful": "It gains nothing: ", "bad": "It does worse than plain gains: "}[tone]
     sentence = f"{lead}its {what} is {words} that of the physical model."
     return sentence[0].upper() + sentence[1:], tone
 
@@ -107,7 +107,7 @@ class Standing:
     @property
     def tone(self) -> Tone:
         tones: list[Tone] = [tone for _, tone in self.comparisons]
-        return "bad" if "bad" in tones else "caution" if "caution" in tones or self.record.doubts else "good"
+        return "bad" if "bad" in tones else "doubtful" if "doubtful" in tones or self.record.doubts else "good"
 
     @property
     def verdict(self) -> str:

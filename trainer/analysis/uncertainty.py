@@ -14,7 +14,7 @@ from lpvff.trainer.estimation.objective import OutputError
 from lpvff.trainer.estimation.parameters import Knowledge, Parameters
 from lpvff.trainer.estimation.prior import Prior
 from lpvff.trainer.estimation.start import find_start
-from lpvff.trainer.record import Record
+from lpvff.trainer.selection.record import Record
 
 _MOST_WEIGHTS = 3000
 _PRIOR_ROUNDS = 6

@@ -6,14 +6,14 @@ from pathlib import Path
 
 from lpvff.runtime.csvfile import write_csv
 from lpvff.runtime.files import write_text
-from lpvff.trainer.analysis.closed_loop import simulate
 from lpvff.trainer.cli.output import INTERRUPTED, note, show, warn
 from lpvff.trainer.cli.simulate import tracking_figures, tracking_table
 from lpvff.trainer.config import load_config
-from lpvff.trainer.record import Units
 from lpvff.trainer.report import write_report
 from lpvff.trainer.report.picture import write_picture
-from lpvff.trainer.synthetic import MOVES, machine_log, paper_log
+from lpvff.trainer.selection.record import Units
+from lpvff.trainer.simulation.closed_loop import simulate
+from lpvff.trainer.simulation.synthetic import MOVES, machine_log, paper_log
 from lpvff.trainer.training import train
 
 _LOGS = ("train", "validation")

@@ -9,7 +9,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import write_text
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.cli.output import note, require_writable, show, table, warn
-from lpvff.trainer.config.data import Dialect
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.sources import open_log
 from lpvff.trainer.logs.starter import Draft, config_text, look_at
 

@@ -38,8 +38,8 @@ def note(text: str) -> None:
 
 
 def warn(warnings: Iterable[str]) -> None:
-    for warning in warnings:
-        note(f"warning: {warning}")
+    if lines := [f"warning: {warning}" for warning in warnings]:
+        note("\n".join([*lines, "docs/warnings.md has each cause, and what to do."]))
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:

@@ -5,7 +5,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from lpvff.trainer.version import VERSION
+from lpvff.runtime.version import VERSION
 
 _EPILOG = """\
 from your own log to C:

@@ -5,10 +5,10 @@ from typing import Any
 
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
-from lpvff.trainer.analysis.closed_loop import LABELS, simulate
 from lpvff.trainer.cli.output import note, require_writable, show, table, warn
 from lpvff.trainer.config import load_config
-from lpvff.trainer.record import Units
+from lpvff.trainer.selection.record import Units
+from lpvff.trainer.simulation.closed_loop import LABELS, simulate
 
 
 def tracking_table(runs: dict[str, Run], unit: str) -> str:

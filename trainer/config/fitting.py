@@ -10,10 +10,10 @@ from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.axis import MAX_PREVIEW
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import MAX_DELAY, MAX_SIGNALS, Signal
-from lpvff.trainer.config.data import Name
 from lpvff.trainer.estimation.families import FAMILIES, Family, MlpFamily
 from lpvff.trainer.estimation.methods import METHODS
-from lpvff.trainer.settings import NotNegative, Number, Positive, Settings, Whole, by_kind
+from lpvff.trainer.logs.layout import Name
+from lpvff.trainer.validation.settings import NotNegative, Number, Positive, Settings, Whole, by_kind
 
 if TYPE_CHECKING:
     AnyFamily = Family

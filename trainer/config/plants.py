@@ -13,7 +13,7 @@ from pydantic import Field
 from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.plants import Dynamics, LpvIoPlant, Motor, Piezo, Plant, SampledPlant, Stage, TwoLink, TwoMass
-from lpvff.trainer.settings import NotNegative, Number, Positive, Settings, Whole
+from lpvff.trainer.validation.settings import NotNegative, Number, Positive, Settings, Whole
 
 Polynomials = Annotated[list[Number | Annotated[list[Number], Field(min_length=1)]], Field(max_length=30)]
 

@@ -9,7 +9,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.feedback import Pid
 from lpvff.runtime.reference import Limits, pose_to_pose
-from lpvff.trainer.settings import NotNegative, Number, Positive, Settings
+from lpvff.trainer.validation.settings import NotNegative, Number, Positive, Settings
 
 Numbers = Annotated[list[Number], Field(min_length=1, max_length=10_000)]
 

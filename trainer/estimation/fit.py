@@ -38,8 +38,8 @@ class Recipe:
     noise: tuple[int, int] | None = None  # the orders of D and C
     weighting: Array | None = None  # second-order sections
     first_filter: FirstFilter = "lowpass"
-    caution: float = 1.0  # see Prior
-    repair: bool = False  # pull unstable frozen poles back
+    inflation: float = 1.0  # see Prior
+    repair: bool = False  # move unstable frozen poles back
     certify: bool = False  # go on until there is a certificate
     insist: bool = False  # do either even past max_iterations and target_cost
 
@@ -76,7 +76,7 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
     target = -math.inf if recipe.target_cost is None else recipe.target_cost
     return Problem(
         OutputError(dataset, parameters, mapper=mapper),
-        Prior(parameters, dataset.input_rms, recipe.caution),
+        Prior(parameters, dataset.input_rms, recipe.inflation),
         parameters.pack(layers, start.states),
         Monitor(method.iterations if recipe.max_iterations is None else recipe.max_iterations, target),
         recipe.first_filter,

@@ -46,12 +46,12 @@ def best_state(stretch: Stretch, gains: Array, residual: Array) -> Array:
         return np.empty(0)
     silence = np.zeros(len(residual))
     responses = np.column_stack([stretch.kept(kernels.simulate(gains, silence, e)[:, 0]) for e in np.eye(order)])
-    gram, pull = responses.T @ responses, responses.T @ stretch.kept(residual)
-    if not (np.isfinite(gram).all() and np.isfinite(pull).all()):
+    gram, correlation = responses.T @ responses, responses.T @ stretch.kept(residual)
+    if not (np.isfinite(gram).all() and np.isfinite(correlation).all()):
         return np.zeros(order)
     # The floor drops a response that is only the kernels' dither.
     size = np.sqrt(np.maximum(gram.diagonal(), 1e-30))
-    return np.asarray(np.linalg.solve(gram / np.outer(size, size) + 1e-12 * np.eye(order), pull / size) / size)
+    return np.asarray(np.linalg.solve(gram / np.outer(size, size) + 1e-12 * np.eye(order), correlation / size) / size)
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class OutputError:
         """JᵀJ and Jᵀε over the free entries of θ, where J is the derivative of the prediction."""
         weights, size = self.parameters.weights, len(point.theta)
         order = self.dataset.structure.nb - 1
-        gram, pull = np.zeros((size, size)), np.zeros(size)
+        gram, correlation = np.zeros((size, size)), np.zeros(size)
         own, later = slice(0, weights), slice(weights + 1, None)
         with np.errstate(all="ignore"):
             for index, trace in enumerate(point.traces):
@@ -110,15 +110,15 @@ class OutputError:
                 gram[own, own] += part[own, own]
                 gram[own, states], gram[states, own] = part[own, later], part[later, own]
                 gram[states, states] = part[later, later]
-                pull[own] += part[weights, own]
-                pull[states] = part[weights, later]
+                correlation[own] += part[weights, own]
+                correlation[states] = part[weights, later]
             free = self.parameters.free
             if len(free) < size:
-                gram, pull = gram[np.ix_(free, free)], pull[free]
+                gram, correlation = gram[np.ix_(free, free)], correlation[free]
             scale = self.parameters.scale[free]
             gram *= scale
             gram *= scale[:, None]
-        return gram, pull * scale
+        return gram, correlation * scale
 
     def coarse_jacobian(self, point: Point, stride: int) -> tuple[Array, Array]:
         """The J and ε behind `normal_equations` at this stride."""
@@ -131,7 +131,7 @@ class OutputError:
         jacobian = np.column_stack([rows[:, :weights], states]).take(free, axis=1)
         return jacobian * self.parameters.scale[free], rows[:, weights]
 
-    def pull_back(self, point: Point, signals: Sequence[Array]) -> Array:
+    def adjoint(self, point: Point, signals: Sequence[Array]) -> Array:
         """Jᵀ times one signal per stretch, by running the filters backwards. It needs no Jacobian."""
         weights, states = np.zeros(self.parameters.weights), []
         for trace, signal in zip(point.traces, signals, strict=True):

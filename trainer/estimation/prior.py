@@ -72,15 +72,15 @@ def _groups(parameters: Parameters) -> NDArray[np.intp]:
 class Prior:
     """Adds `ridge @ w**2` to the sum of squared residuals, where w are the free entries of θ.
 
-    A `caution` above 1 trusts the data that many times less.
+    The noise variance is multiplied by `inflation`, which trusts the data that many times less.
     """
 
-    def __init__(self, parameters: Parameters, input_rms: float, caution: float = 1.0) -> None:
+    def __init__(self, parameters: Parameters, input_rms: float, inflation: float = 1.0) -> None:
         self._groups = _groups(parameters)
         self._precision = np.full(self._groups.max(initial=0) + 1, _FIRST_PRECISION)
         self._precision[0] = _UNPENALISED
         self._smallest_variance = (_SMALLEST_NOISE * input_rms) ** 2
-        self._caution, self._correlation_time = caution, 1.0
+        self._inflation, self._correlation_time = inflation, 1.0
         self.variance = input_rms**2  # of the noise, times its correlation time
         self.settled = False
 
@@ -98,7 +98,7 @@ class Prior:
 
     def learn(self, point: Point, weights: Array, gram: Array) -> None:
         """One round of MacKay's rule: α = (well-determined weights in the group) / (their squared size)."""
-        self._correlation_time = self._caution * correlation_time([trace.residual for trace in point.traces])
+        self._correlation_time = self._inflation * correlation_time([trace.residual for trace in point.traces])
         self.follow(point)
         ridge = self.ridge
         factor, failed = lapack.dpotrf(gram + np.diag(ridge + 1e-13 * gram.diagonal()), overwrite_a=True)

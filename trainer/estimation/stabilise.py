@@ -1,4 +1,4 @@
-"""Pulls a fitted B back to stability, by LM with a rising penalty on a grid of the scheduling range."""
+"""Brings a fitted B back to stability, by LM with a rising penalty on a grid of the scheduling range."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
@@ -74,14 +74,14 @@ class Penalised(OutputError):
         return point._replace(penalty=self.weight * float((self._violations(point)[1] ** 2).sum()))
 
     def normal_equations(self, point: Point, stride: int = 1) -> tuple[Array, Array]:
-        gram, pull = super().normal_equations(point, stride)
+        gram, correlation = super().normal_equations(point, stride)
         rows, excess, by_b = self._violations(point)
         if not len(rows):
-            return gram, pull
+            return gram, correlation
         seeds = np.zeros((len(rows), point.function.outputs))
         seeds[:, self.dataset.structure.b] = -by_b
-        downhill = self.parameters.sensitivity(point.function, self.grid[rows], seeds)
-        return gram + self.weight * downhill.T @ downhill, pull + self.weight * downhill.T @ excess
+        jacobian = self.parameters.sensitivity(point.function, self.grid[rows], seeds)
+        return gram + self.weight * jacobian.T @ jacobian, correlation + self.weight * jacobian.T @ excess
 
 
 def stabilise(problem: Problem, model_of: Callable[[Array], AxisModel], certify: bool) -> Array:

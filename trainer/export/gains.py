@@ -11,7 +11,7 @@ import numpy as np
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.export.request import AxisLabels, Request, printable
 from lpvff.trainer.physics.gains import LINEAR
-from lpvff.trainer.record import Physical
+from lpvff.trainer.selection.record import Physical
 
 _GAINS = (*LINEAR, "coulomb", "offset")
 

@@ -10,8 +10,8 @@ from numpy.typing import NDArray
 from lpvff.cdriver.library import Array
 from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import Time, TimeSetting
 from lpvff.trainer.logs.clocks import Clock, clock_column, is_clock, read_clock
+from lpvff.trainer.logs.layout import Time, TimeSetting
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import Timebase, find_timebase
 

@@ -10,8 +10,8 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import TimeSetting
 from lpvff.trainer.logs.cells import clock_seconds
+from lpvff.trainer.logs.layout import TimeSetting
 from lpvff.trainer.logs.table import Column, Table, Values
 
 _UNITS = {

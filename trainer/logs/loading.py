@@ -12,11 +12,11 @@ from numpy.typing import NDArray
 from lpvff.cdriver.library import Array
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown, suggestion
-from lpvff.trainer.config.data import MAX_LOGS, Layout, Time, TimeSetting
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.faults import examine
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES, Recording
 from lpvff.trainer.logs.findings import Findings
+from lpvff.trainer.logs.layout import MAX_LOGS, Layout, Time, TimeSetting
 from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import is_file, open_log
 from lpvff.trainer.logs.table import Table

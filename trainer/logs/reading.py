@@ -9,10 +9,10 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import TimeSetting
 from lpvff.trainer.logs.alignment import Track, filled_in, resampled, silences
 from lpvff.trainer.logs.channels import Channel, load_channels
 from lpvff.trainer.logs.clocks import Clock
+from lpvff.trainer.logs.layout import TimeSetting
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import SAME_RATE, require_rising, seconds, unit_for
 

@@ -9,10 +9,10 @@ from typing import Any
 
 from lpvff.runtime.errors import InputError, located
 from lpvff.runtime.files import require_file
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.formats import format_of
 from lpvff.trainer.logs.formats.ros import is_bag
 from lpvff.trainer.logs.frames import frame_arrays
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, Values, array_table
 from lpvff.trainer.logs.unpacking import MAX_BYTES
 

@@ -9,7 +9,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.config.data import Layout, Position
+from lpvff.trainer.logs.layout import Layout, Position
 from lpvff.trainer.logs.loading import MODELS, require_units, time_setting
 from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import open_log

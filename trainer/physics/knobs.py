@@ -9,7 +9,7 @@ import numpy as np
 
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
-from lpvff.trainer.physics.design import Motion
+from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Scope, Sketch
 
 FULL_TURNS = (2 * math.pi, 360.0)  # periods that are known exactly

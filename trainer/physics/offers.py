@@ -8,8 +8,8 @@ import numpy as np
 
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
-from lpvff.trainer.physics.design import Motion
 from lpvff.trainer.physics.knobs import speed_range, width_range
+from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Regressor, Scope, Sketch, Start
 
 OFFSET = Regressor()
@@ -34,7 +34,7 @@ def linear(scope: Scope) -> list[Regressor]:
     """An offset, a spring, viscous friction, inertia, jerk and snap: of this axis, and then of each other."""
     lowest = 0 if scope.revisits or scope.na else 1
     own = [Regressor(order=order) for order in range(lowest, HIGHEST_ORDER + 1)]
-    return [OFFSET, *own, *(Regressor((Factor(signal),)) for signal in scope.pulls)]
+    return [OFFSET, *own, *(Regressor((Factor(signal),)) for signal in scope.cross_terms)]
 
 
 def springs(scope: Scope) -> list[Regressor]:

@@ -15,7 +15,8 @@ from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics import growth, offers
 from lpvff.trainer.physics.coupling.fitting import recoupled
-from lpvff.trainer.physics.design import Design, Motion
+from lpvff.trainer.physics.design import Design
+from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.regression import Solution, best
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Scope, Sketch
 
@@ -32,9 +33,9 @@ Mix = tuple[float, ...]
 
 
 def _mixes(outputs: Array, own: int) -> tuple[list[Mix], list[Mix]]:
-    """For each other axis: the motion that pulls on this one, and those that may rub.
+    """For each other axis: the motion that acts on this one, and those that may rub.
 
-    Of an axis that moves nearly as this one does, like the other side of a gantry, it is their difference that pulls.
+    Of an axis that moves nearly as this one does, like the other side of a gantry, it is their difference that acts.
     """
     unit, covariance, apart, slides = np.eye(outputs.shape[1]), np.atleast_2d(np.cov(outputs.T)), [], []
     for other in set(range(len(unit))) - {own}:
@@ -95,7 +96,7 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Cha
         longest=max(map(len, logs.experiments)),
         axis=logs.axis,
         motions=tuple(derivatives(mix, REFERENCE_SIGNALS[:3]) for mix in units),
-        pulls=(*rigid, *(signal for mix in apart for signal in derivatives(mix, REFERENCE_SIGNALS))),
+        cross_terms=(*rigid, *(signal for mix in apart for signal in derivatives(mix, REFERENCE_SIGNALS))),
         slides=tuple(ranged(Signal(reference="velocity", mix=mix)) for mix in slides),
     )
 
@@ -143,6 +144,6 @@ def per_axis(first: Solution, logs: Logs) -> Solution:
     motion = first.design.motion
     if not motion.scope.motions:
         return first
-    scope = replace(motion.scope, named=(), axis=0, motions=(), pulls=(), slides=())
+    scope = replace(motion.scope, named=(), axis=0, motions=(), cross_terms=(), slides=())
     design = Design(Motion(logs.alone(), scope, motion.cutoff, motion.preview), first.design.held_out)
     return growth.grow(Solution(design, replace(_rigid_sketch(scope), delay=first.sketch.delay)), growth.PHYSICAL)

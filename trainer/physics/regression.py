@@ -132,7 +132,7 @@ class Solution:
         sketch, knobs = self.sketch, knobs_of(self.sketch, self.design.motion)
         steps = [knob.probe(knob.value(sketch)) for knob in knobs]
         moved = [turned(sketch, [(k, k.moved(k.value(sketch), step))]) for k, step in zip(knobs, steps, strict=True)]
-        return self.design.changes(sketch, self.weights, moved) / np.reshape(steps, (-1, 1))
+        return np.asarray(self.design.changes(sketch, self.weights, moved) / np.reshape(steps, (-1, 1)))
 
 
 def _lengths(gram: Array) -> Array:

@@ -7,7 +7,7 @@ import numpy as np
 
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.physics import offers
-from lpvff.trainer.physics.design import Motion
+from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.periods import MOST_HARMONICS, find_period, shortest_wave
 from lpvff.trainer.physics.regression import Solution, select, tune
 from lpvff.trainer.physics.sketch import Regressor, Scope

@@ -35,14 +35,14 @@ class Regressor:
     start: Start | None = None
 
     @property
-    def is_pull(self) -> bool:
+    def is_cross_term(self) -> bool:
         """Whether it is a plain derivative of another axis."""
         return bool(self.factors) and not self.factors[0].signal.clamped
 
     @property
     def derivative(self) -> int:
         """The order of the derivative that it is linear in, of this axis or another."""
-        return self.factors[0].signal.order if self.is_pull else self.order or 0
+        return self.factors[0].signal.order if self.is_cross_term else self.order or 0
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class Scope:
     forces: bool = True  # whether terms may add to c
     axis: int = 0
     motions: tuple[tuple[Signal, ...], ...] = ()  # of each coupled axis, this one too: position to acceleration
-    pulls: tuple[
+    cross_terms: tuple[
         Signal, ...
     ] = ()  # position to snap of each other axis, for the constant entries of A; a chain's force
     slides: tuple[Signal, ...] = ()  # other velocities at which a guide or a gear may rub
@@ -91,7 +91,7 @@ class Scope:
     def allows(self, regressor: Regressor) -> bool:
         if regressor.start:
             return True
-        if regressor.is_pull:
+        if regressor.is_cross_term:
             return regressor.factors[0].signal.order < (self.na or HIGHEST_ORDER + 1)
         if regressor.order is None:
             return self.takes_forces if regressor.factors else self.offset is not False

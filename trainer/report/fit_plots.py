@@ -6,10 +6,10 @@ import numpy as np
 from scipy import signal
 
 from lpvff.cdriver.library import Array
-from lpvff.trainer.analysis.closed_loop import LABELS
 from lpvff.trainer.estimation.prior import autocorrelation
 from lpvff.trainer.report.drawing import BLUE, GREEN, GREY, ORANGE, Figure, at, label, line, panels
 from lpvff.trainer.report.study import LEARNED, Study
+from lpvff.trainer.simulation.closed_loop import LABELS
 
 _TIME = "time [s]"
 _BINS = 30

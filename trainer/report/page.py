@@ -10,14 +10,14 @@ from plotly.offline import get_plotlyjs
 from lpvff.runtime import yamlfile
 from lpvff.runtime.files import PathLike, write_text
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.closed_loop import LABELS
+from lpvff.runtime.version import VERSION
 from lpvff.trainer.analysis.standing import coupling_of
 from lpvff.trainer.config import ConfigSource, load_config
 from lpvff.trainer.report import fault_plot, fit_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
 from lpvff.trainer.report.study import Study, make_studies
 from lpvff.trainer.report.verdict import answers, warnings_of
-from lpvff.trainer.version import VERSION
+from lpvff.trainer.simulation.closed_loop import LABELS
 
 
 def _studies(model: Model | PathLike, config: ConfigSource) -> list[Study]:
@@ -48,10 +48,25 @@ def _all_figures(studies: Sequence[Study]) -> dict[str, Figure]:
 
 
 def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
-    """The report's plots as Plotly figures.
+    """The report's plots.
 
-    The keys are fit, residual, coefficients_1 and up for each scheduling signal, bode, and where they apply
-    faults, poles, tracking and history. Those of coupled axes start with axis1_, axis2_ and so on.
+    Parameters
+    ----------
+    model
+        A model, or its file.
+    config
+        The one that trained it, as a file or a mapping. Its logs are read again.
+
+    Returns
+    -------
+    dict of plotly.graph_objects.Figure
+        The keys are fit, residual, coefficients_1 and up for each scheduling signal, bode, and where they apply
+        faults, poles, tracking and history. Those of coupled axes start with axis1_, axis2_ and so on.
+
+    Raises
+    ------
+    InputError
+        If the config or its logs cannot be read, or do not match the model.
     """
     return _all_figures(_studies(model, config))
 
@@ -71,7 +86,27 @@ def _section(study: Study, prefix: str) -> dict[str, object]:
 
 
 def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -> list[str]:
-    """Writes one HTML file that needs no network, and returns its opening answers."""
+    """Writes one HTML page that needs no network.
+
+    Parameters
+    ----------
+    model
+        A model, or its file.
+    config
+        The one that trained it, as a file or a mapping. Its logs are read again.
+    out
+        The file. It is replaced whole or not at all.
+
+    Returns
+    -------
+    list of str
+        The answers that the page opens with.
+
+    Raises
+    ------
+    InputError
+        If the config or its logs cannot be read or do not match the model, or `out` cannot be written.
+    """
     studies = _studies(model, config)
     plots = {name: json.loads(figure.to_json()) for name, figure in _all_figures(studies).items()}
     environment = jinja2.Environment(

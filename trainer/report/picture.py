@@ -8,9 +8,9 @@ from lpvff.runtime.files import PathLike, replacing
 from lpvff.runtime.model import Model
 from lpvff.runtime.plants import TwoMass
 from lpvff.runtime.simulation import Run
-from lpvff.trainer.analysis.closed_loop import LABELS
-from lpvff.trainer.record import Units
 from lpvff.trainer.report.drawing import BLUE, GREY, ORANGE
+from lpvff.trainer.selection.record import Units
+from lpvff.trainer.simulation.closed_loop import LABELS
 
 
 def _coefficient(axes: Axes, model: Model) -> None:

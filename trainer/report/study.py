@@ -6,13 +6,13 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.analysis.baselines import constant_coefficients
-from lpvff.trainer.analysis.closed_loop import simulate
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, fit_physical, load_for
 from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import Findings
-from lpvff.trainer.record import Record, Units
+from lpvff.trainer.selection.record import Record, Units
+from lpvff.trainer.simulation.closed_loop import simulate
 from lpvff.trainer.stability import Stability, check_axis
 
 LEARNED, CONSTANT = "learned", "constant coefficients"

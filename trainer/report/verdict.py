@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 from lpvff.runtime.csvfile import axis_names
 from lpvff.trainer.analysis.standing import HOMING, Tone, by_axis, compared
-from lpvff.trainer.record import Units
 from lpvff.trainer.report.study import CONSTANT, LEARNED, Study
+from lpvff.trainer.selection.record import Units
 from lpvff.trainer.stability import Verdict
 
-_TONES = ("good", "caution", "bad")
+_TONES = ("good", "doubtful", "bad")
 _RANGES_IN_SHORT = 4
 
 
@@ -35,7 +35,7 @@ def _better(study: Study) -> Answer:
     if study.judged_on == "training":
         detail += " Training data flatters a model: add a log under data.validation to be sure."
     worst = max(tones, key=_TONES.index)
-    short = {"good": "Yes.", "caution": "Not clearly.", "bad": "No."}[worst]
+    short = {"good": "Yes.", "doubtful": "Not clearly.", "bad": "No."}[worst]
     return Answer("Is it better than a drive's own gains?", short, detail, worst)
 
 
@@ -62,13 +62,13 @@ def _valid(studies: Sequence[Study]) -> Answer:
         detail += f" It needs {HOMING}."
     if warnings:
         detail += f" Read the {len(warnings)} warning(s) below."
-    return Answer("Where is it valid?", f"{short}.", detail, "caution" if warnings else "good")
+    return Answer("Where is it valid?", f"{short}.", detail, "doubtful" if warnings else "good")
 
 
 def _safe(study: Study) -> Answer:
     answers: dict[Verdict, tuple[str, Tone]] = {
         Verdict.CERTIFIED: ("It is proved stable.", "good"),
-        Verdict.FROZEN_STABLE: ("Only while ρ moves slowly.", "caution"),
+        Verdict.FROZEN_STABLE: ("Only while ρ moves slowly.", "doubtful"),
         Verdict.UNSTABLE: ("No. Do not deploy it.", "bad"),
     }
     short, tone = answers[study.stability.verdict]

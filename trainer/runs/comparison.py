@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy import fft
+from scipy import fft, special
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
@@ -19,6 +19,7 @@ from lpvff.trainer.runs.evidence import Evidence, band_of
 # Of the way from a model to what its runs show. The two are about equally uncertain, so their mean is better than
 # either, and the noise of one run cannot do much harm.
 _STEP = 0.5
+_CHANCE = 0.01  # that noise passes for a better model
 _OVERSAMPLING = 4  # of the rows that are compared, over what the band needs
 
 
@@ -33,18 +34,14 @@ def _sensitivity(evidence: Sequence[Evidence]) -> Array:
 def _parameters(model: AxisModel) -> int:
     """Its weights, its delay, and the settings of its signals."""
     settings = [(s.hysteresis, s.rounding, s.stiction, s.stribeck, s.period, s.lead) for s in model.signals]
-    return model.size + 1 + np.count_nonzero(settings)
+    return model.size + 1 + sum(bool(value) for values in settings for value in values)
 
 
 def _is_significant(before: Array, after: Array, parameters: int) -> bool:
-    """By Mallows' Cp, since a model may have been fitted to these very rows.
-
-    Each frequency counts by its own noise. That is measured where the two differ, since friction hides it at rest.
-    """
-    inside, noise = len(after) // _OVERSAMPLING, np.sqrt(smoothed_spectrum([after]))
-    old, new = (fft.idct((fft.dct(x, norm="ortho") / noise)[:inside], norm="ortho") for x in (before, after))
-    variance = np.average(new**2, weights=(old - new) ** 2 + 1e-300) * repetitions([after])
-    return bool(old @ old - new @ new > 2 * _STEP * parameters * variance)
+    """Whether it gains more than a fit to pure noise would, which is χ² times a share. Each frequency has its noise."""
+    gained = (fft.dct(before, norm="ortho") ** 2 - fft.dct(after, norm="ortho") ** 2) / smoothed_spectrum([after])
+    by_chance = (1 - (1 - _STEP) ** 2) * special.chdtri(parameters, _CHANCE) * repetitions([after])
+    return bool(gained[: len(after) // _OVERSAMPLING].sum() > by_chance)
 
 
 @dataclass(frozen=True, eq=False)

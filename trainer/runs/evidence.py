@@ -20,8 +20,8 @@ from lpvff.trainer.analysis.evaluation import layouts_of, load_for
 from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.record import Record
 from lpvff.trainer.selection.band import HIGHEST_CUTOFF
+from lpvff.trainer.selection.record import Record
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
 _MISLEADING = ("sign", "limit")  # faults that cannot be mended, and that make a run teach the wrong input

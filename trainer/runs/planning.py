@@ -144,6 +144,11 @@ def plan(
     sample_time, duration
         In seconds.
 
+    Returns
+    -------
+    MotionPlan
+        With `r`, which is (N,) or (N, axes), and what it covers.
+
     Raises
     ------
     InputError

@@ -15,7 +15,6 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
 from lpvff.trainer.analysis.standing import by_axis
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.record import Record
 from lpvff.trainer.runs.comparison import Comparison
 from lpvff.trainer.runs.evidence import (
     WORSE,
@@ -27,6 +26,7 @@ from lpvff.trainer.runs.evidence import (
     warnings_of,
 )
 from lpvff.trainer.runs.relearning import relearned
+from lpvff.trainer.selection.record import Record
 from lpvff.trainer.selection.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one

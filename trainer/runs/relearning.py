@@ -6,15 +6,16 @@ from typing import Any, Literal
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError, located
-from lpvff.trainer.config import Config, validated
+from lpvff.trainer.config import Config
+from lpvff.trainer.estimation.progress import Progress
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.progress import Progress
-from lpvff.trainer.record import Record
 from lpvff.trainer.selection.final import choose
 from lpvff.trainer.selection.ladder import NETWORK, STAGES
 from lpvff.trainer.selection.plan import Plan
+from lpvff.trainer.selection.record import Record
 from lpvff.trainer.selection.workers import Workers
 from lpvff.trainer.stability import Verdict, check_axis
+from lpvff.trainer.validation.mistakes import validated
 
 _LEAST_WEIGHT = 0.5  # of a run for the optimisers, which count all rows alike
 

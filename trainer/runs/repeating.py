@@ -101,6 +101,11 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
     logs
         All runs so far, oldest first: files, mappings of arrays or data frames. Each holds the reference.
 
+    Returns
+    -------
+    Repetition
+        With `r` and the `u` for the next run, both (N,) or (N, axes), within the model's output limits.
+
     Raises
     ------
     InputError

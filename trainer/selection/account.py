@@ -11,10 +11,10 @@ from lpvff.trainer.physics.loop import Loop
 from lpvff.trainer.physics.regression import Solution, tune
 from lpvff.trainer.physics.ripple import ripples
 from lpvff.trainer.physics.spectra import reweighted
-from lpvff.trainer.record import Entry, Physical, Step
 from lpvff.trainer.selection.candidates import Candidate
 from lpvff.trainer.selection.final import Outcome, on_all_rows
 from lpvff.trainer.selection.ladder import PHYSICAL, Ladder, Rung
+from lpvff.trainer.selection.record import Entry, Physical, Step
 
 
 def hertz(cutoff: float | None, sample_time: float) -> float | None:
@@ -43,11 +43,13 @@ def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[
         size, kept = model.size if model else 0, rung.kept and not is_above
         steps.append(Step(name=rung.name, error=_finite(error), parameters=size, kept=kept))
         is_above |= ships
-        cutoff, caution = (source.cutoff, source.caution) if isinstance(source, Candidate) else (plan.band.output, 1)
+        cutoff, inflation = (
+            (source.cutoff, source.inflation) if isinstance(source, Candidate) else (plan.band.output, 1)
+        )
         if model and math.isfinite(error):
             lowpass = hertz(cutoff, model.sample_time)
             entries.append(
-                Entry(**vars(model.structure), lowpass=lowpass, caution=caution, error=error, rung=rung.name)
+                Entry(**vars(model.structure), lowpass=lowpass, caution=inflation, error=error, rung=rung.name)
             )
     linear = [rung.trial.source for rung in rungs if isinstance(rung.trial.source, Solution)][-1]
     is_unused = not (ripples(outcome.model.signals, plan.scope) or plan.scope.periods)

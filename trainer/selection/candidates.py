@@ -22,7 +22,7 @@ from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Coupling, Scope, Sketch, Timing, terms_of, timed, with_terms
 
 _HIGHEST = (8, 6)  # na and nb
-_MOST_CAUTION = 16
+_MOST_INFLATION = 16
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,7 +56,7 @@ class Candidate:
     inputs: tuple[Signal, ...]  # of the function: the config's own first
     forces: Forces
     cutoff: float | None  # cycles per sample
-    caution: int = 1  # see Prior
+    inflation: int = 1  # see Prior
 
     @property
     def _timing(self) -> Timing:
@@ -109,5 +109,5 @@ class Candidate:
             if all(allowed):
                 yield self.reshaped(na=na, nb=nb, preview=preview)
         yield from (replace(self, cutoff=cutoff) for cutoff in cutoffs if cutoff != self.cutoff)
-        if self.caution < _MOST_CAUTION and self.inputs:
-            yield replace(self, caution=4 * self.caution)
+        if self.inflation < _MOST_INFLATION and self.inputs:
+            yield replace(self, inflation=4 * self.inflation)

@@ -152,8 +152,10 @@ class Dynamics:
         if plan.recipe.method == "lbfgs":  # which is for networks too large to try
             return replace(small, source=full)
         lower = [cutoff for cutoff in plan.cutoffs if cutoff and cutoff < (full.cutoff or 0)][:1]
-        variants = product([full.cutoff, *lower], [full.caution, 4 * full.caution])
-        trials = self._run([replace(full, cutoff=c, caution=caution) for c, caution in variants], _FULL_ITERATIONS)
+        variants = product([full.cutoff, *lower], [full.inflation, 4 * full.inflation])
+        trials = self._run(
+            [replace(full, cutoff=c, inflation=inflation) for c, inflation in variants], _FULL_ITERATIONS
+        )
         # What lies above a cut-off is left to chance, so a lower one has to gain clearly.
         groups = [[*trials[:2], *[small] * (not plan.names_function)], trials[2:]]
         best = simplest_best(min(group, key=lambda trial: trial.error) for group in groups if group)

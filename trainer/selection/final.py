@@ -14,12 +14,13 @@ from lpvff.trainer.estimation.fit import Fit, Recipe, fit
 from lpvff.trainer.estimation.gram import Mapper
 from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop, Watch
 from lpvff.trainer.estimation.prediction import deployed_residual
+from lpvff.trainer.estimation.progress import Progress
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics import growth
 from lpvff.trainer.physics.coupling.fitting import recoupled
-from lpvff.trainer.physics.design import Design, Motion
+from lpvff.trainer.physics.design import Design
+from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.regression import Solution, tune
-from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Candidate, Forces
 from lpvff.trainer.selection.judge import Judge
 from lpvff.trainer.selection.ladder import STAGES, Ladder, Rung, is_far_below
@@ -106,7 +107,7 @@ class FinalFit:
         else:
             if model and source.forces.sketch.regressors:
                 source = self._refreshed(source, model, linear)
-            recipe = replace(plan.recipe, family=source.family, caution=source.caution)
+            recipe = replace(plan.recipe, family=source.family, inflation=source.inflation)
             for outcome in self._fits(source.dataset(plan.logs), recipe, model):
                 yield replace(outcome, model=source.completed(outcome.model))
 

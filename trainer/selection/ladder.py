@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import MAX_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.estimation.progress import Progress
 from lpvff.trainer.logs.checks import moves_in
 from lpvff.trainer.physics import growth
 from lpvff.trainer.physics.coupling.fitting import lagged, recoupled
@@ -19,7 +20,6 @@ from lpvff.trainer.physics.origin import first_model, per_axis, previews_for
 from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import Scope
 from lpvff.trainer.physics.spectra import trusted
-from lpvff.trainer.progress import Progress
 from lpvff.trainer.selection.candidates import Forces
 from lpvff.trainer.selection.dynamics import Dynamics, simplest_best
 from lpvff.trainer.selection.holdout import held_out_rows

@@ -42,7 +42,7 @@ class Fitter:
     def __call__(self, candidate: Candidate) -> Trial:
         if self.watch(math.nan):
             return Trial(candidate, failure="interrupted")
-        recipe = replace(self.recipe, family=candidate.family, caution=candidate.caution)
+        recipe = replace(self.recipe, family=candidate.family, inflation=candidate.inflation)
         try:
             found = fit(candidate.dataset(self.judge.logs, self.held_out), recipe, self.seed, self.watch)
         except InputError as refusal:

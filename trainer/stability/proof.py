@@ -17,6 +17,7 @@ from lpvff.trainer.stability.enclosure import Enclosure, enclose
 _MOST_AXES = 8  # of a cell's polytope; past this, its slopes are folded into a box
 _MATRICES_AT_ONCE = 2**15
 _ROUNDING = 1e-14  # times the condition of R
+_SMALLEST_CELL = 1e-15  # of a signal's span: a double cannot tell the ends of a smaller one apart
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,33 @@ def _leverage(denominator: Denominator) -> Array:
     return np.array(leverage)
 
 
+def _bounded(
+    denominator: Denominator, rate: float, centres: Array, halves: Array, factors: Array
+) -> tuple[Array, Array]:
+    """(cells, corners) of each cell's polytope: a lower bound on the divisor, and an upper one on ‖R A R⁻¹‖."""
+    model = denominator.model
+    with np.errstate(all="ignore"):
+        corners = _corners(enclose(denominator.function, model.inputs, centres, halves).take(model.structure.b))
+        divisors = 1 + corners.sum(axis=-1) - _ROUNDING * np.abs(corners).sum(axis=-1)
+        return divisors, _stretch(factors[:, None], transitions(corners, rate))
+
+
+def _halved(cells: Array, leverage: Array, spans: Array) -> Array | None:
+    """Each cell as two, cut across the signal that acts most over it. None if one can be cut no further."""
+    if not len(cells):
+        return cells
+    if not leverage.any():
+        return None
+    rows, across = np.arange(len(cells)), np.argmax(cells[:, 1] * leverage, axis=1)
+    half = cells[rows, 1, across] / 2
+    if (half < _SMALLEST_CELL * spans[across]).any():
+        return None
+    halves = np.array([cells, cells])
+    halves[:, rows, 1, across] = half
+    halves[:, rows, 0, across] += [-half, half]
+    return np.concatenate(halves)
+
+
 def prove(denominator: Denominator, rate: float, factors: Callable[[Array], Array], bound: float, budget: int) -> Proof:
     """Shows ‖R A R⁻¹‖ < `bound` in every cell, within `budget` matrices.
 
@@ -67,33 +95,21 @@ def prove(denominator: Denominator, rate: float, factors: Callable[[Array], Arra
     batch = max(1, _MATRICES_AT_ONCE >> max(denominator.order, min(denominator.order + len(signals), _MOST_AXES)))
     least_divisor = np.inf
     while len(queue) and budget > 0:
-        centres, halves = queue[:batch, 0], queue[:batch, 1]
-        middle = transitions(denominator.at(centres), rate)
-        own = factors(middle)
-        missing = np.isnan(own).any(axis=(1, 2))
-        if missing.any():
-            return Proof(False, centres[missing.argmax()])
-        with np.errstate(all="ignore"):
-            corners = _corners(
-                enclose(denominator.function, signals, centres, halves).take(denominator.model.structure.b)
-            )
-            divisors = 1 + corners.sum(axis=-1) - _ROUNDING * np.abs(corners).sum(axis=-1)
-            stretch = _stretch(own[:, None], transitions(corners, rate))
+        cells, queue = queue[:batch], queue[batch:]
+
+        # The norm for each cell. A centre that has none is a counterexample.
+        own = factors(transitions(denominator.at(cells[:, 0]), rate))
+        if (missing := np.isnan(own).any(axis=(1, 2))).any():
+            return Proof(False, cells[missing.argmax(), 0])
+
+        # The cells whose corners all contract in it.
+        divisors, stretch = _bounded(denominator, rate, cells[:, 0], cells[:, 1], own)
         done = ((divisors > 0) & (stretch < bound)).all(axis=1)
         least_divisor = min(least_divisor, divisors[done].min(initial=np.inf))
         budget -= stretch.size
 
-        cells = np.stack([centres, halves], axis=1)[~done]
-        if len(cells) and not leverage.any():
+        # The others go back into the queue as halves.
+        if (smaller := _halved(cells[~done], leverage, high - low)) is None:
             return Proof(False)
-        if len(cells):
-            rows, across = np.arange(len(cells)), np.argmax(cells[:, 1] * leverage, axis=1)
-            cells[rows, 1, across] /= 2
-            if (cells[rows, 1, across] < 1e-15 * (high - low)[across]).any():
-                return Proof(False)
-            lower, upper = cells.copy(), cells
-            lower[rows, 0, across] -= cells[rows, 1, across]
-            upper[rows, 0, across] += cells[rows, 1, across]
-            cells = np.concatenate([lower, upper])
-        queue = np.concatenate([queue[batch:], cells])
+        queue = np.concatenate([queue, smaller])
     return Proof(not len(queue), None, float(least_divisor))

@@ -141,5 +141,16 @@ def check_axis(model: AxisModel) -> Stability:
 
 
 def check_stability(model: Model) -> Stability:
-    """Whether the controller can diverge: certified, frozen-stable or unstable, with the evidence."""
+    """Whether the controller can diverge. It does not raise: an unstable model gets that verdict.
+
+    Parameters
+    ----------
+    model
+        Of one axis or several.
+
+    Returns
+    -------
+    Stability
+        Certified, frozen-stable or unstable, with the evidence. Of several axes, the worst.
+    """
     return Stability.of([check_axis(axis) for axis in model.axes])

@@ -9,7 +9,7 @@ from models import VARIETY, changed, coupled_model, random_model, relative_error
 
 from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.trainer import export_model
-from lpvff.trainer.synthetic import random_moves
+from lpvff.trainer.simulation.synthetic import random_moves
 
 PIPE = """
 #include <stdio.h>

@@ -14,7 +14,7 @@ from models import VARIETY, coupled_model, random_model, relative_error, smooth_
 
 from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.trainer import export_model
-from lpvff.trainer.synthetic import random_moves
+from lpvff.trainer.simulation.synthetic import random_moves
 
 HEADERS = Path(fmpy.__path__[0]) / "c-code"
 TWO_UNITS = """

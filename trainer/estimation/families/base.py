@@ -5,7 +5,7 @@ from abc import abstractmethod
 import numpy as np
 
 from lpvff.runtime.functions import CoefficientFunction
-from lpvff.trainer.settings import Settings
+from lpvff.trainer.validation.settings import Settings
 
 
 class Family(Settings):

@@ -10,7 +10,7 @@ from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_LAYERS, Array
 from lpvff.runtime.functions import Mlp
 from lpvff.trainer.estimation.families.base import Family
-from lpvff.trainer.settings import Whole
+from lpvff.trainer.validation.settings import Whole
 
 MAX_HIDDEN = 256
 _STEEPNESS = 3.0  # of a first-layer neuron, per unit of a feature

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from lpvff.runtime.functions.polynomial import MAX_DEGREE, Polynomial, exponents
 from lpvff.trainer.estimation.families.base import Family
-from lpvff.trainer.settings import Whole
+from lpvff.trainer.validation.settings import Whole
 
 _SCREENING_DEGREE = 8
 

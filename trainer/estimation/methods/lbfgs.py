@@ -27,8 +27,8 @@ def solve(problem: Problem) -> Array:
         latest = objective.at(theta)
         if not latest.cost < math.exp(_WALL) * (accepted.cost + least):
             return math.log(accepted.cost + least) + _WALL + float(precision @ weights**2), np.zeros(len(free))
-        pull = objective.pull_back(latest, [trace.residual for trace in latest.traces])
-        gradient = 2 * precision * weights - 2 * pull / (count * (latest.cost + least))
+        correlation = objective.adjoint(latest, [trace.residual for trace in latest.traces])
+        gradient = 2 * precision * weights - 2 * correlation / (count * (latest.cost + least))
         return math.log(latest.cost + least) + float(precision @ weights**2), gradient * _FIRST_STEP
 
     def after_iteration(intermediate_result: OptimizeResult) -> None:

@@ -66,13 +66,13 @@ class Descent:
         prior, count = self._prior, objective.dataset.count
         if self._stride > 1:
             return self._coarse_step(objective, point)
-        gram, pull = objective.normal_equations(point)
+        gram, correlation = objective.normal_equations(point)
         self._steps += 1
         if self._learning and (self._linear or self._steps % 2):
             prior.learn(point, point.theta[objective.parameters.free], gram)
         else:
             prior.follow(point)
-        point, gain = self._search(objective, point, partial(_solve_gram, gram), pull, _TRIALS)
+        point, gain = self._search(objective, point, partial(_solve_gram, gram), correlation, _TRIALS)
         gain /= prior.variance
         self._idle = self._idle + 1 if gain < _NO_GAIN else 0
         shaped = self._linear or self._steps > _SHAPING_ITERATIONS or self._idle > 1
@@ -81,39 +81,39 @@ class Descent:
 
     def _coarse_step(self, objective: OutputError, point: Point) -> Point:
         count = objective.dataset.count
-        pull: Array
+        correlation: Array
         if count < self._stride * len(objective.parameters.free):
             jacobian, residual = objective.coarse_jacobian(point, self._stride)
-            solver, pull = partial(_solve_rows, jacobian), residual @ jacobian
+            solver, correlation = partial(_solve_rows, jacobian), residual @ jacobian
         else:
-            gram, pull = objective.normal_equations(point, self._stride)
+            gram, correlation = objective.normal_equations(point, self._stride)
             solver = partial(_solve_gram, gram)
         self._prior.follow(point)
-        point, gain = self._search(objective, point, solver, pull, _COARSE_TRIALS)
+        point, gain = self._search(objective, point, solver, correlation, _COARSE_TRIALS)
         if gain < _COARSE_GAIN * count * self._prior.variance:
             self._stride //= 2
         return point
 
     def _search(
-        self, objective: OutputError, point: Point, solver: Solver, pull: Array, trials: int
+        self, objective: OutputError, point: Point, solver: Solver, correlation: Array, trials: int
     ) -> tuple[Point, float]:
         """Raises the damping until the penalised cost falls, then lowers it by Nielsen's rule."""
         free, count, ridge = objective.parameters.free, objective.dataset.count, self._prior.ridge
         weights = point.theta[free]
-        downhill = pull - ridge * weights
+        negative_gradient = correlation - ridge * weights
         before = count * point.cost + point.penalty + ridge @ weights**2
         damping, growth = self._damping, 2.0
         for _ in range(trials):
-            if (step := solver(ridge + damping, downhill)) is not None:
-                promised = float(step @ (downhill + damping * step))
-                if not promised > 1e-6 * self._prior.variance:
+            if (step := solver(ridge + damping, negative_gradient)) is not None:
+                predicted_decrease = float(step @ (negative_gradient + damping * step))
+                if not predicted_decrease > 1e-6 * self._prior.variance:
                     break
                 theta = point.theta.copy()
                 theta[free] += step
                 trial = objective.at(theta)
                 gain = float(before - count * trial.cost - trial.penalty - ridge @ theta[free] ** 2)
                 if gain > 0:
-                    shrink = max(1 / 3, 1 - (2 * min(gain / promised, 1.0) - 1) ** 3)
+                    shrink = max(1 / 3, 1 - (2 * min(gain / predicted_decrease, 1.0) - 1) ** 3)
                     self._damping = max(damping * shrink, self._least_damping)
                     return trial, gain
             damping, growth = damping * growth, 2 * growth

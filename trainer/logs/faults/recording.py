@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import shown
-from lpvff.trainer.config.data import Layout
+from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.timebase import seconds
 
 MIN_SAMPLES = 50

@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.formats import excel, hdf5, labview, mat, mdf, npz, parquet, ros, tdms, text, twincat
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.textfile import TextFile
 

@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import Any
 
 from lpvff.runtime.errors import InputError, optional_module, shown, suggestion
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.grid import Grid, Row
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.unpacking import require_small_archive
 

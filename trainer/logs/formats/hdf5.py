@@ -10,7 +10,7 @@ import numpy as np
 
 from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.errors import InputError, optional_module, shown
-from lpvff.trainer.config.data import Dialect
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, Values, array_table, require_width
 
 MAX_RECORDS = 1000  # of a struct array; more are samples or events, and no channels

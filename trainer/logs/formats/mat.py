@@ -13,9 +13,9 @@ from scipy.io import loadmat
 from scipy.io.matlab import mat_struct, matfile_version
 
 from lpvff.runtime.errors import InputError, optional_module
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.formats import hdf5
 from lpvff.trainer.logs.frames import frame_arrays
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, array_table
 from lpvff.trainer.logs.unpacking import BLOCK, require_modest
 

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from lpvff.runtime.errors import InputError, optional_module, shown
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.clocks import seconds_per
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Catalogue, Column, Table, Values, require_size
 
 _DOMAINS = {2: "angle", 3: "distance", 4: "index"}  # by a master channel's sync type

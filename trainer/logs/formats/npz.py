@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from lpvff.trainer.config.data import Dialect
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, array_table
 from lpvff.trainer.logs.unpacking import require_small_archive
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from lpvff.runtime.errors import optional_module
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.cells import past_midnight
 from lpvff.trainer.logs.frames import index_is_time
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Column, Table, Values, require_size
 
 _UNNAMED = "__index_level_"

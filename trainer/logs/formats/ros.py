@@ -16,7 +16,7 @@ import numpy as np
 
 from lpvff.runtime.errors import InputError, optional_module, shown
 from lpvff.runtime.files import read_text
-from lpvff.trainer.config.data import Dialect
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Column, Table, Values, require_size, require_width
 from lpvff.trainer.logs.unpacking import BLOCK, blocks_of, require_modest
 

@@ -10,8 +10,8 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import optional_module
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs.clocks import is_time_name, seconds_per
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Catalogue, Column, Table, Values, require_size
 
 _NO_DATE = np.datetime64("1905-01-01")  # LabVIEW's zero, in 1904, marks a waveform whose time is relative

@@ -5,9 +5,9 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.config.data import Dialect
 from lpvff.trainer.logs import cells
 from lpvff.trainer.logs.grid import COMMENT, OVERRUN, SAMPLE_ROWS, Grid, Row, share_of_values, trimmed
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, Values
 from lpvff.trainer.logs.textfile import TextFile, split
 

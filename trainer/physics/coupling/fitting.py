@@ -23,7 +23,7 @@ _MOST_NUMBERS = 2**25  # in the table of lags
 
 
 def _is_open(regressor: Regressor, scope: Scope) -> bool:
-    """Whether an element might do its work better: a spring, a polynomial, gravity, or the pull of another axis.
+    """Whether an element might do its work better: a spring, a polynomial, gravity, or a derivative of another axis.
 
     A chain is not: it holds what the other axes have shown of this one, which this one's own log may not.
     """

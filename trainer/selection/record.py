@@ -8,12 +8,12 @@ from pydantic import Field
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import located
 from lpvff.runtime.section import Section
-from lpvff.trainer.config import validated
-from lpvff.trainer.config.data import Channel, Layout, Position
+from lpvff.trainer.logs.layout import Channel, Layout, Position
 from lpvff.trainer.physics.gains import LINEAR, gains_of
 from lpvff.trainer.physics.growth import compacted
 from lpvff.trainer.physics.regression import Solution
-from lpvff.trainer.settings import Number, Positive, Settings
+from lpvff.trainer.validation.mistakes import validated
+from lpvff.trainer.validation.settings import Number, Positive, Settings
 
 
 class Entry(Settings):
@@ -26,7 +26,7 @@ class Entry(Settings):
     lowpass: Positive | None
     ignored: list[str] = Field(default=[])
     lag: int = 0
-    caution: int = 1
+    caution: int = 1  # the prior's inflation, under the name that files have for it
     error: Number
     rung: str = ""
 

@@ -5,8 +5,8 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import ClosedLoop, Run
-from lpvff.trainer.analysis.expert import expert_feedforward
 from lpvff.trainer.config import ConfigSource, load_config
+from lpvff.trainer.simulation.expert import expert_feedforward
 
 LABELS = {
     "feedback": "feedback alone",
@@ -17,9 +17,26 @@ LABELS = {
 
 
 def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, expert: bool = False) -> dict[str, Run]:
-    """Runs the config's plant under `feedback` alone, with `mass_feedforward`, and with the `learned` model.
+    """Runs the closed loop that a config describes.
 
-    With `expert`, a drive's gains that are tuned on that very plant and task run too, which takes some dozens of runs.
+    Parameters
+    ----------
+    config
+        A file or a mapping, with the sections plant, feedback and reference.
+    model
+        A model, or its file. Left out, only the baselines run.
+    expert
+        Also tunes a drive's gains on that very plant and task, which takes some dozens of runs.
+
+    Returns
+    -------
+    dict of Run
+        Under the keys feedback, mass_feedforward, and where asked for expert and learned.
+
+    Raises
+    ------
+    InputError
+        If a section is missing, the model does not suit the plant, or feedback alone diverges.
     """
     config = load_config(config)
     plant = config.require(config.plant, "plant", "simulation")

@@ -12,8 +12,8 @@ from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import coverage_warnings, moves_in, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.record import Record
 from lpvff.trainer.selection.final import Outcome
+from lpvff.trainer.selection.record import Record
 
 _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
@@ -56,7 +56,7 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
 
 def gain_warnings(record: Record, settings: ModelSettings) -> Iterator[str]:
     comparison = on_held_out(record)
-    if comparison and comparison[1] == "caution":
+    if comparison and comparison[1] == "doubtful":
         yield f"{comparison[0]} A drive's own gains will do as well, unless a longer or quieter log shows more."
     if comparison and comparison[1] == "bad":
         remedy = "Leave the model section out" if "auto" in settings.scheduling else "Add auto to model.scheduling"

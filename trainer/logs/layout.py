@@ -1,0 +1,100 @@
+"""What a config says of a log: its columns, its clock and its dialect."""
+
+import codecs
+from typing import Annotated, Any, Literal
+
+from pydantic import BeforeValidator, Field, StrictBool, field_validator
+
+from lpvff.runtime.axis import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
+from lpvff.trainer.validation.settings import Number, Positive, Settings
+
+MAX_LOGS = 500
+
+Name = Annotated[str, Field(min_length=1, max_length=500, coerce_numbers_to_str=True)]
+TimeUnit = Literal["s", "ms", "us", "µs", "ns"]
+
+
+def _named(value: Any) -> Any:
+    return {"column": value} if type(value) in (str, int) else value
+
+
+class Channel(Settings):
+    """A column of the logs."""
+
+    column: Name
+    gain: Number = 1.0
+    """Multiplies the column. The controller works in the resulting units."""
+    unit: Name | None = None
+    """Of the result, for labels."""
+
+    @field_validator("gain")
+    @classmethod
+    def _not_zero(cls, gain: float) -> float:
+        if gain == 0:
+            raise ValueError("must not be zero")
+        return gain
+
+
+class Position(Channel):
+    """The column of a measured position."""
+
+    wrap: Positive | None = None
+    """The span at which it wraps, in the column's own units: 65536 for a 16-bit counter, or 360 for an angle."""
+
+
+class Time(Settings):
+    """The time column."""
+
+    column: Name
+    unit: TimeUnit | None = None
+    """Left out, it is the unit that the file gives, or else seconds."""
+
+
+TimeSetting = Time | Literal["none"] | None
+
+
+class Dialect(Settings):
+    """Settles what a file leaves ambiguous."""
+
+    separator: Literal[",", ";", "\t", "|", " "] | None = None
+    """A space stands for any run of white space."""
+    decimal: Literal[".", ","] | None = None
+    encoding: Name | None = None
+    """Such as cp1250."""
+    sheet: Name | None = None
+    """Of an Excel workbook."""
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, encoding: str | None) -> str | None:
+        try:
+            if encoding and not isinstance(codecs.decode(b"", encoding), str):
+                raise LookupError
+        except (LookupError, TypeError, ValueError):
+            raise ValueError(f"{encoding!r} is not a text encoding") from None
+        return encoding
+
+
+ChannelOrName = Annotated[Channel, BeforeValidator(_named, json_schema_input_type=Channel | str)]
+PositionOrName = Annotated[Position, BeforeValidator(_named, json_schema_input_type=Position | str)]
+
+
+class CommonLayout(Settings):
+    """What all axes of a log share."""
+
+    sample_time: Annotated[Number, Field(ge=MIN_SAMPLE_TIME, le=MAX_SAMPLE_TIME)] | None = None
+    """In seconds. Left out, it comes from the time column."""
+    time: Literal["none"] | Annotated[Time, BeforeValidator(_named, json_schema_input_type=Time | str)] | None = Field(
+        default=None, union_mode="left_to_right"
+    )
+    """The time column. Left out, one named t or time is used if it is there. none ignores it."""
+    format: Dialect = Dialect()
+    mend: StrictBool = True
+    """false leaves the faults that are found in a log as they are. They are still named."""
+
+
+class Layout(CommonLayout):
+    """What a log holds of one axis. A model records this, so that `evaluate` reads later logs in the same way."""
+
+    input: ChannelOrName
+    output: PositionOrName
