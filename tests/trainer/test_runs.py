@@ -60,6 +60,7 @@ class TestRefine:
         kept = refine(trained(), [logged(replace(NEW, stroke=(0, 0.1)), trained(), 2)])
         assert not kept.changed and "span too little of the position" in kept.summary()
 
+    @pytest.mark.slow
     def test_a_network_keeps_its_form_and_follows_its_machine(self):
         old, heavier = zoo.two_mass(1), zoo.under_feedback(TwoMass(m1=12), 21, 1)
         model = train(old.config(model=zoo.PAPER_MODEL | {"preview": 2}, training={"stability": "guaranteed"})).model

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -10,7 +9,7 @@ from scipy import fft
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.lowpass import lowpass_gain
-from lpvff.trainer.physics.cache import Recent
+from lpvff.trainer.physics.cache import Recent, lazy
 from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.sketch import (
     Regressor,
@@ -35,7 +34,7 @@ class Design:
     redundancy: float = 1.0  # how many rows carry as much news as one independent one
     _known: Recent = field(default_factory=Recent, init=False)
 
-    @cached_property
+    @lazy
     def usable(self) -> list[NDArray[np.bool_]]:
         """Of the motion's rows: those that are not held out, and where the low-pass has settled."""
         motion, masks = self.motion, []
@@ -44,7 +43,7 @@ class Design:
             masks[-1][: motion.edge] = masks[-1][len(u) - motion.edge :] = False
         return masks
 
-    @cached_property
+    @lazy
     def _filters(self) -> list[tuple[Array, NDArray[np.intp]]]:
         """For each experiment: the gain at each line, and the rows that are kept at the lower rate."""
         motion, filters = self.motion, []
@@ -67,17 +66,17 @@ class Design:
         """One array for each experiment, through a zero-phase filter that also lowers the rate."""
         return np.asarray(self._rows(self.motion.spectra([parts]))[0])
 
-    @cached_property
+    @lazy
     def target(self) -> Array:
         return self.filtered(self.motion.u)
 
-    @cached_property
+    @lazy
     def variation(self) -> float:
         """The sum of squares of the target, without the mean of u."""
         mean = np.concatenate(self.motion.u).mean()
         return float(np.sum(self.filtered([u - mean for u in self.motion.u]) ** 2))
 
-    @cached_property
+    @lazy
     def planned(self) -> "Design | None":
         """On the logged reference, which is what the controller will get."""
         return Design(self.motion.planned, emphasis=self.emphasis) if self.motion.planned else None

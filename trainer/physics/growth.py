@@ -3,7 +3,11 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import chain
+from operator import itemgetter
 
+from lpvff.trainer.estimation.gram import Mapper
 from lpvff.trainer.estimation.monitor import Watch, unwatched
 from lpvff.trainer.physics import moves, offers
 from lpvff.trainer.physics.instruments import confirmed
@@ -94,26 +98,38 @@ def refit(solution: Solution, stage: Stage) -> Solution:
     return _simplified(tune(settled(stage.weigh(solution), stage)))
 
 
-def grow(solution: Solution, stage: Stage, watch: Watch = unwatched, rounds: int = _ROUNDS) -> Solution:
-    """Takes the best of the stage's moves for as long as one gains significantly."""
+def _made(solution: Solution, move: Move) -> list[Solution]:
+    return list(move(solution))
+
+
+def _tried(start: Solution) -> tuple[float, Solution]:
+    trial = select(tune(start, _TRIAL_STEPS))
+    return trial.risk, trial
+
+
+def grow(
+    solution: Solution, stage: Stage, watch: Watch = unwatched, rounds: int = _ROUNDS, mapper: Mapper = map
+) -> Solution:
+    """Takes the best of the stage's moves for as long as one gains significantly. `mapper` may spread them over threads."""
     for _ in range(rounds):
         solution = refit(solution, stage)
         if watch(math.nan):
             break
-        trials = [select(tune(trial, _TRIAL_STEPS)) for move in stage.moves for trial in move(solution)]
-        grown = settled(min(trials, key=lambda trial: trial.risk), stage) if trials else solution
+        starts = chain.from_iterable(mapper(partial(_made, solution), stage.moves))
+        trials = list(mapper(_tried, starts))
+        grown = settled(min(trials, key=itemgetter(0))[1], stage) if trials else solution
         if grown.risk > solution.risk - 1:
             break
         solution = grown
     return solution
 
 
-def explore(solution: Solution, stage: Stage, watch: Watch = unwatched) -> Solution:
+def explore(solution: Solution, stage: Stage, watch: Watch = unwatched, mapper: Mapper = map) -> Solution:
     """Grows twice, and keeps the better by the stage's own weighting.
 
     That weighting gives up high frequencies, which would bias the weights. But they show best when friction turns and
     where a mode is, so a growth that counts them all often finds the better minimum.
     """
-    own, other = (grow(solution, way, watch) for way in (stage, replace(stage, weigh=unweighted)))
-    rival = grow(other, stage, watch, AFTER_ROUNDS)
+    own, other = (grow(solution, way, watch, mapper=mapper) for way in (stage, replace(stage, weigh=unweighted)))
+    rival = grow(other, stage, watch, AFTER_ROUNDS, mapper)
     return own if own.risk + SIGNIFICANT < own.of(rival.sketch).risk else rival

@@ -3,13 +3,13 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import MAX_SIGNALS
+from lpvff.trainer.physics.cache import lazy
 from lpvff.trainer.physics.design import Design
 from lpvff.trainer.physics.knobs import knobs_of, turned
 from lpvff.trainer.physics.sketch import Regressor, Scope, Sketch, realise
@@ -32,15 +32,15 @@ class Solution:
     def scope(self) -> Scope:
         return self.design.motion.scope
 
-    @cached_property
+    @lazy
     def model(self) -> AxisModel:
         return self.design.motion.coupling.added_to(realise(self.sketch, self.weights, self.scope))
 
-    @cached_property
+    @lazy
     def _columns(self) -> Array:
         return self.design.columns(self.sketch, self.sketch.regressors)
 
-    @cached_property
+    @lazy
     def _solved(self) -> tuple[Array, Array, float]:
         """The inverse of the penalised Gram matrix, the weights, and the penalised sum of squares."""
         columns, design = self._columns, self.design
@@ -68,11 +68,11 @@ class Solution:
         """Of the weights, with the knobs where they are."""
         return self._solved[0] * self.squares / self.design.count
 
-    @cached_property
+    @lazy
     def residual(self) -> Array:
         return np.asarray(self.design.target - self.weights @ self._columns)
 
-    @cached_property
+    @lazy
     def score(self) -> float:
         """Minus twice the log-likelihood, plus a charge for each weight and half of one for each knob."""
         size = len(self.sketch.regressors) + len(knobs_of(self.sketch, self.design.motion)) / 2
@@ -88,7 +88,7 @@ class Solution:
             return True
         return sum(weight / speed for speed, weight in curves) * sum(weight for _, weight in curves) >= 0
 
-    @cached_property
+    @lazy
     def risk(self) -> float:
         """The score, plus a charge for weights that the log leaves open and that the reference would bring out.
 

@@ -95,11 +95,13 @@ class Dynamics:
         for shape in self._shapes(forces, offset):
             for first in sorted({_centre(shape, delay, ladder) for delay in delays}):
                 climbs.append((iter([shape.reshaped(preview=preview) for preview in ladder[first:]]), []))
+        known: dict[Structure, Trial] = {}  # the climbs from two delays meet
         while going := [(c, tried) for rest, tried in climbs if not _has_peaked(tried) and (c := next(rest, None))]:
-            trials = self._run([candidate for candidate, _ in going], _SCAN_ITERATIONS)
-            for (_, tried), trial in zip(going, trials, strict=True):
-                tried.append(trial)
-        return list({(best := simplest_best(tried)).source: best for _, tried in climbs}.values())
+            new = {candidate.structure: candidate for candidate, _ in going if candidate.structure not in known}
+            known |= zip(new, self._run(list(new.values()), _SCAN_ITERATIONS), strict=True)
+            for candidate, tried in going:
+                tried.append(known[candidate.structure])
+        return list(dict.fromkeys(simplest_best(tried) for _, tried in climbs))
 
     def scouts(self, forces: Forces, offset: bool, delay: float, inputs: Sequence[tuple[Signal, ...]]) -> list[Trial]:
         """After a few steps with rich shapes, stable or not: the best with free orders, and with any small network."""

@@ -99,7 +99,7 @@ class FinalFit:
         if isinstance(source, Solution):
             stage = STAGES[rung.name]
             solution = recoupled(on_all_rows(source, plan.excerpt))
-            solution = growth.grow(solution, stage, self.progress, growth.AFTER_ROUNDS)
+            solution = growth.grow(solution, stage, self.progress, growth.AFTER_ROUNDS, self.workers.chunks)
             if plan.excerpt is not plan.logs:
                 solution = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
                 solution = growth.refit(recoupled(solution), stage)

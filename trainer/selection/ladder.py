@@ -89,7 +89,7 @@ class Ladder:
         solutions = {COUPLING if plan.scope.motions else PHYSICAL: solution}
         for name in [MEMORY, *[POLES] * (plan.settings.nb == "auto")] * plan.allows_terms:
             self.progress.stage(f"Trying {name}")
-            solution = growth.explore(solution, STAGES[name], self.progress)
+            solution = growth.explore(solution, STAGES[name], self.progress, self.workers.chunks)
             solutions[name] = solution = recoupled(solution) if name == MEMORY else solution
         return solutions
 
@@ -179,8 +179,7 @@ class Ladder:
         delays = [self._free.sketch.delay, linear.forces.sketch.delay]
         if plan.allows_linear:
             scouts = dynamics.scouts(linear.forces, linear.model.structure.offset, delays[-1], inputs)
-            # Models so unlike each other leave the same error only if it is the noise, and then no more work can help.
-            if all(abs(math.log(t.error / linear.error + 1e-300)) < math.log(_FLEXIBLE_GAIN) / 4 for t in scouts):
+            if _is_at_the_noise(linear, *scouts):
                 return [*rungs, *(Rung(name, t, False) for name, t in zip((ORDERS, NETWORK), scouts, strict=False))]
         shapes = dynamics.scan(linear.forces, linear.model.structure.offset, delays)
         trial = simplest_best(shapes)
@@ -198,6 +197,16 @@ class Ladder:
             raise InputError(f"no model could be fitted as the config asks: {rungs[-1].trial.failure}")
         best = min(rungs, key=lambda rung: rung.trial.error)
         return [replace(rung, kept=rung is best) for rung in rungs]
+
+
+def _is_at_the_noise(linear: Trial, orders: Trial, network: Trial | None = None) -> bool:
+    """Models so unlike each other leave the same error only if it is the noise, and then no more work can help.
+
+    A network that has yet to learn its prior may lag behind. One that is far behind has gone astray, and tells nothing.
+    """
+    tie, varying = _FLEXIBLE_GAIN ** (1 / 4), (network or orders).error
+    lowest = linear.error / tie
+    return lowest < orders.error < linear.error * tie and lowest < varying < linear.error * _FLEXIBLE_GAIN
 
 
 def is_far_below(score: Score, linear: Score, power: float = 1) -> bool:

@@ -37,7 +37,7 @@ class Workers:
 
     @property
     def chunks(self) -> Mapper:
-        """Spreads one fit over the chunks of a long log."""
+        """Spreads the parts of one job over this machine: the chunks of a long log, or the trials of a sketch."""
 
         def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
             listed = list(items)
