@@ -3,6 +3,7 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
+from functools import partial
 from itertools import product
 from statistics import geometric_mean
 
@@ -38,9 +39,9 @@ def _planned(rig: Rig, seed: int) -> Model:
     return _trained(rig, _log(loop.run(mass_feedforward(rig.mass, ts, rig.delay + 1))))
 
 
-def _refined(rig: Rig, model: Model, seed: int) -> list[float]:
-    """The gain after each round."""
-    task, logs, gains = rig.loop(901, 8000), [], []
+def _refined(log: dict[str, Array], rig: Rig, model: Model, seed: int) -> list[float]:
+    """The gain after each round. The logs start with that of training."""
+    task, logs, gains = rig.loop(901, 8000), [log], []
     first = _error(task, Controller(model))
     for number in range(3):
         logs.append(_log(rig.loop(10 * seed + number, COUNT, noisy=True).run(Controller(model))))
@@ -62,9 +63,11 @@ def _repeated(rig: Rig, model: Model, seed: int) -> list[float]:
 
 def _gains(case: tuple[str, int]) -> list[list[float]]:
     rig, seed = RIGS[case[0]], case[1]
-    model, task, quiet = _trained(rig, rig.log(seed)), rig.loop(901, 8000), replace(rig, disturbance=0.0)
+    log = rig.log(seed)
+    model, task, quiet = _trained(rig, log), rig.loop(901, 8000), replace(rig, disturbance=0.0)
     planned = _error(task, Controller(model)) / _error(task, Controller(_planned(rig, seed)))
-    return [[planned], *(learn(each, model, seed) for learn in (_refined, _repeated) for each in (rig, quiet))]
+    learners = partial(_refined, log), _repeated
+    return [[planned], *(learn(each, model, seed) for learn in learners for each in (rig, quiet))]
 
 
 def main() -> None:

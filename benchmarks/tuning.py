@@ -49,10 +49,10 @@ def _show(name: str, runs: Sequence[tuple[dict[str, Any], int, Sequence[Score]]]
 
 def main() -> None:
     heading("An expert's tracking error over ours, on new moves. Times are of one core.")
-    row("", "logs", "gain", "25 % faster", "longest time")
+    row("", "logs", "gain", "25 % faster", "plain gains", "longest time")
     gains = []
     for name, rig in RIGS.items():
-        scorers = rig.gain, partial(rig.gain, faster=1.25)
+        scorers = rig.gain, partial(rig.gain, faster=1.25), lambda ff, rig=rig: rig.plain_gain(ff.model)
         gains += _show(name, [(rig.config(rig.log(seed)), seed, scorers) for seed in SEEDS])
     row("geometric mean", len(gains), _figure(geometric_mean(gains)))
 

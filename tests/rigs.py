@@ -4,9 +4,12 @@ All have a hold, a delay, an encoder and, in the log, a disturbance and sensor n
 none that lpvff's terms contain.
 """
 
+import json
 import math
+import tempfile
 from dataclasses import astuple, dataclass
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 
@@ -14,6 +17,7 @@ from lpvff.runtime.feedback import Pid
 from lpvff.runtime.plants import Motor, Piezo, SampledPlant
 from lpvff.runtime.reference import Limits
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
+from lpvff.trainer import export_model
 from lpvff.trainer.simulation.expert import expert_feedforward
 from lpvff.trainer.simulation.synthetic import varied_moves
 
@@ -72,6 +76,19 @@ class Rig:
         loop = self.loop(901, 8000, faster=faster)
         expert, own = (np.linalg.norm(loop.run(ff).error[SETTLING:-50]) for ff in (self.expert, controller))
         return float(expert / own)
+
+    def plain_gain(self, model):
+        """The same for a drive into which the model's exported gains are typed."""
+        with tempfile.TemporaryDirectory() as folder:
+            export_model(model, "gains", "axis", folder)
+            gains = json.loads(Path(folder, "axis.json").read_text())
+        gains |= gains.get("with_gravity", {"gravity": 0, "period": 1, "phase": 0})
+        x = [np.pad(self.loop(901, 8000).r, (0, gains["preview"]), "edge")[gains["preview"] :]]
+        for _ in range(4):
+            x.append(np.gradient(x[-1], self.sample_time))
+        u = np.array([gains[name] for name in ("position", "velocity", "acceleration", "jerk", "snap")]) @ x
+        u += gains["coulomb"] * np.tanh(x[1] / (gains["coulomb_speed"] or 1)) + gains["offset"]
+        return self.gain(u + gains["gravity"] * np.cos(2 * np.pi * x[0] / gains["period"] - gains["phase"]))
 
 
 @dataclass

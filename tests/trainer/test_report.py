@@ -50,6 +50,7 @@ def test_the_demos_report_draws_every_plot_and_zooms(lpvff, tmp_path, opened):
     page, plots = opened(tmp_path / "report.html")
     assert list(plots) == ["fit", "residual", "coefficients_1", "bode", "poles", "tracking", "history"]
     assert page.locator(".answer.good").count() == 3 and "input u [N]" in plots["fit"]
+    assert page.inner_text("#advice.good").startswith("You may deploy it.")
     area = page.locator("#fit .nsewdrag").first
     area.scroll_into_view_if_needed()
     area.drag_to(area, source_position={"x": 50, "y": 20}, target_position={"x": 150, "y": 120}, force=True)
@@ -79,7 +80,16 @@ def test_names_stay_text_and_several_signals_get_slices(tmp_path, opened):
 def test_an_unstable_model_gets_a_report_that_says_so(tmp_path, opened):
     model = linear_model([1, 1e-3], [0, 1.8e-3], sample_time=1e-3)
     write_report(model, zoo.paper_config(LOG), tmp_path / "report.html")
-    assert "Do not deploy" in opened(tmp_path / "report.html")[0].locator(".answer.bad").last.inner_text()
+    page = opened(tmp_path / "report.html")[0]
+    assert "Do not deploy" in page.locator(".answer.bad").last.inner_text() and "unstable" in page.inner_text("#advice")
+
+
+def test_a_stable_model_of_a_faulty_log_is_not_to_be_deployed(tmp_path, opened):
+    config = zoo.paper_config({"u": LOG.u, "y": -LOG.y, "r": LOG.y, "rho": LOG.rho}, model={"nb": 1})
+    write_report(train(config).model, config, tmp_path / "report.html")
+    page = opened(tmp_path / "report.html")[0]
+    assert page.inner_text("#advice.bad").startswith("Do not deploy") and "may be wrong" in page.inner_text(".answers")
+    assert "sign" in page.locator("#warnings li").first.inner_text()
 
 
 def test_a_million_samples_give_a_small_page_in_which_a_spike_survives(paper_model, tmp_path):

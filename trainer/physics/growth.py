@@ -110,7 +110,7 @@ def _tried(start: Solution) -> tuple[float, Solution]:
 def grow(
     solution: Solution, stage: Stage, watch: Watch = unwatched, rounds: int = _ROUNDS, mapper: Mapper = map
 ) -> Solution:
-    """Takes the best of the stage's moves for as long as one gains significantly. `mapper` may spread them over threads."""
+    """Takes the best of the stage's moves for as long as one gains significantly. `mapper` may use threads."""
     for _ in range(rounds):
         solution = refit(solution, stage)
         if watch(math.nan):

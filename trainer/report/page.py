@@ -16,7 +16,7 @@ from lpvff.trainer.config import ConfigSource, load_config
 from lpvff.trainer.report import fault_plot, fit_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
 from lpvff.trainer.report.study import Study, make_studies
-from lpvff.trainer.report.verdict import answers, warnings_of
+from lpvff.trainer.report.verdict import advice, answers, warnings_of
 from lpvff.trainer.simulation.closed_loop import LABELS
 
 
@@ -116,6 +116,7 @@ def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -
     sections = map(_section, studies, _prefixes(studies))
     page = environment.get_template("report.html.jinja").render(
         studies=studies,
+        advice=advice(studies, opening),
         answers=opening,
         warnings=warnings_of(studies),
         sections=[section.render(values, plots=plots, labels=LABELS) for values in sections],

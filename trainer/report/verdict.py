@@ -1,4 +1,4 @@
-"""The report's three answers, in plain words."""
+"""Whether to deploy a model, and the three answers behind that, in plain words."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -72,6 +72,8 @@ def _safe(study: Study) -> Answer:
         Verdict.UNSTABLE: ("No. Do not deploy it.", "bad"),
     }
     short, tone = answers[study.stability.verdict]
+    if study.record.doubts and tone == "good":
+        short, tone = "It is stable, but its u may be wrong.", "doubtful"
     limits = study.model.safety.output_limits
     bound = (
         f"u is limited to {limits[0]:g} to {limits[1]:g}." if limits else "u has no limits: set safety.output_limits."
@@ -88,6 +90,22 @@ def _of_worst(studies: Sequence[Study], question: Callable[[Study], Answer]) -> 
 
 def warnings_of(studies: Sequence[Study]) -> list[str]:
     return by_axis([study.whole for study in studies], [study.warnings for study in studies])
+
+
+def advice(studies: Sequence[Study], given: Sequence[Answer]) -> tuple[str, Tone]:
+    """One line, from the `given` answers."""
+    better, valid, safe = (answer.tone for answer in given)
+    if safe == "bad":
+        return "Do not deploy it: it is unstable.", "bad"
+    if any(study.record.doubts for study in studies):
+        return "Do not deploy it: deal with the first warning below, and train again.", "bad"
+    if better == "bad":
+        return "Do not deploy it: a simpler feedforward does better.", "bad"
+    if better == "doubtful":
+        return "It is hardly worth deploying: a drive's own gains may do as well.", "doubtful"
+    if "doubtful" in (valid, safe):
+        return "You may deploy it, once you have read what is marked below. Start with gentle moves.", "doubtful"
+    return "You may deploy it. Start with gentle moves.", "good"
 
 
 def answers(studies: Sequence[Study]) -> list[Answer]:
