@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
-from itertools import islice
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -33,13 +32,14 @@ class Recent:
     def rows(self, keys: Sequence[Hashable], work_out: Callable[[list[int]], Array]) -> Array:
         """`work_out` gets the places of the keys that are missing, a few at a time."""
         known = self._rows
-        found = [known.get(key) for key in keys]
-        missing = [place for place, row in enumerate(found) if row is None]
+        found = {place: row for place, key in enumerate(keys) if (row := known.get(key)) is not None}
+        missing = [place for place in range(len(keys)) if place not in found]
         for start in range(0, len(missing), _BATCH):
-            for place, row in zip(missing[start:], work_out(missing[start : start + _BATCH]), strict=False):
-                found[place] = row
-        table = np.array(found)
+            places = missing[start : start + _BATCH]
+            found.update(zip(places, work_out(places), strict=True))
         known.update((keys[place], found[place]) for place in missing)
-        for key in list(islice(known, max(len(known) - CACHED_NUMBERS // table.shape[1], 0))):
-            known.pop(key, None)
+        table = np.array([found[place] for place in range(len(keys))])
+        if (surplus := len(known) - CACHED_NUMBERS // table.shape[1]) > 0:
+            for key in list(known)[:surplus]:
+                known.pop(key, None)
         return table
