@@ -3,7 +3,6 @@
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import replace
-from functools import partial
 from itertools import product
 from statistics import geometric_mean
 
@@ -66,13 +65,12 @@ def _gains(case: tuple[str, int]) -> list[list[float]]:
     log = rig.log(seed)
     model, task, quiet = _trained(rig, log), rig.loop(901, 8000), replace(rig, disturbance=0.0)
     planned = _error(task, Controller(model)) / _error(task, Controller(_planned(rig, seed)))
-    learners = partial(_refined, log), _repeated
-    return [[planned], *(learn(each, model, seed) for learn in learners for each in (rig, quiet))]
+    return [[planned], _refined(log, rig, model, seed), *(_repeated(each, model, seed) for each in (rig, quiet))]
 
 
 def main() -> None:
     heading("The first model's tracking error over the last one's. A quiet machine has sensor noise alone.")
-    row("", "planned log", "3 × refine", "quiet", "6 × repeat", "quiet")
+    row("", "planned log", "3 × refine", "6 × repeat", "quiet")
     cases, table = list(product(RIGS, SEEDS)), []
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         for (name, seed), gains in zip(cases, pool.map(_gains, cases), strict=True):

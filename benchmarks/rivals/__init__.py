@@ -2,8 +2,11 @@
 
 import io
 import math
+import signal
+import threading
 import time
 from contextlib import redirect_stderr, redirect_stdout
+from operator import itemgetter
 from pathlib import Path
 
 import numpy as np
@@ -16,6 +19,7 @@ from lpvff.runtime import Controller
 from lpvff.trainer import train
 
 CAP = 60.0  # s for one setting
+_PATIENCE = (0.25, 0.5, 1, 2, 4)  # s
 PICTURE = Path("docs/images/rivals.png")
 
 Point = tuple[float, float]  # seconds, and the error then
@@ -43,20 +47,28 @@ def _front(points: list[Point]) -> list[Point]:
     return front
 
 
-def _own(problem: Problem) -> Point:
+def _own(problem: Problem, patience: float) -> Point:
+    """With Ctrl-C after that many seconds, which makes training finish the best model so far."""
     data = {"train": [problem.train], "sample_time": problem.sample_time, "input": "u", "output": "y"}
-    start = time.process_time()
+    ctrl_c, start = threading.Timer(patience, signal.raise_signal, [signal.SIGINT]), time.process_time()
+    ctrl_c.start()
     model = train({"data": data, "training": {"workers": 1}}).model
+    ctrl_c.cancel()
     return time.process_time() - start, problem.error(Controller(model).run(problem.smooth(problem.test["y"])))
+
+
+def _own_course(problem: Problem) -> list[Point]:
+    whole = _own(problem, 1e4)
+    return [*(_own(problem, patience) for patience in _PATIENCE if patience < whole[0] / 2), whole]
 
 
 def _draw(results: dict[str, dict[str, list[Point]]]) -> None:
     figure = Figure(figsize=(2.8 * len(results), 3), layout="constrained")
     for axes, (name, fronts) in zip(figure.subplots(1, len(results), squeeze=False)[0], results.items(), strict=True):
         for tool, front in fronts.items():
-            style = {"marker": "*", "markersize": 13, "color": "black"} if tool == "lpvff" else {"marker": "."}
+            style = {"marker": "*", "markersize": 8, "color": "black"} if tool == "lpvff" else {"marker": "."}
             axes.plot(*np.transpose(front), drawstyle="steps-post", label=tool, **style)
-        axes.set(title=name, xscale="log", xlabel="CPU time [s]", ylim=(0, min(5 * fronts["lpvff"][0][1] + 10, 105)))
+        axes.set(title=name, xscale="log", xlabel="CPU time [s]", ylim=(0, min(5 * fronts["lpvff"][-1][1] + 25, 105)))
     figure.axes[0].set_ylabel("error of u on another run [%]")
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside right center", frameon=False)
     figure.savefig(PICTURE, dpi=90)
@@ -69,11 +81,15 @@ def main() -> None:
         for _, search in rivals * (not number):  # imports and first calls are not to count
             _course(search[0], problem.shortened(), cap=0)
         with one_core():
-            fronts = {"lpvff": [_own(problem)]}
+            fronts = {"lpvff": _own_course(problem)}
             for name, search in rivals:
                 fronts[name] = _front([point for training in search for point in _course(training, problem)])
         for name, front in fronts.items():
             row(f"{problem.name}, {name}", f"{front[-1][1]:.3g}", duration(front[-1][0]))
+        if rivals:
+            seconds, error = min((fronts[name][-1] for name, _ in rivals), key=itemgetter(1))
+            own = min((point[0] for point in fronts["lpvff"] if point[1] <= error), default=math.inf)
+            row("  the best rival's time over lpvff's to that error", f"{seconds / own:.1f}", f"{own:.2f} s")
         results[problem.name] = fronts
     _draw(results)
     row(f"Saved {PICTURE}")

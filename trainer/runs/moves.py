@@ -11,11 +11,11 @@ from lpvff.runtime.reference import Limits, move
 
 _JERK_TIME, _SNAP_TIME = 0.35, 0.15  # of the time to reach the top speed
 _FEWEST_SAMPLES = 12  # in that time: with fewer, snap would not span a sample
-_LENGTHS = (0.06, 0.5)  # of the stroke: up to half of it, one way or the other has room
-_SLOWEST, _GENTLEST = 0.45, 0.5  # of the limits, in an ordinary move
+_LENGTHS = (0.01, 0.35)  # of the stroke. Mass and friction show where a move starts and ends, so moves are short.
+_SLOWEST, _GENTLEST = 0.4, 0.6  # of the limits, in an ordinary move
 _CRAWL = 0.1  # of the top speed
-_DWELL = 1.2  # times the time to reach the top speed
-_DWELLS, _REVERSALS = 0.8, 0.6  # of the moves
+_DWELL = 0.7  # times the time to reach the top speed
+_DWELLS, _REVERSALS = 0.8, 0.7  # of the moves
 _CYCLE = 12  # moves, of which one is slow and two are short
 _SHORT = 0.1  # of an ordinary length
 # A sequence of their multiples spreads evenly: 1/x to 1/x⁴, where x⁵ = x + 1.
