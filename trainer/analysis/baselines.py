@@ -8,7 +8,7 @@ from lpvff.trainer.estimation.families import PolynomialFamily
 from lpvff.trainer.estimation.fit import Recipe, fit
 from lpvff.trainer.logs.experiment import Logs
 
-_MOST_SAMPLES = 200_000
+_MOST_SAMPLES = 200_000  # plenty for a handful of constants
 
 
 def constant_coefficients(model: AxisModel, logs: Logs, cutoff: float | None) -> AxisModel:

@@ -17,7 +17,7 @@ from lpvff.trainer.selection.record import Record
 
 _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
-_SAMPLES_PER_WEIGHT = 5
+_SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
 _FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
 
 

@@ -16,8 +16,8 @@ from lpvff.trainer.estimation.prior import Prior
 from lpvff.trainer.estimation.start import find_start
 from lpvff.trainer.selection.record import Record
 
-_MOST_WEIGHTS = 3000
-_PRIOR_ROUNDS = 6
+_MOST_WEIGHTS = 3000  # the band needs the inverse of JᵀJ, whose work grows as their cube
+_PRIOR_ROUNDS = 6  # each may change a precision tenfold
 
 
 def _knowledge(model: AxisModel) -> Knowledge:

@@ -15,7 +15,7 @@ from lpvff.runtime.signals import Signal, features, signal_values
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Experiment, Logs
 
-MIN_ROWS = 16
+MIN_ROWS = 16  # of an experiment: fewer would mostly fit its own initial state
 
 
 def differences(x: Array, count: int) -> Array:

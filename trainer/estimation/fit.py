@@ -22,7 +22,7 @@ from lpvff.trainer.estimation.stabilise import stabilise
 from lpvff.trainer.estimation.start import Start, find_start
 from lpvff.trainer.stability.dynamics import Denominator
 
-_NOISE_ROUNDS = 6
+_NOISE_ROUNDS = 6  # a limit on work: the rounds end once the cost stands still
 _INSISTING = 200  # iterations
 
 

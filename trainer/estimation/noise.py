@@ -9,7 +9,7 @@ from scipy import linalg, optimize, signal
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.prior import autocorrelation
 
-_LARGEST_ROOT = 0.9995
+_LARGEST_ROOT = 0.9995  # in radius, so that the whitening filter and its inverse are stable
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """Regularisation that is chosen from the data.
 
 The weights fall into groups, each with a Gaussian prior of its own precision α. Once the fit has taken
-shape, MacKay's rule sets each α to maximise the evidence. A coefficient that does not depend on ρ, or a
+shape, MacKay's rule (1992) sets each α to maximise the evidence. A coefficient that does not depend on ρ, or a
 signal that does not matter, then gets a large α and drops out.
 """
 
@@ -16,13 +16,13 @@ from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.objective import Point
 from lpvff.trainer.estimation.parameters import Parameters
 
-_FIRST_PRECISION = 0.3
-_PRECISION_RANGE = (1e-4, 1e8)
+_FIRST_PRECISION = 0.3  # of weights that are scaled to a size of about 1
+_PRECISION_RANGE = (1e-4, 1e8)  # from no prior to speak of, to a group that has dropped out
 _UNPENALISED = 1e-6  # the precision of constants and initial states: group 0
-_LARGEST_CHANGE = 10.0
-_SAMPLES_FOR_CORRELATION = 2**16
-_ECHO = 0.2
-_MOST_ECHOES = 16
+_LARGEST_CHANGE = 10.0  # of a precision in one round, so that the weights can follow
+_SAMPLES_FOR_CORRELATION = 2**16  # a limit on work
+_ECHO = 0.2  # the least autocorrelation that counts as a repeat of the trajectory
+_MOST_ECHOES = 16  # so that a log of one move many times over still counts for something
 _SMALLEST_NOISE = 1e-7  # of the RMS of u, so that exact data still ends the iterations
 
 

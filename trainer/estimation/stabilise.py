@@ -17,9 +17,9 @@ from lpvff.trainer.stability.dynamics import Denominator, natural_rate, poles, s
 from lpvff.trainer.stability.lyapunov import common_factor
 
 _GRID = (128, 600)  # points for one signal, and for more
-_LEAST_DAMPING = 0.002
+LEAST_DAMPING = 0.002  # of a pole: one with less rings so long that a log cannot tell it from an unstable one
 _STEPS = 10  # for each weight of the penalty
-_WEIGHTS = 10.0 ** np.arange(-1, 8)
+_WEIGHTS = 10.0 ** np.arange(-1, 8)  # of the penalty, which rises so that it costs the fit no more than it must
 
 # From (N, n) b: the rows that offend, by how much, and the gradient of that by b.
 Violations = Callable[[Array], tuple[NDArray[np.intp], Array, Array]]
@@ -29,7 +29,7 @@ def _underdamped(b: Array) -> tuple[NDArray[np.intp], Array, Array]:
     """Frozen poles z = e^s with Re s > −ζ |Im s|. B(Δ) = 0 at Δ = 1 − 1/z gives ∂s/∂b_i = −z Δ^i / B′(Δ)."""
     z = poles(b)
     s = np.log(z + 1e-100)
-    excess = s.real + _LEAST_DAMPING * np.maximum(np.abs(s.imag), natural_rate(b))
+    excess = s.real + LEAST_DAMPING * np.maximum(np.abs(s.imag), natural_rate(b))
     rows, which = np.nonzero((excess > 0) & (z.imag >= 0))
     z, powers = z[rows, which, None], np.arange(1, b.shape[1] + 1)
     delta = 1 - 1 / z
@@ -43,7 +43,7 @@ def _expanding(factor: Array, rate: float) -> Violations:
 
     def violations(b: Array) -> tuple[NDArray[np.intp], Array, Array]:
         left, sizes, right = np.linalg.svd(factor @ transitions(b, rate) @ inverse)
-        excess = np.log(sizes + 1e-100) + _LEAST_DAMPING * rate / 2
+        excess = np.log(sizes + 1e-100) + LEAST_DAMPING * rate / 2
         rows, which = np.nonzero(excess > 0)
         by_theta = -(left[rows, :, which] @ (factor @ (1 / units)))[:, None] * (right[rows, which] @ inverse.T * units)
         sums = np.cumsum(np.column_stack([np.ones(len(rows)), b[rows]]), axis=1)

@@ -19,8 +19,8 @@ from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.parameters import Knowledge
 
 _MAX_SAMPLES = 100_000  # of each stretch: plenty for a handful of constants
-_CUTOFF_RATIO = 2.5
-_LARGEST_POLE = 0.9999
+_CUTOFF_RATIO = 2.5  # between two trials: a start need not be the best one
+_LARGEST_POLE = 0.9999  # in radius, so that the free responses of a start die out
 
 
 @dataclass(frozen=True, eq=False)

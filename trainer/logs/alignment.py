@@ -17,7 +17,7 @@ from lpvff.trainer.logs.timebase import SAME_RATE
 
 _PAIRED = 0.25  # samples within which two stamps are of one cycle of the controller
 _STEADYING = 101  # stamps over which jitter is averaged
-_FEWEST_TO_INTERPOLATE = 10
+_FEWEST_TO_INTERPOLATE = 10  # a channel with fewer samples was set by hand, and not measured
 _SILENCE = 3.5  # usual steps of a slow channel, after which it has a gap
 
 

@@ -24,7 +24,7 @@ _DATES = (
     "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d.%m.%y", "%d/%m/%y",
     "%m/%d/%y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y",
 )  # fmt: skip
-_DAY = 86400
+DAY = 86400
 
 
 def is_missing(cell: str) -> bool:
@@ -115,10 +115,10 @@ def clock_seconds(cells: Iterable[str], place: Callable[[int], str]) -> Array:
     times = np.array(seconds)
     if any(dates):
         days = _days(filter(None, dates))
-        return np.asarray(times + _DAY * np.array([days.get(date, math.nan) for date in dates]))
+        return np.asarray(times + DAY * np.array([days.get(date, math.nan) for date in dates]))
     return past_midnight(times)
 
 
 def past_midnight(times: Array) -> Array:
     """Times of day in seconds, counted on where they pass midnight."""
-    return np.asarray(times + _DAY * np.cumsum(np.diff(times, prepend=times[:1]) < 60 - _DAY))
+    return np.asarray(times + DAY * np.cumsum(np.diff(times, prepend=times[:1]) < 60 - DAY))

@@ -14,9 +14,9 @@ from lpvff.runtime.signals import Signal
 from lpvff.trainer.logs.experiment import Logs
 
 _NOTICEABLE = 0.01  # of the stroke, and of the top speed
-_BINS = 20
-_JOINT_BINS = 8
-_MOST_SAMPLES = 200_000
+_BINS = 20  # of a range: two empty ones in a row are a hole
+_JOINT_BINS = 8  # each way, for two signals: a usual log can fill that many cells
+_MOST_SAMPLES = 200_000  # a limit on work
 
 
 def require_variation(logs: Logs, input_name: str, output_name: str) -> None:

@@ -12,7 +12,7 @@ from lpvff.trainer.logs.experiment import Logs
 _ROUNDING = 1e-5  # of an axis' motion
 _TRACKING = 0.1  # of that motion: no loop leaves more error
 _SLOW_SHARE = 0.3  # of what is an axis' own; feedback leaves less of its error as slow as the moves
-_MOST_SAMPLES = 200_000
+_MOST_SAMPLES = 200_000  # a limit on work
 
 
 def _left(paths: Sequence[Array], axis: int, with_rates: bool) -> list[Array]:

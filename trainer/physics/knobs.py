@@ -9,13 +9,13 @@ import numpy as np
 
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
+from lpvff.trainer.estimation.stabilise import LEAST_DAMPING
 from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Scope, Sketch
 
 FULL_TURNS = (2 * math.pi, 360.0)  # periods that are known exactly
 MEMORY_LENGTH = 0.1  # of the longest experiment: a pole that remembers longer cannot be told from drift
 _STEP = 1e-3  # of a finite difference, in units over which a regressor changes by about its own size
-_LEAST_DAMPING = 0.002
 _MOST_STICTION = 0.5  # as far as real friction goes
 
 
@@ -72,7 +72,7 @@ def pole_knobs(motion: Motion) -> dict[str, Knob]:
     slowest, fastest = MEMORY_LENGTH * motion.scope.longest, np.pi * (motion.cutoff or 0.5)
     knobs = [
         Knob(None, "resonance", min(2 * np.pi / slowest, fastest), fastest),
-        Knob(None, "damping", _LEAST_DAMPING, 1.0),
+        Knob(None, "damping", LEAST_DAMPING, 1.0),
         Knob(None, "creep", min(1 / fastest, slowest), slowest),
     ]
     return {knob.name: knob for knob in knobs}

@@ -10,7 +10,7 @@ from lpvff.trainer.physics.regression import Solution, best
 from lpvff.trainer.physics.sketch import Regressor
 
 _MOST_FRICTIONS = 4  # curves and states. Further ones stand in for other physics, and slow the step.
-_FIRST_STICTION = 0.2
+_FIRST_STICTION = 0.2  # a usual value, from which tuning starts
 _FIRST_DAMPINGS = (0.03, 0.3)  # a sharp mode and a broad one have minima of their own
 
 

@@ -20,7 +20,7 @@ from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.regression import Solution, best
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Scope, Sketch
 
-_PREVIEWS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)
+_PREVIEWS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)  # half an octave apart
 _PREVIEW_SHARE = 0.05  # of the longest experiment, at most
 _STILL, _RESTING = 0.002, 0.05  # of the top speed, and of the time: far more than reversals alone spend below it
 _REVISITED = 1.5  # strokes of travel

@@ -8,10 +8,10 @@ from scipy import fft, ndimage
 from lpvff.cdriver.library import Array
 from lpvff.trainer.physics.regression import SIGNIFICANT
 
-MOST_HARMONICS = 200
+MOST_HARMONICS = 200  # each costs the step two operations
 _LEAST_CYCLES = 3  # over the stroke. Fewer do not show that anything repeats.
-_MOST_CYCLES = 2**14
-_OVERSAMPLING = 16
+_MOST_CYCLES = 2**14  # over the stroke: it bounds the size of the periodogram
+_OVERSAMPLING = 16  # of the periodogram, so that a line is placed well enough for tuning to start
 _NEIGHBOURS = 41  # independent frequencies that give the level of the noise around a line
 
 

@@ -17,8 +17,8 @@ from lpvff.trainer.physics.sketch import Regressor, Scope, Sketch, realise
 # What a weight must gain, in noise variances. Of 200 useless candidates, one passes in one log of ten.
 SIGNIFICANT = 12.0
 EXACT = 1e-5  # the relative RMS error below which no gain counts
-_LEAST_RIDGE = 1e-13
-_TUNING_STEPS = 15
+_LEAST_RIDGE = 1e-13  # for each column of unit length: just above the rounding of a Gram matrix
+_TUNING_STEPS = 15  # a limit on work: tuning ends once a step gains less than the noise
 
 
 @dataclass(frozen=True, eq=False)
@@ -207,7 +207,7 @@ def select(solution: Solution, offers: Iterable[Regressor] = ()) -> Solution:
 
 
 def tune(solution: Solution, steps: int = _TUNING_STEPS) -> Solution:
-    """Levenberg-Marquardt on the knobs, with the weights solved for at each step (Kaufman's variable projection)."""
+    """LM on the knobs, with the weights solved for at each step: variable projection (Kaufman, 1975)."""
     design, damping = solution.design, 1e-3
     for _ in range(steps):
         sketch, noise = solution.sketch, solution.squares / design.count

@@ -13,7 +13,7 @@ from lpvff.trainer.physics.regression import Solution, select, tune
 from lpvff.trainer.physics.sketch import Regressor, Scope
 
 LINES_TUNED = 6  # harmonics that pin a period down, before the others are offered
-_MOST_PERIODS = 3
+_MOST_PERIODS = 3  # a motor, a screw and a gear; each costs the step a sine
 _RIPPLE_GAIN = 2.0  # in RMS
 
 

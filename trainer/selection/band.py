@@ -11,9 +11,9 @@ from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.logs.experiment import Logs
 
 HIGHEST_CUTOFF = 0.25  # cycles per sample; a low-pass above this is no better than none
-_ABOVE_FLOOR = 4.0
+_ABOVE_FLOOR = 4.0  # in power: twice the amplitude of the noise
 _INPUT_LEFT_OUT = 1e-7  # of the energy of u
-_BANDS_PER_OCTAVE = 8
+_BANDS_PER_OCTAVE = 8  # so the cut-off is found to within 9 %
 
 
 @dataclass(frozen=True)

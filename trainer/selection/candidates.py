@@ -22,7 +22,7 @@ from lpvff.trainer.physics.regression import Solution
 from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Coupling, Scope, Sketch, Timing, terms_of, timed, with_terms
 
 _HIGHEST = (8, 6)  # na and nb
-_MOST_INFLATION = 16
+_MOST_INFLATION = 16  # of the noise variance in the prior: two steps of a climb
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,9 +21,9 @@ from lpvff.trainer.selection.workers import Workers
 # (na, nb): a rigid body up to snap, then with one and with two pairs of zeros.
 _SHAPES = ((5, 1), (5, 3), (7, 3), (8, 5))
 _CONSTANT = PolynomialFamily(degree=0)
-_SCAN_ITERATIONS, _SCREENING_ITERATIONS, _FULL_ITERATIONS = 8, 50, 100
+_SCAN_ITERATIONS, _SCREENING_ITERATIONS, _FULL_ITERATIONS = 8, 50, 100  # constants settle far sooner
 _CLIMBED_SAMPLES = 40_000  # times rounds: a limit on work, so that every machine gives the same model
-_MOST_ROUNDS = 4
+_MOST_ROUNDS = 4  # of a climb, however short the log
 
 
 def _candidate(trial: Trial) -> Candidate:
@@ -103,10 +103,10 @@ class Dynamics:
                 tried.append(known[candidate.structure])
         return list(dict.fromkeys(simplest_best(tried) for _, tried in climbs))
 
-    def scouts(self, forces: Forces, offset: bool, delay: float, inputs: Sequence[tuple[Signal, ...]]) -> list[Trial]:
+    def scouts(self, forces: Forces, offset: bool, inputs: Sequence[tuple[Signal, ...]]) -> list[Trial]:
         """After a few steps with rich shapes, stable or not: the best with free orders, and with any small network."""
         ladder, shapes = _previews(forces.scope), self._shapes(forces, offset)[-2:]
-        first, last = (_centre(shape, delay, ladder) for shape in (shapes[0], shapes[-1]))
+        first, last = (_centre(shape, forces.sketch.delay, ladder) for shape in (shapes[0], shapes[-1]))
         networks = [self._with_network(shapes[0].reshaped(preview=ladder[first]), signals) for signals in inputs]
         constants = [shapes[-1].reshaped(preview=preview) for preview in ladder[last::PATIENCE][:2]]
         trials = self._run([*networks, *constants], _SCAN_ITERATIONS, repair=False)

@@ -7,12 +7,12 @@ from scipy.signal import oaconvolve
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.experiment import Logs
 
-SHARE = 0.25
-_MOST = 0.4
-_BLOCKS = 96
-_SHORTEST_BLOCK = 12
+SHARE = 0.25  # of the rows: enough to judge on, and the fit on the rest is nearly as good
+_MOST = 0.4  # with their repeats
+_BLOCKS = 96  # so short that each part of the range has rows on both sides
+_SHORTEST_BLOCK = 12  # samples: a shorter one could be interpolated from its neighbours
 _SAME = 0.01  # the RMS distance, in standard deviations, within which a stretch repeats another
-_GOLDEN = 0.6180339887498949
+_GOLDEN = 0.6180339887498949  # its multiples spread evenly, and fall in step with no trajectory
 
 
 def _repeats(signals: Array, block: slice) -> NDArray[np.bool_]:

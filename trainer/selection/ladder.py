@@ -151,37 +151,28 @@ class Ladder:
             best = trial if kept else best
             yield Rung(name, trial, kept)
 
-    def climb(self) -> list[Rung]:
-        """All rungs that were tried, from the bottom. The last one that was kept is the best."""
-        plan, rungs = self.plan, list(self._linear_rungs())
-        linear = top(rungs).trial
-        if trial := self._with_lags():
-            rungs.append(Rung(LAGS, trial, is_far_below(trial.score, linear.score) and trial.score.beats(linear.score)))
-            linear = top(rungs).trial
+    def _flexible_rungs(self, below: Sequence[Rung], linear: Trial) -> list[Rung]:
+        """Free orders and the network, on the forces of the best `linear` rung."""
+        plan, rungs = self.plan, list[Rung]()
         assert linear.model and linear.forces
-        paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
-        if plan.allows_linear and not (plan.allows_flexible and len(moves_in(paths)) >= _MOVES):
-            return rungs
-        rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
 
         def gains(trial: Trial, power: float) -> bool:
             """Over the best linear rung, if that may ship: that power of the factor that it needs."""
             return is_far_below(trial.score, linear.score, power) if plan.allows_linear else math.isfinite(trial.error)
 
         def earns(trial: Trial) -> bool:
-            rival = top(rungs).trial.score if any(rung.kept for rung in rungs) else FAILED
-            return gains(trial, 1) and trial.score.beats(rival)
+            kept = [rung.trial.score for rung in (*below, *rungs) if rung.kept]
+            return gains(trial, 1) and trial.score.beats(kept[-1] if kept else FAILED)
 
         self.progress.stage(f"Trying {ORDERS}")
         fitter = Fitter(self.judge, self.held_out, plan.recipe, plan.config.training.seed, self.progress)
         dynamics, inputs = Dynamics(plan, fitter, self.workers), self._inputs(linear.forces)
+        forces, offset = linear.forces, linear.model.structure.offset
+        if plan.allows_linear and _is_at_the_noise(linear, *(scouts := dynamics.scouts(forces, offset, inputs))):
+            return [Rung(name, trial, False) for name, trial in zip((ORDERS, NETWORK), scouts, strict=False)]
+
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
-        delays = [self._free.sketch.delay, linear.forces.sketch.delay]
-        if plan.allows_linear:
-            scouts = dynamics.scouts(linear.forces, linear.model.structure.offset, delays[-1], inputs)
-            if _is_at_the_noise(linear, *scouts):
-                return [*rungs, *(Rung(name, t, False) for name, t in zip((ORDERS, NETWORK), scouts, strict=False))]
-        shapes = dynamics.scan(linear.forces, linear.model.structure.offset, delays)
+        shapes = dynamics.scan(forces, offset, [self._free.sketch.delay, forces.sketch.delay])
         trial = simplest_best(shapes)
         rungs.append(Rung(ORDERS, trial, earns(trial) and not (plan.names_function and inputs)))
         if inputs and not self.progress.interrupted:
@@ -191,6 +182,20 @@ class Ladder:
             trial = dynamics.climb(trial) if gains(trial, 1 / 4) else trial
             trial = dynamics.enlarged(trial) if gains(trial, 1 / 2) else trial
             rungs.append(Rung(NETWORK, trial, earns(trial)))
+        return rungs
+
+    def climb(self) -> list[Rung]:
+        """All rungs that were tried, from the bottom. The last one that was kept is the best."""
+        plan, rungs = self.plan, list(self._linear_rungs())
+        linear = top(rungs).trial
+        if trial := self._with_lags():
+            rungs.append(Rung(LAGS, trial, is_far_below(trial.score, linear.score) and trial.score.beats(linear.score)))
+            linear = top(rungs).trial
+        paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
+        if plan.allows_linear and not (plan.allows_flexible and len(moves_in(paths)) >= _MOVES):
+            return rungs
+        rungs = [replace(rung, kept=rung.kept and plan.allows_linear) for rung in rungs]
+        rungs += self._flexible_rungs(rungs, linear)
         if any(rung.kept for rung in rungs):
             return rungs
         if not self.progress.interrupted:

@@ -18,7 +18,7 @@ from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Timing, derivative
 
 _COULOMB_SPEED = 0.02  # of the top speed: where friction changes sign
 _PROBE = 0.005  # of the size of u: large enough to show above an encoder's steps
-_ROUNDS = 5
+_ROUNDS = 5  # of Gauss-Newton, each of a run for every gain
 
 
 def _axis(gains: Array, r: Array, sample_time: float, delay: float) -> AxisModel:

@@ -5,8 +5,8 @@ from scipy import optimize, special
 
 from lpvff.cdriver.library import Array
 
-_WORKING_SET = 24
-_EXCHANGES = 6
+_WORKING_SET = 24  # matrices that the solver starts with, since few of a grid bind
+_EXCHANGES = 6  # times that the worst of the others join them
 
 
 def contraction(factor: Array, matrices: Array) -> Array:

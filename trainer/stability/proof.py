@@ -15,7 +15,7 @@ from lpvff.trainer.stability.dynamics import Denominator, transitions
 from lpvff.trainer.stability.enclosure import Enclosure, enclose
 
 _MOST_AXES = 8  # of a cell's polytope; past this, its slopes are folded into a box
-_MATRICES_AT_ONCE = 2**15
+_MATRICES_AT_ONCE = 2**15  # it bounds the memory
 _ROUNDING = 1e-14  # times the condition of R
 _SMALLEST_CELL = 1e-15  # of a signal's span: a double cannot tell the ends of a smaller one apart
 

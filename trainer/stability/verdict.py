@@ -15,8 +15,8 @@ from lpvff.trainer.stability.dynamics import Denominator, natural_rate, sample_r
 from lpvff.trainer.stability.lyapunov import common_factor, contraction, own_factors
 from lpvff.trainer.stability.proof import Proof, prove
 
-_GRID = 2000
-_COUNTEREXAMPLES = 8
+_GRID = 2000  # points for the solver; the proof covers what lies between them
+_COUNTEREXAMPLES = 8  # that go back to the solver, before frozen stability is all that is claimed
 # The share of the solver's margin that is claimed, and the matrices that its proof may take.
 _ATTEMPTS = ((0.9, 60_000), (0.1, 600_000))
 

@@ -14,7 +14,7 @@ from lpvff.trainer.validation.settings import Whole
 
 MAX_HIDDEN = 256
 _STEEPNESS = 3.0  # of a first-layer neuron, per unit of a feature
-_SCREENING_WIDTH = 5
+_SCREENING_WIDTH = 5  # the paper's: cheap, and enough to show whether a network gains
 
 
 def _first_layer(features: int, width: int, random: np.random.Generator) -> Array:

@@ -9,7 +9,7 @@ from lpvff.runtime.functions.polynomial import MAX_DEGREE, Polynomial, exponents
 from lpvff.trainer.estimation.families.base import Family
 from lpvff.trainer.validation.settings import Whole
 
-_SCREENING_DEGREE = 8
+_SCREENING_DEGREE = 8  # cheap, and enough to show whether a polynomial gains
 
 
 class PolynomialFamily(Family):

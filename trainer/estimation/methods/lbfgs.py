@@ -8,7 +8,7 @@ from scipy.optimize import OptimizeResult, minimize
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.methods.base import Problem
 
-_MEMORY = 50
+_MEMORY = 50  # pairs: more than is usual, since the problem is ill-conditioned
 _WALL = 10.0  # what a diverged trial step adds to the log of the cost
 _FIRST_STEP = 0.05  # L-BFGS first tries a step of unit length, which in θ would double u
 

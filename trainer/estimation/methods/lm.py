@@ -14,15 +14,15 @@ from lpvff.trainer.estimation.prior import Prior
 
 _FIRST_DAMPING = 1e-2  # of the energy of u
 _TRIALS = 14  # the damping grows by 2^105 over these
-_COARSE_TRIALS = 4
+_COARSE_TRIALS = 4  # few, since a failure there calls for finer rows and not for more damping
 _COARSE_GAIN = 0.02  # relative
 _COARSE_FROM = 300  # parameters: with fewer, JᵀJ costs little more than J
-_LARGEST_STRIDE = 16
-_SHAPING_ITERATIONS = 10
+_LARGEST_STRIDE = 16  # rows that are merged into one
+_SHAPING_ITERATIONS = 10  # before the prior learns: sooner, it would prune weights that have yet to grow
 _SHAPED = 0.005  # the relative gain below which the prior starts to learn
 _LATEST_LEARNING = 25  # iterations: a fit that keeps gaining may be learning its log by heart
 _NO_GAIN = 0.3  # in noise variances
-_PATIENCE = 5
+_PATIENCE = 5  # steps without a gain, since LM crosses plateaus
 
 # Solves (JᵀJ + diag(d)) x = b for d and b. None if that is not positive definite in floating point.
 Solver = Callable[[Array, Array], Array | None]
@@ -97,7 +97,7 @@ class Descent:
     def _search(
         self, objective: OutputError, point: Point, solver: Solver, correlation: Array, trials: int
     ) -> tuple[Point, float]:
-        """Raises the damping until the penalised cost falls, then lowers it by Nielsen's rule."""
+        """Raises the damping until the penalised cost falls, then lowers it by Nielsen's rule (1999)."""
         free, count, ridge = objective.parameters.free, objective.dataset.count, self._prior.ridge
         weights = point.theta[free]
         negative_gradient = correlation - ridge * weights

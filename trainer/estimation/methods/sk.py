@@ -18,7 +18,7 @@ from lpvff.trainer.estimation.objective import OutputError, Point, equation_erro
 from lpvff.trainer.estimation.start import constant_gains
 
 _STEPS_PER_ROUND = 3  # for a network; a linear function needs one
-_PATIENCE = 20
+_PATIENCE = 20  # rounds without a new best, since SK need not descend
 _FIRST_RATES = (0.5, 0.15, 0.05, 0.015, 0.005)  # rad per sample
 
 

@@ -11,11 +11,11 @@ from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.faults.recording import Recording
 
 _PER_RAMP = 6  # widths of the smoothing in the time that the velocity takes to change
-_PASSES = 3
+_PASSES = 3  # of a moving average, which make it nearly Gaussian
 _STILL = 0.01  # of the top speed
-_ROWS_PER_WEIGHT = 3
+_ROWS_PER_WEIGHT = 3  # in each direction, so that the balance is overdetermined
 _EACH_WAY = 0.1  # of the motion
-_FEWEST_COUNTS = 100
+_FEWEST_COUNTS = 100  # over the stroke: with fewer, acceleration is only rounding
 
 # Where each term stands among the columns. The rest depend on position, ρ and the other axes.
 VISCOUS, COULOMB, INERTIA, MOVING, OFFSET, SPRING, ALL = 0, 1, 2, slice(5), 5, 6, slice(None)

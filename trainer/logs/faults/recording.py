@@ -13,7 +13,7 @@ from lpvff.runtime.errors import shown
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.timebase import seconds
 
-MIN_SAMPLES = 50
+MIN_SAMPLES = 50  # in a piece: a shorter one is all edge after the differences and the low-pass
 _PLACES_NAMED = 4
 
 

@@ -9,7 +9,7 @@ from lpvff.trainer.logs.findings import Fault
 
 _COARSE = 2e-4  # of the distance in which the machine gets up to speed
 _ROUNDING = 0.4  # steps RMS; rounding alone gives 0.29, and more is the sensor's own noise
-_ON_GRID = 0.95
+_ON_GRID = 0.95  # of the values: the rest may have been mended or interpolated
 
 
 def _step(y: Array) -> float:

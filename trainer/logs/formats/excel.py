@@ -8,12 +8,11 @@ from pathlib import Path
 from typing import Any
 
 from lpvff.runtime.errors import InputError, optional_module, shown, suggestion
+from lpvff.trainer.logs.cells import DAY
 from lpvff.trainer.logs.grid import Grid, Row
 from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.unpacking import require_small_archive
-
-_DAY = 86400
 
 
 def _text(cell: Any, epoch: datetime) -> str:
@@ -21,7 +20,7 @@ def _text(cell: Any, epoch: datetime) -> str:
     value, form = cell.value, cell.number_format
     if type(value) in (int, float) and cell.is_date:
         if re.search(r"\[(h+|m+|s+)\]", form, re.IGNORECASE):  # a duration
-            return repr(round(value * _DAY, 9))
+            return repr(round(value * DAY, 9))
         value = epoch + timedelta(days=value)
     if isinstance(value, (datetime, time)):
         return value.isoformat(timespec="microseconds")

@@ -17,9 +17,9 @@ _SPREADS = (0.02, 0.02, 0.5, 0.5, 0.5, 0.5)
 _ANY_AZIMUTH = 0.5  # of a joint across the one before, since that encoder may have any zero
 _DELAY_SPREAD = 0.02  # s
 _FIRST_PLACE = 0.1  # not zero, where the masses of a level arm would have no effect to start from
-_PROBE = 1e-6
+_PROBE = 1e-6  # of a spread: the step of a finite difference
 _NEGLIGIBLE = 1e-3  # of u
-_REWEIGHTINGS = 3
+_REWEIGHTINGS = 3  # of the axes, whose weights and fit depend on each other
 
 
 def _link(axis: int, row: Array) -> Link:

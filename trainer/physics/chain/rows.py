@@ -13,7 +13,7 @@ from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.physics.coupling.search import ROWS_PER_CYCLE, rigid_band
 from lpvff.trainer.physics.coupling.subset import basis_of
 
-_MOST_ROWS = 800
+_MOST_ROWS = 800  # a limit on work, since every trial geometry runs the chain over all of them
 _FRICTION_SPEEDS = (0.01, 0.2)  # of the top speed: Coulomb's step, and the bend of viscous friction
 _PRESLIDING = 1e-3  # of the stroke
 

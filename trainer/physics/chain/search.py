@@ -21,7 +21,7 @@ _RIGHT = math.pi / 2
 # Azimuth and twist: parallel to the joint before, either way round, or across it. Tuning finds any other azimuth.
 _STANCES = ((0.0, 0.0), (0.0, 2 * _RIGHT), *((quarter * _RIGHT, _RIGHT) for quarter in range(4)))
 _RIVALS = 2  # of the best chain so far, which are carried on to the next joint too
-_TRIAL_STEPS, _LAST_STEPS = 6, 40
+_TRIAL_STEPS, _LAST_STEPS = 6, 40  # of tuning: enough to rank chains, and to settle the best
 
 
 class _Tried(NamedTuple):

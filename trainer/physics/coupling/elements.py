@@ -21,7 +21,7 @@ from lpvff.trainer.physics.knobs import FULL_TURNS
 from lpvff.trainer.physics.sketch import Scope
 
 _HIGHEST_MULTIPLE = 2  # of an angle: a rigid body's energy is quadratic in each joint's sine and cosine
-_HIGHEST_DEGREE = 3
+_HIGHEST_DEGREE = 3  # of a product of positions; the count of candidates grows as its power
 _TURNS = (1 / 200, 8)  # the stroke of an axis that may be a joint
 _SHOWN_TURNS = (1 / 16, 4)  # the stroke of a joint that shows the unit of angles
 

@@ -17,12 +17,12 @@ from lpvff.trainer.physics.regression import SIGNIFICANT, Solution
 from lpvff.trainer.physics.sketch import Regressor, timed
 from lpvff.trainer.physics.spectra import redundancy
 
-MOST_ELEMENTS = 48
+MOST_ELEMENTS = 48  # for an axis: it bounds the time of a step
 _PER_CHOICE = 2.0  # what each choice in naming an element must gain, in noise variances
 _BAND = 8.0  # times the RMS frequency of the velocities: a rigid body's forces end there
-ROWS_PER_CYCLE = 3
-_MOST_ROWS = 3000
-_ROUNDS = 10
+ROWS_PER_CYCLE = 3  # of the band: a margin over Nyquist's two
+_MOST_ROWS = 3000  # a limit on work, since thousands of elements are tried on them
+_ROUNDS = 10  # a limit on work: the search ends once its choice repeats
 
 Column = Element | Regressor
 

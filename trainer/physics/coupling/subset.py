@@ -8,7 +8,7 @@ from scipy import linalg
 from lpvff.cdriver.library import Array
 
 _NEGLIGIBLE = 3e-4  # of the target's size: no column is worth having for less
-_MOST_STEPS = 200
+_MOST_STEPS = 200  # guards against a cycle of exchanges
 
 
 def basis_of(base: Array, width: int = 0) -> Array:
