@@ -52,19 +52,19 @@ LPVFF_INLINE void lpvff_dense(const lpvff_real *weights, int inputs, int outputs
 #endif
     for (; j < outputs; j += LPVFF_LANES) {
         lpvff_vector sum = lpvff_load(weights + inputs * stride + j);
-        int i = 0;
-#if LPVFF_LANES > 1
-        if (inputs > 3) { /* two sums, for the same reason */
+        if (LPVFF_LANES > 1 && inputs > 3) { /* two sums, for the same reason */
             lpvff_vector other = x[0] * lpvff_load(weights + j);
-            for (i = 1; i + 1 < inputs; i += 2) {
-                sum += x[i] * lpvff_load(weights + i * stride + j);
-                other += x[i + 1] * lpvff_load(weights + (i + 1) * stride + j);
+            for (int i = 2; i < inputs; i += 2) {
+                sum += x[i - 1] * lpvff_load(weights + (i - 1) * stride + j);
+                other += x[i] * lpvff_load(weights + i * stride + j);
             }
             sum += other;
+            if (inputs % 2 == 0)
+                sum += x[inputs - 1] * lpvff_load(weights + (inputs - 1) * stride + j);
+        } else {
+            for (int i = 0; i < inputs; i++)
+                sum += x[i] * lpvff_load(weights + i * stride + j);
         }
-#endif
-        for (; i < inputs; i++)
-            sum += x[i] * lpvff_load(weights + i * stride + j);
         lpvff_store(out + j, lpvff_activate(activation, sum));
     }
 }

@@ -134,6 +134,7 @@ def test_a_step_allocates_nothing_of_the_size_of_an_array(rho):
     assert peak < np.empty(0).__sizeof__()
 
 
+@pytest.mark.slow
 def test_a_hundred_million_steps_neither_drift_nor_grow():
     """The state carries on from block to block, which `Controller.run` would reset."""
     model = random_model(signals=EVERY_SIGNAL[:1], offset=True)

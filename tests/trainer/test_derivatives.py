@@ -139,7 +139,7 @@ def test_the_sensitivity_behind_confidence_bands(seed):
 
 @pytest.mark.parametrize("violations", [stabilise._underdamped, stabilise._expanding(np.triu(np.ones((3, 3))), 0.3)])
 def test_the_gradient_of_the_stability_penalty(violations, monkeypatch):
-    monkeypatch.setattr(stabilise, "_LEAST_DAMPING", 0)  # the margin counts as a constant
+    monkeypatch.setattr(stabilise, "LEAST_DAMPING", 0)  # the margin counts as a constant
     b = np.array([1.0, 9.0, 30.0])
     gradient = violations(b[None])[2]
     assert len(gradient)

@@ -83,6 +83,7 @@ def test_machines_with_other_laws_beat_the_expert(name):
     assert rig.gain(Controller(train(rig.config(rig.log(0))).model)) > 2
 
 
+@pytest.mark.slow
 def test_friction_beside_a_mode_that_varies_takes_both_the_terms_and_the_network():
     logs = [zoo.paper_log(seed, noise=0.003) for seed in (0, 1)]
     friction = [2 * np.tanh(np.diff(log.y, prepend=0) / 1e-5) for log in logs]

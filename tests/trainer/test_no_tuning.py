@@ -28,6 +28,7 @@ def test_hold_delay_and_encoder_are_found_and_the_choice_is_stored(two_mass):
 
 
 @pytest.mark.xdist_group("two_mass")
+@pytest.mark.slow
 def test_units_and_a_shifted_rho_do_not_matter(two_mass):
     machine, plain = two_mass
     log = machine.log
@@ -38,6 +39,7 @@ def test_units_and_a_shifted_rho_do_not_matter(two_mass):
 
 
 @pytest.mark.xdist_group("two_mass")
+@pytest.mark.slow
 def test_a_log_cut_in_mid_motion_holds_over_the_range_that_it_covers(two_mass):
     machine, whole = two_mass
     speed = np.abs(np.diff(machine.log["y"]))
@@ -49,6 +51,7 @@ def test_a_log_cut_in_mid_motion_holds_over_the_range_that_it_covers(two_mass):
     assert loop.run(cut).status == Status.OUT_OF_RANGE
 
 
+@pytest.mark.slow
 def test_a_non_minimum_phase_plant_gets_a_stable_controller_through_preview():
     machine = zoo.non_minimum_phase(0)
     result = train(machine.config())

@@ -138,6 +138,7 @@ def test_the_fundamental_is_found_where_only_its_harmonics_show():
     assert {round(line * 2 * np.pi / period, 1) for line in lines[:2]} == {36, 25} and lines[0] > 20
 
 
+@pytest.mark.slow
 def test_a_payload_scales_inertia_and_a_column_called_auto_is_that_column():
     def force(y, load):
         return rigid(y) + load * ahead(y, 1.5)[2]

@@ -92,6 +92,7 @@ def test_a_stable_model_of_a_faulty_log_is_not_to_be_deployed(tmp_path, opened):
     assert "sign" in page.locator("#warnings li").first.inner_text()
 
 
+@pytest.mark.slow
 def test_a_million_samples_give_a_small_page_in_which_a_spike_survives(paper_model, tmp_path):
     log = {name: np.resize(getattr(LOG, name), 10**6) for name in ("u", "y", "rho")}
     log["u"][654_321] = 1e7

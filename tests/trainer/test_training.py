@@ -53,6 +53,7 @@ def test_any_number_of_workers_gives_the_same_weights(samples, model, starts):
     assert np.array_equal(one, three)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_does_the_work_and_gives_the_same_weights():
     settings = {"model": SEARCHED, "max_iterations": 5, "starts": 2}
     addresses = {"host": "127.0.0.1", "scheduler_port": 0, "dashboard_address": None}
