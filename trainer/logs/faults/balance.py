@@ -83,10 +83,12 @@ class Balance:
         higher = [self.sampled(log.y, order) for order in (2, 3, 4)]
         rho = self.sampled(log.rho)
         columns = np.column_stack([velocity, direction, *higher, loads, gravity, rho - rho.mean(axis=0)])
-        columns = np.hstack([columns, *(self._pulls(other, y, columns[:, MOVING]) for other in self._others)])
-        return np.asarray(columns / np.maximum(np.sqrt(np.mean(columns**2, axis=0)), 1e-300))
+        if self._others:
+            columns = np.hstack([columns, *(self._forces_from(other, y, columns[:, MOVING]) for other in self._others)])
+        columns /= np.maximum(np.sqrt(np.einsum("ij,ij->j", columns, columns) / len(columns)), 1e-300)
+        return columns
 
-    def _pulls(self, other: Array, y: Array, own: Array) -> Array:
+    def _forces_from(self, other: Array, y: Array, own: Array) -> Array:
         """The inertia, friction and gravity that go with another axis, less what this one's `own` motion has of them.
 
         Springs are left out: a stage whose inputs each push on all axes may have any sign in its own.
@@ -106,8 +108,14 @@ class Balance:
         fewest = min(np.count_nonzero(~self.is_still & (self.velocity * way > 0)) for way in (1, -1))
         return bool(fewest > max(_ROWS_PER_WEIGHT * self.columns.shape[1], _EACH_WAY * np.sum(~self.is_still)))
 
-    def fit(self, u: Array, terms: slice | list[int] = ALL) -> tuple[Array, Array]:
-        """For the moving rows of (rows,) or (rows, n) inputs: the weights, and the RMS of what they leave."""
-        columns, target = self.columns[~self.is_still][:, terms], u[~self.is_still]
-        weights = np.linalg.lstsq(columns, target, rcond=1e-6)[0]
-        return weights, np.sqrt(np.mean((target - columns @ weights) ** 2, axis=0))
+    @cached_property
+    def _gram(self) -> Array:
+        moving = self.columns[~self.is_still]
+        return np.asarray(moving.T @ moving)
+
+    def fit(self, u: Array, terms: slice | list[int] = ALL) -> tuple[Array, float]:
+        """For the moving rows: the weights, zero outside the `terms`, and the RMS of what they leave of u."""
+        moving, weights = ~self.is_still, np.zeros(len(self._gram))
+        products = (u * moving) @ self.columns
+        weights[terms] = np.linalg.lstsq(self._gram[terms][:, terms], products[terms], rcond=1e-12)[0]
+        return weights, float(np.sqrt(np.mean((u - self.columns @ weights)[moving] ** 2)))

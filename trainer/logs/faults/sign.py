@@ -29,7 +29,7 @@ def _is_active(balance: Balance) -> bool:
     friction, inertia = force([VISCOUS, COULOMB], VISCOUS), force([INERTIA], INERTIA)
     # Gravity can act as a negative spring, but then inertia or friction is there and positive.
     spring = force(slice(OFFSET, None), SPRING) if friction < 0 and inertia < misfit else 0.0
-    return bool(-min(friction, inertia, spring) > _CLEAR * max(friction, inertia, spring, float(misfit)))
+    return bool(-min(friction, inertia, spring) > _CLEAR * max(friction, inertia, spring, misfit))
 
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:
