@@ -28,9 +28,11 @@ def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
     """Frequencies in cycles per sample, and the power density. A first difference keeps a steep fall from leaking."""
     length = int(np.clip(max(map(len, signals)) // 8, 8, 2**15))
     usable = [x[: 64 * length] for x in signals if len(x) > length]
-    parts = [signal.welch(np.diff(x), window="blackmanharris", nperseg=length) for x in usable]
+    parts = [
+        signal.spectrogram(np.diff(x), window="blackmanharris", nperseg=length, noverlap=length // 2) for x in usable
+    ]
     frequency = parts[0][0][1:]
-    power = np.average([part[1][1:] for part in parts], axis=0, weights=[len(x) for x in usable])
+    power = np.average([part[2][1:].mean(axis=1) for part in parts], axis=0, weights=[len(x) for x in usable])
     return frequency, power / (2 * np.sin(np.pi * frequency)) ** 2
 
 

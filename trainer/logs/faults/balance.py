@@ -1,6 +1,6 @@
 """A rough balance of forces, for the checks that ask whether u and the motion belong together."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -113,9 +113,14 @@ class Balance:
         moving = self.columns[~self.is_still]
         return np.asarray(moving.T @ moving)
 
-    def fit(self, u: Array, terms: slice | list[int] = ALL) -> tuple[Array, float]:
-        """For the moving rows: the weights, zero outside the `terms`, and the RMS of what they leave of u."""
-        moving, weights = ~self.is_still, np.zeros(len(self._gram))
-        products = (u * moving) @ self.columns
-        weights[terms] = np.linalg.lstsq(self._gram[terms][:, terms], products[terms], rcond=1e-12)[0]
-        return weights, float(np.sqrt(np.mean((u - self.columns @ weights)[moving] ** 2)))
+    def fitter(self, terms: slice | list[int] = ALL) -> Callable[[Array], tuple[Array, float]]:
+        """From an input at the rows to the weights of the `terms`, and the RMS that they leave of it in motion."""
+        moving, columns = ~self.is_still, self.columns[:, terms]
+        inverse = np.linalg.pinv(self._gram[terms][:, terms], 1e-12, hermitian=True)
+
+        def fit(u: Array) -> tuple[Array, float]:
+            weights = inverse @ ((u * moving) @ columns)
+            left = (u - columns @ weights) * moving
+            return weights, float(np.sqrt(left @ left / np.count_nonzero(moving)))
+
+        return fit

@@ -17,7 +17,8 @@ _CLEAR = 2.0  # times by which the cut must shrink the misfit
 def _misfits(balance: Balance, levels: Array) -> Array:
     """Relative to what is left of the cut u without its mere direction, which friction would explain at any level."""
     inputs = (balance.sampled(np.clip(balance.log.u, -level, level)) for level in levels)
-    return np.array([balance.fit(u)[1] / max(balance.fit(u, [COULOMB, OFFSET])[1], 1e-300) for u in inputs])
+    whole, direction = balance.fitter(), balance.fitter([COULOMB, OFFSET])
+    return np.array([whole(u)[1] / max(direction(u)[1], 1e-300) for u in inputs])
 
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:

@@ -16,7 +16,7 @@ def _is_active(balance: Balance) -> bool:
     """Whether inertia and friction come out negative, as no passive machine has them."""
     if not balance.is_telling:
         return False
-    weights, misfit = balance.fit(balance.u)
+    weights, misfit = balance.fitter()(balance.u)
     if misfit > balance.u[~balance.is_still].std() / _CLEAR:
         return False
     moving = balance.columns[~balance.is_still]

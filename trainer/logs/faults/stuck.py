@@ -17,7 +17,7 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
     balance = Balance(log)
     if not balance.is_telling:
         return log, []
-    weights, misfit = balance.fit(balance.u)
+    weights, misfit = balance.fitter()(balance.u)
     push = np.abs(balance.u - balance.columns[:, MOVING.stop :] @ weights[MOVING.stop :])
     friction = abs(weights[COULOMB]) * np.abs(balance.columns[:, COULOMB]).max()
     bearable = _STICTION * friction + max(_MARGIN * misfit, _NOTICEABLE * np.ptp(balance.u[~balance.is_still]))
