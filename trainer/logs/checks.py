@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from itertools import combinations
 
 import numpy as np
-from scipy.signal import spectrogram
+from scipy.signal import detrend, spectrogram
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown

@@ -1,18 +1,32 @@
 """What goes wrong when people record a log. Each check names one kind of fault, and mends it where that is safe."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import lru_cache, partial
 
 import numpy as np
 
 from lpvff.trainer.logs.faults import breaks, held, limit, resolution, sign, stuck, wrap
+from lpvff.trainer.logs.faults.balance import Balance
 from lpvff.trainer.logs.faults.recording import Recording
 from lpvff.trainer.logs.findings import Fault, Findings
 
-Check = Callable[[Recording], tuple[Recording, list[Fault]]]
+Checked = tuple[Recording, list[Fault]]
 
 # Each works on what those before it have mended.
-CHECKS: Sequence[Check] = (wrap.check, held.check, breaks.check, stuck.check, sign.check, limit.check, resolution.check)
+CHECKS: Sequence[Callable[[Recording], Checked]] = (wrap.check, held.check, breaks.check)
+BALANCE_CHECKS: Sequence[Callable[[Balance], Checked]] = (stuck.check, sign.check, limit.check, resolution.check)
+
+
+def _checks() -> Iterator[Callable[[Recording], Checked]]:
+    """Those of the forces share one balance for as long as the recording stays the same."""
+    yield from CHECKS
+    balance_of = lru_cache(1)(Balance)
+
+    def on_balance(check: Callable[[Balance], Checked], log: Recording) -> Checked:
+        return check(balance_of(log))
+
+    yield from (partial(on_balance, check) for check in BALANCE_CHECKS)
 
 
 def _in_step(axes: Sequence[Recording]) -> list[Recording]:
@@ -28,7 +42,7 @@ def examine(axes: Sequence[Recording], name: str) -> tuple[list[Recording], list
     """Each axis of a log as it is to be trained on, and what was wrong with it."""
     mended = given = _in_step([wrap.as_configured(axis) for axis in axes])
     faults: list[list[Fault]] = [[] for _ in axes]
-    for check in CHECKS:
+    for check in _checks():
         results = [
             check(axis) if all(np.ptp(axis.joined(signal)) > 0 for signal in (axis.u, axis.y)) else (axis, [])
             for axis in mended

@@ -23,7 +23,7 @@ VISCOUS, COULOMB, INERTIA, MOVING, OFFSET, SPRING, ALL = 0, 1, 2, slice(5), 5, 6
 
 def _smoothed(x: Array, width: int) -> Array:
     for _ in range(_PASSES):
-        x = uniform_filter1d(x, width, axis=0, mode="nearest")
+        x = uniform_filter1d(x, width, 0, np.empty(x.shape), mode="nearest")
     return x
 
 

@@ -21,9 +21,9 @@ def _misfits(balance: Balance, levels: Array) -> Array:
     return np.array([whole(u)[1] / max(direction(u)[1], 1e-300) for u in inputs])
 
 
-def check(log: Recording) -> tuple[Recording, list[Fault]]:
+def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """The motion then fits a u that is cut at some level far better than the logged one."""
-    balance = Balance(log)
+    log = balance.log
     if not balance.is_telling:
         return log, []
     sizes = np.abs(log.joined(log.u))
@@ -31,6 +31,7 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
     levels = levels[levels >= np.quantile(sizes[sizes > 0], _LEAST_KEPT)]
     coarse = _misfits(balance, levels)
     levels = levels[coarse.argmin()] * _FINE ** np.arange(-8, 9)
+    levels = levels[levels <= sizes.max()]
     misfits = _misfits(balance, levels)
     best = int(misfits.argmin())
     if not coarse[0] > _CLEAR * misfits[best]:

@@ -24,9 +24,10 @@ def _step(y: Array) -> float:
     return step if np.mean(np.abs(counts - counts.round()) < 0.02) >= _ON_GRID else 0.0
 
 
-def check(log: Recording) -> tuple[Recording, list[Fault]]:
+def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """Rounding is a fault where it is both the main error of y and large against the motion."""
-    balance, step = Balance(log), _step(log.joined(log.y))
+    log = balance.log
+    step = _step(log.joined(log.y))
     if not step or not len(balance.rows):
         return log, []
     ramp = np.mean(balance.velocity**2) / (np.sqrt(np.mean(balance.sampled(log.y, 2) ** 2)) or np.inf)

@@ -32,12 +32,13 @@ def _is_active(balance: Balance) -> bool:
     return bool(-min(friction, inertia, spring) > _CLEAR * max(friction, inertia, spring, misfit))
 
 
-def check(log: Recording) -> tuple[Recording, list[Fault]]:
+def check(balance: Balance) -> tuple[Recording, list[Fault]]:
+    log = balance.log
     mirrored = replace(log, y=-log.y)
     opposes_reference = mirrored.follows_reference and not log.follows_reference
     if opposes_reference and log.r is not None:
         opposes_reference = np.std(log.joined(log.r + log.y)) < np.std(log.joined(log.y)) / _CLEAR
-    if not (opposes_reference or _is_active(Balance(log, log.others))):
+    if not (opposes_reference or _is_active(Balance(log, log.others) if log.others else balance)):
         return log, []
     other = "the reference" if opposes_reference else shown(log.layout.input.column)
     finding = (

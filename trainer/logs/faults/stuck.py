@@ -12,9 +12,9 @@ _MARGIN = 4.0  # times the misfit of the balance
 _NOTICEABLE = 0.1  # of the range of u in motion
 
 
-def check(log: Recording) -> tuple[Recording, list[Fault]]:
+def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """At rest, u differs from the load by no more than friction can hold."""
-    balance = Balance(log)
+    log = balance.log
     if not balance.is_telling:
         return log, []
     weights, misfit = balance.fitter()(balance.u)

@@ -64,7 +64,7 @@ def _span(log: Recording, rows: list[int], rough: float) -> float:
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:
     """A wrap goes from one end of the range to the other in one sample, and leaves the motion as it was."""
-    if max(np.abs(log.differences(1))) <= log.stroke / 2:
+    if np.abs(log.differences(1)).max() <= log.stroke / 2:
         return log, []
     steady = [median_filter(log.y[piece], 2 * _GLITCH + 1, mode="mirror") for piece in log.pieces]
     extent, rows, sizes, bends = float(np.ptp(np.concatenate(steady))), list[int](), list[float](), list[float]()
