@@ -31,9 +31,9 @@ def _iteration(case: Case) -> tuple[float, float]:
     return product, each
 
 
-def _from_csv(case: Case, folder: Path) -> tuple[float, float]:
-    """Seconds and iterations: the medians over the seeds."""
-    runs = []
+def _from_csv(case: Case, folder: Path) -> tuple[float, float, float]:
+    """Seconds, iterations and products: the medians over the seeds. The product is timed beside each run."""
+    runs, weights = [], case.problem(case.dataset(case.log(0)[0]), 0).objective.parameters.weights
     for seed in SEEDS:
         log, variance = case.log(seed)
         write_csv(folder / "log.csv", log)
@@ -41,9 +41,9 @@ def _from_csv(case: Case, folder: Path) -> tuple[float, float]:
         results = []
         seconds = timed(lambda config=config, results=results: results.append(train(config)))
         assert results[0].cost <= TARGET * variance, f"seed {seed} missed the target"
-        runs.append((seconds, results[0].iterations))
-    seconds, iterations = np.median(runs, axis=0)
-    return seconds, iterations
+        runs.append((seconds, results[0].iterations, seconds / product_time(len(log["u"]), weights)))
+    seconds, iterations, products = np.median(runs, axis=0)
+    return seconds, iterations, products
 
 
 def main() -> None:
@@ -56,4 +56,4 @@ def main() -> None:
     row("  in products (target: at most 2.5)", *(f"{f[1] / f[0]:.2f}" for f in figures))
     row(f"train(), CSV to {TARGET} times the noise, median of 7", *(duration(f[2]) for f in figures))
     row("  iterations", *(f"{f[3]:.0f}" for f in figures))
-    row("  in products (target: at most 60)", *(f"{f[2] / f[0]:.0f}" for f in figures))
+    row("  in products (target: at most 60)", *(f"{f[4]:.0f}" for f in figures))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 from itertools import combinations
+from typing import Any
 
 import numpy as np
 from scipy.signal import detrend, spectrogram
@@ -55,18 +56,11 @@ def _saturation(u: Array) -> Iterator[str]:
 def _noise(u: Array, y: Array) -> float:
     """The RMS of white noise at the floor of y's spectrum, less what u explains: a multisine fills every band."""
     length = max(8, min(len(y) // 8, 512))
-    # Both signals' segments at once: SciPy 1.17's `csd` takes them one by one, and far longer.
-    drive, motion = spectrogram(
-        np.stack([u, y]),
-        window="blackmanharris",
-        nperseg=length,
-        noverlap=length // 2,
-        detrend="linear",
-        mode="complex",
-    )[2]
-    own, driving, joint = (
-        np.abs(np.mean(a.conj() * b, axis=1))[1:-1] for a, b in ((motion, motion), (drive, drive), (drive, motion))
-    )
+    # All segments at once. SciPy 1.17's `csd` takes them one by one, which is far slower.
+    options: dict[str, Any] = {"window": "blackmanharris", "nperseg": length, "noverlap": length // 2}
+    drive, motion = spectrogram(np.stack([u, y]), detrend=detrend, mode="complex", **options)[2][:, 1:-1]
+    pairs = (motion, motion), (drive, drive), (drive, motion)
+    own, driving, joint = (np.abs(np.mean(a.conj() * b, axis=1)) for a, b in pairs)
     unexplained = np.maximum(own - joint**2 / np.maximum(driving, 1e-300), 0)
     return float(np.sqrt(np.quantile(unexplained, 0.2)))
 
