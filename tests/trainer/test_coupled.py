@@ -1,6 +1,8 @@
 """Coupled axes, from a log to all that users get. benchmarks/coupled.py has more logs, and longer ones."""
 
+import gc
 import json
+import weakref
 from functools import cache
 from pathlib import Path
 
@@ -14,11 +16,12 @@ from shared_data import real_config, real_scores
 from lpvff.runtime import Controller, InputError, yamlfile
 from lpvff.runtime.chain import Chain, Link
 from lpvff.runtime.csvfile import numbered, write_csv
-from lpvff.trainer import evaluate, figures, train
+from lpvff.trainer import evaluate, figures, train, training
 from lpvff.trainer.config import load_config
 from lpvff.trainer.estimation.monitor import unwatched
 from lpvff.trainer.logs.loading import load_logs
 from lpvff.trainer.physics.chain.search import find_chain
+from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.pycontrol import io_system
 from lpvff.trainer.selection.holdout import held_out_rows
 
@@ -165,6 +168,23 @@ def test_init_pairs_inputs_with_outputs(lpvff, names, options, inputs, outputs):
     assert lpvff("init", "log.csv", *options)[0] == 0
     data = yamlfile.parse(Path("config.yaml").read_text(encoding="utf-8"), 1000)["data"]
     assert (data["input"], data["output"]) == (inputs, outputs)
+
+
+def test_the_caches_of_one_axis_are_freed_before_the_next_is_trained(monkeypatch):
+    motions, alive, build, choose = [], [], Motion.__init__, training.choose
+    monkeypatch.setattr(
+        Motion, "__init__", lambda self, *given: motions.append(weakref.ref(self)) or build(self, *given)
+    )
+    monkeypatch.setattr(
+        training, "choose", lambda *given: alive.append(sum(bool(m()) for m in motions)) or choose(*given)
+    )
+    rig = COUPLED_RIGS["belt table"]
+    gc.disable()
+    try:
+        train(rig.config(rig.log(5, 3000)))
+    finally:
+        gc.enable()
+    assert motions and alive == [0, 0]
 
 
 @pytest.mark.slow

@@ -1,12 +1,17 @@
 """Keeps columns that the search is likely to ask for again."""
 
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property
-from typing import TYPE_CHECKING
+from functools import cached_property, lru_cache
+from types import MethodType
+from typing import TYPE_CHECKING, ParamSpec, TypeVar, cast
+from weakref import proxy
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
+
+P = ParamSpec("P")
+T = TypeVar("T")
 
 CACHED_NUMBERS = 2**23  # in one cache
 _BATCH = 16  # columns that are filtered together, which still fit the processor's cache
@@ -21,6 +26,15 @@ else:
 
         def __get__(self, instance, owner=None):
             return self if instance is None else vars(instance).setdefault(self.attrname, self.func(instance))
+
+
+def remembering(method: Callable[P, T], size: int) -> Callable[P, T]:
+    """A cache that an object can keep of its own method, and that is freed with it.
+
+    `lru_cache` alone would make a cycle. Arrays do not wake the collector of those, so dead caches would pile up.
+    """
+    bound = cast(MethodType, method)
+    return cast(Callable[P, T], lru_cache(size)(MethodType(bound.__func__, proxy(bound.__self__))))
 
 
 class Recent:

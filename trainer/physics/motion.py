@@ -3,7 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
-from functools import cached_property, lru_cache, reduce
+from functools import cached_property, reduce
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,7 +18,7 @@ from lpvff.runtime.terms import Factor, Term
 from lpvff.trainer.estimation.dataset import MIN_ROWS, differences
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.physics.cache import CACHED_NUMBERS, Recent
+from lpvff.trainer.physics.cache import CACHED_NUMBERS, Recent, remembering
 from lpvff.trainer.physics.sketch import (
     HIGHEST_ORDER,
     UNCOUPLED,
@@ -60,12 +60,12 @@ class Motion:
         self.logged = [experiment.u[rows] for experiment, rows in zip(self.experiments, self.rows, strict=True)]
         self._smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in self.experiments]
         self._known_sources: dict[object, list[Array]] = {}
-        self.values = lru_cache(max(8, CACHED_NUMBERS // 4 // logs.count))(self._values)
-        self._factor = lru_cache(max(8, CACHED_NUMBERS // 4 // logs.count))(self._factor_values)
-        self._wave = lru_cache(max(8, CACHED_NUMBERS // 8 // logs.count))(self._wave_values)
-        self._differences = lru_cache(2)(self._all_differences)
-        self._derivative = lru_cache(2 * HIGHEST_ORDER)(self._derivative_values)
-        self._timed = lru_cache(4096)(self._timed_factor)
+        self.values = remembering(self._values, max(8, CACHED_NUMBERS // 4 // logs.count))
+        self._factor = remembering(self._factor_values, max(8, CACHED_NUMBERS // 4 // logs.count))
+        self._wave = remembering(self._wave_values, max(8, CACHED_NUMBERS // 8 // logs.count))
+        self._differences = remembering(self._all_differences, 2)
+        self._derivative = remembering(self._derivative_values, 2 * HIGHEST_ORDER)
+        self._timed = remembering(self._timed_factor, 4096)
         self.known_spectra = Recent()
         self.u = [u - force for u, force in zip(self.logged, self.force(coupling.terms, coupling.preview), strict=True)]
 

@@ -38,7 +38,7 @@ def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[
     """Fields of a `Record`. The rung that ships is described as it ships, after its last fit and any repair."""
     plan, steps, entries, is_above = ladder.plan, [], [], False
     for rung in rungs:
-        source, ships = rung.trial.source, rung is outcome.rung
+        source, ships = rung.trial.source, rung.name == outcome.rung
         model, error = (outcome.model, outcome.error) if ships else (rung.trial.model, rung.trial.error)
         size, kept = model.size if model else 0, rung.kept and not is_above
         steps.append(Step(name=rung.name, error=_finite(error), parameters=size, kept=kept))
@@ -59,9 +59,7 @@ def account_of(ladder: Ladder, rungs: Sequence[Rung], outcome: Outcome) -> dict[
     if plan.scope.motions:
         steps.insert(0, Step(name=PHYSICAL, error=yardstick, parameters=physical.model.size, kept=True))
     return {
-        "selection": sorted(
-            entries, key=lambda entry: (outcome.rung is None or entry.rung != outcome.rung.name, entry.error)
-        ),
+        "selection": sorted(entries, key=lambda entry: (entry.rung != outcome.rung, entry.error)),
         "ladder": steps,
         "physical": Physical.of(physical, yardstick),
         "loop_known": ladder.judge.loop is not None,

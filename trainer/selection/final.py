@@ -36,7 +36,7 @@ class Outcome:
     model: AxisModel
     cutoff: float | None
     fit: Fit | None = None  # None for a model that no optimiser has fitted
-    rung: Rung | None = None
+    rung: str | None = None  # the name alone, since a rung holds the caches of the whole search
     error: float = math.nan  # on the held-out stretches: the worse of the rung's and the last fit's
     constant_b: bool = False  # whether B was made constant in ρ to get it stable
     stability: Stability | None = None  # if it had to be checked
@@ -157,7 +157,7 @@ class FinalFit:
                 for outcome in self._attempts(rung, linear):
                     score = judge(outcome.model)
                     is_good = score.error <= bar and (not (outcome.fit and rivals) or is_far_below(score, rivals[-1]))
-                    yield replace(outcome, rung=rung, error=max(score.error, rung.trial.error)), is_good
+                    yield replace(outcome, rung=rung.name, error=max(score.error, rung.trial.error)), is_good
 
         return self._first_fit_to_ship(judged())
 
