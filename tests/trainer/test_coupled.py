@@ -172,12 +172,17 @@ def test_init_pairs_inputs_with_outputs(lpvff, names, options, inputs, outputs):
 
 def test_the_caches_of_one_axis_are_freed_before_the_next_is_trained(monkeypatch):
     motions, alive, build, choose = [], [], Motion.__init__, training.choose
-    monkeypatch.setattr(
-        Motion, "__init__", lambda self, *given: motions.append(weakref.ref(self)) or build(self, *given)
-    )
-    monkeypatch.setattr(
-        training, "choose", lambda *given: alive.append(sum(bool(m()) for m in motions)) or choose(*given)
-    )
+
+    def build_and_note(self, *given):
+        motions.append(weakref.ref(self))
+        build(self, *given)
+
+    def count_and_choose(*given):
+        alive.append(sum(motion() is not None for motion in motions))
+        return choose(*given)
+
+    monkeypatch.setattr(Motion, "__init__", build_and_note)
+    monkeypatch.setattr(training, "choose", count_and_choose)
     rig = COUPLED_RIGS["belt table"]
     gc.disable()
     try:
