@@ -4,12 +4,14 @@ That is the logged u, plus the inverse plant times the tracking error. The feedb
 of it is needed, and it does not matter which feedforward the run had.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
+from numpy.polynomial import polynomial
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
@@ -22,8 +24,11 @@ from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.selection.band import HIGHEST_CUTOFF
 from lpvff.trainer.selection.record import Record
+from lpvff.trainer.stability.dynamics import poles
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
+FAR_OFF = math.sqrt(2)  # times the least that it can be: from there an error is more misfit than noise
+_LEAST_DAMPING = 0.25  # of the poles of the inverse plant: a peak of 2
 _MISLEADING = ("sign", "limit")  # faults that cannot be mended, and that make a run teach the wrong input
 
 
@@ -64,6 +69,22 @@ def band_of(model: AxisModel) -> float:
     return (Record.of(model).cutoff(model.sample_time) or HIGHEST_CUTOFF) / 2
 
 
+def _damped(model: AxisModel) -> AxisModel:
+    """Without the sharp peaks of a constant 1/B. Learning diverges where the inverse is twice as large as it should be.
+
+    The machine's damping is seldom known that well, and u does little at such a peak anyway.
+    """
+    form, bias = model.structure, model.function.layers[-1].copy()
+    if model.inputs or form.nb < 3 or len(model.function.layers) > 1:
+        return model
+    scale = form.per_sample(model.sample_time)[form.b]
+    s = np.log(poles(bias[:, form.b] * scale)[0] + 1e-100)
+    damped = np.abs(s) * (-_LEAST_DAMPING + 1j * np.sign(s.imag) * math.sqrt(1 - _LEAST_DAMPING**2))
+    b = polynomial.polyfromroots(-np.expm1(-np.where(s.real > damped.real, damped, s))).real
+    bias[:, form.b] = b[1:] / b[0] / scale
+    return replace(model, function=model.function.with_layers([bias]))
+
+
 @dataclass(frozen=True, eq=False)
 class Evidence:
     """Of one experiment, for the model of one axis."""
@@ -87,19 +108,21 @@ class Evidence:
         return self.input_for(self.model)
 
     @property
-    def _edge(self) -> int:
-        """The step takes the first sample to be at rest, and cannot see beyond the last."""
+    def inner(self) -> slice:
+        """Without the ends: the step takes the first sample to be at rest, and cannot see beyond the last."""
         form = self.model.structure
-        return min(form.preview + form.na + round(1 / band_of(self.model)), len(self.experiment) // 4)
+        edge = min(form.preview + form.na + round(1 / band_of(self.model)), len(self.experiment) // 4)
+        return slice(edge, -edge)
 
     def steadied(self, x: Array) -> Array:
-        """With the ends held, where the step has no true past or future."""
-        return np.pad(x[self._edge : -self._edge], self._edge, "edge")
+        """With each end held at its median, which the step's spikes there do not move."""
+        edge = self.inner.start
+        return np.pad(x[self.inner], edge, constant_values=(np.median(x[:edge]), np.median(x[-edge:])))
 
     def needed(self, share: float) -> Experiment:
         """The references in place of the outputs, with the model's input and that share of what was missing."""
         planned = replace(self.experiment.as_planned(), u=self.own + share * self.missing)
-        return planned.part(slice(self._edge, -self._edge))
+        return planned.part(self.inner)
 
     @cached_property
     def errors(self) -> Array:
@@ -113,9 +136,8 @@ class Evidence:
         The inverse plant is the model, with its friction or without. Friction shifts with a large error, but under a
         small one it would follow the noise in y. The wrong choice adds to what is missing, so the smaller is taken.
         """
-        model, r, band = self.model, self.experiment.as_planned().outputs, band_of(self.model)
+        model, r, band = _damped(self.model), self.experiment.as_planned().outputs, band_of(self.model)
         smooth = [t for t in model.terms if not any(f.signal.hysteresis or f.shape == "tanh" for f in t.factors)]
         y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.own
-        plain = replace(model, terms=tuple(smooth))
-        shifts = self.input_for(plain) - self.input_for(plain, y), self.own - self.input_for(model, y)
+        shifts = [self.input_for(m) - self.input_for(m, y) for m in (replace(model, terms=tuple(smooth)), model)]
         return min((self.steadied(feedback + shift) for shift in shifts), key=lambda x: lowpass(x, band, "even").std())

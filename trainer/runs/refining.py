@@ -17,6 +17,7 @@ from lpvff.trainer.analysis.standing import by_axis
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import Comparison
 from lpvff.trainer.runs.evidence import (
+    FAR_OFF,
     WORSE,
     band_of,
     errors_by_run,
@@ -30,7 +31,6 @@ from lpvff.trainer.selection.record import Record
 from lpvff.trainer.selection.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one
-_FAR_OFF = math.sqrt(2)  # the gain from which a run's error is more misfit than noise
 _KEPT = "so the old model is kept."
 
 
@@ -88,8 +88,8 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     therefore trained on as they are. Their motion then has little of the disturbances that would bias that.
     """
     comparison = Comparison.of(model, runs)
-    new = relearned(model, comparison.needed, band_of(model), chain, workers)
-    if (gain := comparison.gain(model, new)) > _FAR_OFF:
+    new = relearned(model, comparison.needed, 2 * band_of(model), chain, workers)
+    if (gain := comparison.gain(model, new, "before_refining" in model.record)) > FAR_OFF:
         new = relearned(model, comparison.measured, "auto", chain, workers)
         gain = replace(Comparison.of(new, runs), sensitivity=comparison.sensitivity).gain(model, new)
     return new, gain
@@ -115,7 +115,8 @@ def _refined(
         return model, 1.0, [*notes, f"What could be gained is within the noise, {_KEPT}"]
     before = {key: value for key, value in model.to_dict().items() if key != "record"}
     new = replace(new, record={**model.record, "before_refining": before})
-    return new, gain, [*notes, f"The new model is expected to track {gain:.3g} times better, disturbances included."]
+    expected = f"{gain:.3g} times" if gain >= 2 else f"{100 * (gain - 1):.2g} %"
+    return new, gain, [*notes, f"The new model is expected to track {expected} better, disturbances included."]
 
 
 def refine(model: Model | PathLike, logs: Any) -> Refinement:

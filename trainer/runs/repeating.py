@@ -15,17 +15,16 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.standing import by_axis
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.timebase import seconds
+from lpvff.trainer.runs.correction import correction_for
 from lpvff.trainer.runs.evidence import (
     WORSE,
-    Evidence,
-    band_of,
     errors_by_run,
     load_runs,
     require_sound,
     tracking_error,
     warnings_of,
 )
-from lpvff.trainer.runs.shrinkage import repeating_part
+from lpvff.trainer.selection.workers import open_workers
 
 _SAME_PATH = 1e-5  # of the stroke
 _SAME_POINT = 0.05  # of the range of a measured column
@@ -77,11 +76,6 @@ def _whole(runs: Sequence[Sequence[Logs]]) -> tuple[list[Sequence[Logs]], list[s
     return whole, [f"{name}: is not in one piece, and was left out." for name in names]
 
 
-def _correction(evidence: Sequence[Evidence]) -> Array:
-    errors = [each.errors[:, each.experiment.axis] for each in evidence]
-    return repeating_part(np.array([each.missing for each in evidence]), np.array(errors), band_of(evidence[0].model))
-
-
 def _notes(errors: Sequence[float], correction: Array, u: Array) -> list[str]:
     notes = [errors_by_run(errors)]
     if errors[-1] > WORSE * min(errors):
@@ -129,9 +123,11 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
     if flags := controller.run_status & ~Status.SATURATED:
         warnings.append(f"On this trajectory the controller raises {flags.name}. See `lpvff run`.")
     errors, notes = [[tracking_error(run[i]) for run in runs] for i in range(len(model.axes))], []
-    for index, (axis, own) in enumerate(zip(model.axes, u.T, strict=True)):
-        correction = _correction([Evidence(axis, run[index].experiments[0]) for run in runs])
-        notes.append(_notes(errors[index], correction, own))
+    with open_workers() as workers:
+        pairs = zip(model.axes, zip(*runs, strict=True), strict=True)
+        corrections = [correction_for(*pair, model.chain, workers) for pair in pairs]
+    for axis, own, correction, by_run in zip(model.axes, u.T, corrections, errors, strict=True):
+        notes.append(_notes(by_run, correction, own))
         low, high = axis.safety.output_limits or (-np.inf, np.inf)
         own[:] = np.clip(own + correction, low, high)
         if own.min() == low or own.max() == high:

@@ -1,0 +1,51 @@
+"""What to add to a model's u on one trajectory, from the runs of that trajectory."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.chain import Chain
+from lpvff.runtime.errors import InputError
+from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.runs.comparison import Comparison
+from lpvff.trainer.runs.evidence import Evidence, band_of
+from lpvff.trainer.runs.relearning import relearned
+from lpvff.trainer.runs.shrinkage import repeating_part
+from lpvff.trainer.selection.workers import Workers
+
+
+def _by_a_model(comparison: Comparison, chain: Chain | None, workers: Workers) -> Array:
+    """The part that a model can describe. Its few weights are fitted to all moves, so it can be far below the noise."""
+    last = comparison.evidence[-1]
+    try:
+        new = relearned(last.model, comparison.needed_each_time, 2 * band_of(last.model), chain, workers)
+        step = comparison.step * (comparison.gain(last.model, new) > 1)
+        return step * last.steadied(last.input_for(new) - last.own)
+    except InputError:
+        return np.zeros(len(last.own))
+
+
+def _held_at_the_start(first: Evidence) -> float:
+    """What the feedback supplied there at zero error: the constant of a PID that is fitted to its share of u."""
+    signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.own])
+    error, feedback = lowpass(signals, band_of(first.model), "even")
+    slope = np.gradient(error)
+    columns = np.column_stack([np.ones(len(error)), np.cumsum(error), error, slope, np.gradient(slope)])[first.inner]
+    sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
+    return float(np.linalg.lstsq(columns / sizes, feedback[first.inner])[0][0] / sizes[0])
+
+
+def correction_for(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> Array:
+    """(N,). Each run is in one piece, and the first had the model.
+
+    What an integrator has supplied before the signal begins is left to it, or the switch would be a jump.
+    """
+    comparison = Comparison.of(model, runs)
+    evidence, described = comparison.evidence, _by_a_model(comparison, chain, workers)
+    missing = np.array([each.missing for each in evidence]) - described
+    errors = np.array([each.errors[:, each.experiment.axis] for each in evidence])
+    correction = described + repeating_part(missing, errors, band_of(model))
+    return np.asarray(correction - np.median([0, correction[0], _held_at_the_start(evidence[0])]))
