@@ -15,6 +15,7 @@ from rigs import RIGS, SETTLING
 from lpvff.runtime import Controller, InputError, Model
 from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.plants import Stage, TwoMass
+from lpvff.runtime.reference import Limits
 from lpvff.trainer import check_stability, refine, repeat, train
 
 pytestmark = pytest.mark.xdist_group("runs")
@@ -55,6 +56,13 @@ class TestRefine:
         model = train(exact.config(exact.log(1, 6000))).model
         kept = refine(model, [exact.log(1, 6000), logged(exact, model, 2)])
         assert not kept.changed and "within the noise" in kept.summary() and kept.model.to_dict() == model.to_dict()
+
+    def test_the_same_runs_again_change_nothing(self, tmp_path):
+        """Each round starts from the trained model, so nothing can build up."""
+        logs = [logged(replace(OLD, dynamics=replace(OLD.dynamics, mass=1.005 * OLD.dynamics.mass)), trained(), 2)]
+        first = refine(trained(), logs)
+        first.model.save(tmp_path / "model.yaml")
+        assert first.changed and "% better" in first.summary() and not refine(tmp_path / "model.yaml", logs).changed
 
     def test_runs_over_a_part_of_the_stroke_do_not_narrow_the_model(self):
         kept = refine(trained(), [logged(replace(NEW, stroke=(0, 0.1)), trained(), 2)])
@@ -120,13 +128,31 @@ class TestRepeat:
         errors, _ = rounds(NEW, trained(), 6)
         assert errors[-1] < errors[0] / 3 and errors.max() <= errors[0]
 
-    def test_it_learns_no_noise(self):
-        errors, _ = rounds(OLD, trained(), 6)
-        assert errors.max() < 1.1 * errors[0]
+    def test_it_learns_what_is_below_the_noise_of_a_run_and_not_the_noise(self):
+        errors, logs = rounds(OLD, trained(), 6)
+        assert errors[0] < np.std(logs[0]["r"] - logs[0]["y"]) / 3
+        assert errors.max() < 1.1 * errors[0] and errors[-1] < errors[0] / 1.15
+
+    @pytest.mark.parametrize(("integral", "share"), [(5e5, 0), (0, 1)])
+    def test_an_offset_that_an_integrator_holds_at_the_start_is_left_to_it(self, integral, share):
+        rig = replace(OLD, dynamics=Stage(8, 20, 0, 2), feedback=(2e4, integral, 700, 400), disturbance=0.01)
+        model = train(rig.config(rig.log(1, 4000))).model
+        loop = replace(rig, dynamics=Stage(8, 20, 0, 5)).loop(40, 3000, noisy=True)
+        log = {name: x[SETTLING:] for name, x in columns(loop.run(Controller(model))).items()}
+        jump = repeat(model, [log] * 3).u[0] - Controller(model).run(log["r"])[0]
+        assert abs(jump) == pytest.approx(3 * share, abs=0.3)
 
     def test_it_backs_off_from_a_run_that_was_worse(self):
         errors, logs = rounds(NEW, trained(), 5, spoil=4)
         assert errors[-1] < 1.25 * errors[-2] and "was worse than run" in repeat(trained(), logs).summary()
+
+    @pytest.mark.slow
+    def test_a_resonance_whose_damping_the_model_has_wrong_does_not_build_up(self):
+        rig = replace(OLD, dynamics=TwoMass(), mass=21, feedback=2.5, stroke=(0, 0.08), has_rho=True)
+        rig = replace(rig, limits=Limits(0.13, 1.3, 45, 3500), disturbance=0.15)
+        model = train(rig.config(rig.log(1)) | {"model": {"scheduling": []}}).model
+        errors, _ = rounds(rig, model, 8)
+        assert model.structure.nb > 2 and errors.max() <= 1.05 * errors[0] and errors[-1] < errors[0] / 1.3
 
     @pytest.mark.slow
     def test_thirty_rounds_do_not_diverge(self):

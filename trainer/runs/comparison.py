@@ -123,6 +123,6 @@ class Comparison:
         """
         before, after = self._tracking_error(old), self._tracking_error(new)
         share = (1 - (1 - self.step) ** 2) / (self.trusted if is_refined else 1)
-        if not _is_significant(before, after, share * special.chdtri(_parameters(new), _CHANCE)):
+        if not _is_significant(before, after, share * float(special.chdtri(_parameters(new), _CHANCE))):
             return 1.0
         return float(np.linalg.norm(before) / (np.linalg.norm(after) or 1e-300))

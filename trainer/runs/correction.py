@@ -21,7 +21,7 @@ def _by_a_model(comparison: Comparison, chain: Chain | None, workers: Workers) -
     """The part that a model can describe. Its few weights are fitted to all moves, so it can be far below the noise."""
     last = comparison.evidence[-1]
     try:
-        new = relearned(last.model, comparison.needed_each_time, 2 * band_of(last.model), chain, workers)
+        new = relearned(last.model, comparison.needed_each_time, band_of(last.model), chain, workers)
         step = comparison.step * (comparison.gain(last.model, new) > 1)
         return step * last.steadied(last.input_for(new) - last.own)
     except InputError:

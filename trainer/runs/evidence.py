@@ -133,11 +133,12 @@ class Evidence:
     def missing(self) -> Array:
         """(N,): the input that was needed, less the model's. Disturbances are in it too.
 
-        The inverse plant is the model, with its friction or without. Friction shifts with a large error, but under a
-        small one it would follow the noise in y. The wrong choice adds to what is missing, so the smaller is taken.
+        The inverse plant is the model. Its friction takes out what disturbances do to the real one on average, and is
+        left out only if it follows the noise in y so much that this would be most of what is missing.
         """
         model, r, band = _damped(self.model), self.experiment.as_planned().outputs, band_of(self.model)
         smooth = [t for t in model.terms if not any(f.signal.hysteresis or f.shape == "tanh" for f in t.factors)]
         y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.own
         shifts = [self.input_for(m) - self.input_for(m, y) for m in (replace(model, terms=tuple(smooth)), model)]
-        return min((self.steadied(feedback + shift) for shift in shifts), key=lambda x: lowpass(x, band, "even").std())
+        plain, whole = (self.steadied(feedback + shift) for shift in shifts)
+        return plain if lowpass(whole, band, "even").std() > FAR_OFF * lowpass(plain, band, "even").std() else whole

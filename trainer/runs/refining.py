@@ -31,6 +31,7 @@ from lpvff.trainer.selection.record import Record
 from lpvff.trainer.selection.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one
+_BEFORE, _ORIGIN = "before_refining", "refined_from"  # models in the record
 _KEPT = "so the old model is kept."
 
 
@@ -71,12 +72,21 @@ def _is_last_worse(runs: Sequence[Logs], errors: Sequence[float]) -> bool:
     )
 
 
+def _stored(model: AxisModel) -> dict[str, Any]:
+    return {key: value for key, value in model.to_dict().items() if key != "record"}
+
+
+def _earlier(model: AxisModel, key: str, chain: Chain | None) -> AxisModel | None:
+    """One that its record holds."""
+    record = dict(model.record)
+    stored = record.pop(key, None)
+    return AxisModel.from_section(Section({**stored, "record": record}, f"record.{key}."), chain) if stored else None
+
+
 def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisModel, float] | None:
     """The model before the last refinement and its expected gain, if it would have done clearly better in this run."""
-    record = dict(model.record)
-    if not (before := record.pop("before_refining", None)):
+    if not (old := _earlier(model, _BEFORE, chain)):
         return None
-    old = AxisModel.from_section(Section({**before, "record": record}, "record.before_refining."), chain)
     gain = Comparison.of(model, [last]).gain(model, old)
     return (old, gain) if gain > WORSE else None
 
@@ -84,15 +94,21 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
 def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> tuple[AxisModel, float]:
     """With its expected gain.
 
+    It starts from the last model that was fitted to y. A refined one may have terms that act on a reference and
+    average out on y. They would seem to be missing still, and grow from round to round.
+
     What a run needed is known only to first order in its tracking error. Where the model is far off, its runs are
     therefore trained on as they are. Their motion then has little of the disturbances that would bias that.
     """
-    comparison = Comparison.of(model, runs)
-    new = relearned(model, comparison.needed, 2 * band_of(model), chain, workers)
-    if (gain := comparison.gain(model, new, "before_refining" in model.record)) > FAR_OFF:
-        new = relearned(model, comparison.measured, "auto", chain, workers)
-        gain = replace(Comparison.of(new, runs), sensitivity=comparison.sensitivity).gain(model, new)
-    return new, gain
+    origin = _earlier(model, _ORIGIN, chain) or model
+    comparison = Comparison.of(origin, runs)
+    new = relearned(model, comparison.needed, band_of(model), chain, workers)
+    record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: _stored(model)}
+    if (gain := comparison.gain(model, new, is_refined=origin is not model)) <= FAR_OFF:
+        return replace(new, record=record | {_ORIGIN: _stored(origin)}), gain
+    new = relearned(model, comparison.measured, "auto", chain, workers)
+    gain = replace(Comparison.of(new, runs), sensitivity=comparison.sensitivity).gain(model, new)
+    return replace(new, record=record), gain
 
 
 def _refined(
@@ -113,8 +129,6 @@ def _refined(
         return model, 1.0, [*notes, f"The runs give no model ({str(refusal).split('. ')[0]}), {_KEPT}"]
     if not gain > 1:
         return model, 1.0, [*notes, f"What could be gained is within the noise, {_KEPT}"]
-    before = {key: value for key, value in model.to_dict().items() if key != "record"}
-    new = replace(new, record={**model.record, "before_refining": before})
     expected = f"{gain:.3g} times" if gain >= 2 else f"{100 * (gain - 1):.2g} %"
     return new, gain, [*notes, f"The new model is expected to track {expected} better, disturbances included."]
 
