@@ -11,7 +11,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import Comparison
-from lpvff.trainer.runs.evidence import Evidence, band_of
+from lpvff.trainer.runs.evidence import Evidence, band_of, cutoff_of
 from lpvff.trainer.runs.relearning import relearned
 from lpvff.trainer.runs.shrinkage import repeating_part
 from lpvff.trainer.selection.workers import Workers
@@ -21,7 +21,7 @@ def _by_a_model(comparison: Comparison, chain: Chain | None, workers: Workers) -
     """The part that a model can describe. Its few weights are fitted to all moves, so it can be far below the noise."""
     last = comparison.evidence[-1]
     try:
-        new = relearned(last.model, comparison.needed_each_time, band_of(last.model), chain, workers)
+        new = relearned(last.model, comparison.needed_each_time, cutoff_of(last.model), chain, workers)
         step = comparison.step * (comparison.gain(last.model, new) > 1)
         return step * last.steadied(last.input_for(new) - last.own)
     except InputError:

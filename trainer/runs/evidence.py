@@ -64,9 +64,14 @@ def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
             raise InputError(f"{replace(found, faults=misleading).messages()[0]} Leave this run out.")
 
 
+def cutoff_of(model: AxisModel) -> float:
+    """Of its training, in cycles per sample. A new model is fitted up to there too, or it could lose a mode."""
+    return Record.of(model).cutoff(model.sample_time) or HIGHEST_CUTOFF
+
+
 def band_of(model: AxisModel) -> float:
-    """In cycles per sample: half of that of training, whose upper part the model knows too little of to learn by."""
-    return (Record.of(model).cutoff(model.sample_time) or HIGHEST_CUTOFF) / 2
+    """Half of that. The model knows too little of the rest to judge by, or to learn a free signal."""
+    return cutoff_of(model) / 2
 
 
 def _damped(model: AxisModel) -> AxisModel:

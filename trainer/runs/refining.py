@@ -19,7 +19,7 @@ from lpvff.trainer.runs.comparison import Comparison
 from lpvff.trainer.runs.evidence import (
     FAR_OFF,
     WORSE,
-    band_of,
+    cutoff_of,
     errors_by_run,
     load_runs,
     require_sound,
@@ -102,7 +102,7 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     """
     origin = _earlier(model, _ORIGIN, chain) or model
     comparison = Comparison.of(origin, runs)
-    new = relearned(model, comparison.needed, band_of(model), chain, workers)
+    new = relearned(model, comparison.needed, cutoff_of(model), chain, workers)
     record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: _stored(model)}
     if (gain := comparison.gain(model, new, is_refined=origin is not model)) <= FAR_OFF:
         return replace(new, record=record | {_ORIGIN: _stored(origin)}), gain
