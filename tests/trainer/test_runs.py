@@ -1,7 +1,7 @@
 """`refine` and `repeat`, on a motor that has changed since its model was trained."""
 
 import json
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cache
 from pathlib import Path
 
@@ -22,6 +22,21 @@ pytestmark = pytest.mark.xdist_group("runs")
 
 OLD = RIGS["motor"]
 NEW = replace(OLD, dynamics=replace(OLD.dynamics, mass=1.15 * OLD.dynamics.mass, coulomb=0.8 * OLD.dynamics.coulomb))
+SLIGHTLY_HEAVIER = replace(OLD, dynamics=replace(OLD.dynamics, mass=1.005 * OLD.dynamics.mass))
+
+
+@dataclass
+class Cable:
+    """A mass on a cable that pulls ever harder."""
+
+    mass: float
+    fastest_rate = 100.0
+
+    def at_rest(self, position):
+        return [position, 0.0]
+
+    def derivative(self, x, u, rho):
+        return [x[1], (u - 20 * x[1] - 300 * x[0] ** 2) / self.mass]
 
 
 @cache
@@ -59,7 +74,7 @@ class TestRefine:
 
     def test_the_same_runs_again_change_nothing(self, tmp_path):
         """Each round starts from the trained model, so nothing can build up."""
-        logs = [logged(replace(OLD, dynamics=replace(OLD.dynamics, mass=1.005 * OLD.dynamics.mass)), trained(), 2)]
+        logs = [logged(SLIGHTLY_HEAVIER, trained(), 2)]
         first = refine(trained(), logs)
         first.model.save(tmp_path / "model.yaml")
         assert first.changed and "% better" in first.summary() and not refine(tmp_path / "model.yaml", logs).changed
@@ -67,6 +82,32 @@ class TestRefine:
     def test_runs_over_a_part_of_the_stroke_do_not_narrow_the_model(self):
         kept = refine(trained(), [logged(replace(NEW, stroke=(0, 0.1)), trained(), 2)])
         assert not kept.changed and "span too little of the position" in kept.summary()
+
+    def test_the_training_log_holds_the_model_where_the_runs_do_not_go(self):
+        rig = replace(OLD, dynamics=Cable(8), disturbance=0.05)
+        log, narrow = rig.log(1, 6000), replace(rig, dynamics=Cable(8.01), stroke=(0, 0.1))
+        model = train(rig.config(log)).model
+        new = refine(model, [log, *(logged(narrow, model, seed) for seed in (2, 3))]).model
+        whole = replace(narrow, stroke=rig.stroke)
+        assert error(narrow, new) < error(narrow, model) / 1.2 and error(whole, new) < error(whole, model)
+
+    def test_a_reference_that_the_log_has_rounded_is_smoothed(self):
+        log = logged(SLIGHTLY_HEAVIER, trained(), 2)
+        exact, rounded = (refine(trained(), [log | {"r": r}]) for r in (log["r"], log["r"].round(6)))
+        assert ["rounded" in " ".join(result.warnings) for result in (exact, rounded)] == [False, True]
+        assert error(SLIGHTLY_HEAVIER, rounded.model) < 1.25 * error(SLIGHTLY_HEAVIER, exact.model)
+        exact, rounded = (repeat(trained(), [log | {"r": r}]) for r in (log["r"], log["r"].round(6)))
+        assert np.array_equal(rounded.r, log["r"].round(6)) and np.std(rounded.u - exact.u) < 0.03 * exact.u.std()
+
+    @pytest.mark.slow
+    def test_a_model_that_is_far_below_the_noise_gains_and_takes_no_harm(self):
+        logs = [OLD.log(12)]
+        models = [train(OLD.config(logs[0])).model]
+        for number in range(3):
+            logs.append(columns(OLD.loop(120 + number, 12_000, noisy=True).run(Controller(models[-1]))))
+            models.append(refine(models[-1], logs).model)
+        first, *later = (error(OLD, model) for model in models)
+        assert max(later) < first / 0.8 and later[-1] < first / 1.2
 
     @pytest.mark.slow
     def test_a_network_keeps_its_form_and_follows_its_machine(self):

@@ -50,6 +50,7 @@ class Logs:
     warnings: Sequence[str] = ()
     findings: Sequence[Findings] = ()  # one for each log that has a fault
     bandwidth: float = 1.0  # the share of the output's samples that were measured, and not interpolated
+    is_exact: bool = False  # whether the outputs are references, which have no sensor noise to take out
 
     @property
     def count(self) -> int:

@@ -58,7 +58,7 @@ class Motion:
         self.experiments = [logs.experiments[i] for i in self.indices]
         self.rows = [slice(self._first, len(experiment) - ahead) for experiment in self.experiments]
         self.logged = [experiment.u[rows] for experiment, rows in zip(self.experiments, self.rows, strict=True)]
-        self._smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in self.experiments]
+        self._smooth = [lowpass(e.outputs.T, None if logs.is_exact else wider(cutoff)).T for e in self.experiments]
         self._known_sources: dict[object, list[Array]] = {}
         self.values = remembering(self._values, max(8, CACHED_NUMBERS // 4 // logs.count))
         self._factor = remembering(self._factor_values, max(8, CACHED_NUMBERS // 4 // logs.count))

@@ -108,6 +108,11 @@ def previews_for(scope: Scope) -> list[int]:
     return [*(preview for preview in _PREVIEWS if preview < scope.preview), scope.preview]
 
 
+def most_preview(delay: float, scope: Scope) -> int:
+    """That a search from this delay may come to need."""
+    return math.ceil(1.5 * max(delay, 0)) + _SLACK + HIGHEST_ORDER // 2 if scope.preview is None else scope.preview
+
+
 def _rigid_sketch(scope: Scope) -> Sketch:
     regressors = [r for r in offers.linear(scope) if r.derivative <= 2] + offers.friction_curves(scope)[4:5]
     return Sketch(tuple(filter(scope.allows, regressors)))
@@ -125,10 +130,8 @@ def rigid_body(logs: Logs, scope: Scope, cutoff: float | None, held_out: Sequenc
         if best(tried) not in tried[-PATIENCE:]:
             break
     sketch = best(tried).sketch
-    preview = (
-        math.ceil(1.5 * max(sketch.delay, 0)) + _SLACK + HIGHEST_ORDER // 2 if scope.preview is None else scope.preview
-    )
-    return Solution(Design(Motion(logs, scope, cutoff, preview, design.motion.coupling), held_out), sketch)
+    motion = Motion(logs, scope, cutoff, most_preview(sketch.delay, scope), design.motion.coupling)
+    return Solution(Design(motion, held_out), sketch)
 
 
 def first_model(logs: Logs, scope: Scope, cutoff: float | None, held_out: Sequence[NDArray[np.bool_]] = ()) -> Solution:

@@ -127,12 +127,12 @@ class Solution:
         left = np.sum(columns * (self.unexplained(columns) + ridge * columns), axis=1) + 1e-300
         return offers[int(np.argmax((columns @ self.residual) ** 2 / left))]
 
-    def sensitivities(self) -> Array:
-        """(knobs, rows): how the prediction changes with each knob at fixed weights, per unit."""
+    def sensitivities(self, design: Design | None = None) -> Array:
+        """(knobs, rows): how the prediction changes with each knob at fixed weights, per unit, in any design."""
         sketch, knobs = self.sketch, knobs_of(self.sketch, self.design.motion)
         steps = [knob.probe(knob.value(sketch)) for knob in knobs]
         moved = [turned(sketch, [(k, k.moved(k.value(sketch), step))]) for k, step in zip(knobs, steps, strict=True)]
-        return np.asarray(self.design.changes(sketch, self.weights, moved) / np.reshape(steps, (-1, 1)))
+        return np.asarray((design or self.design).changes(sketch, self.weights, moved) / np.reshape(steps, (-1, 1)))
 
 
 def _lengths(gram: Array) -> Array:

@@ -7,7 +7,6 @@ from functools import cached_property, lru_cache
 from typing import NamedTuple
 
 import numpy as np
-from numpy.polynomial import polynomial
 from scipy.special import binom
 
 from lpvff.cdriver.library import Array
@@ -15,6 +14,7 @@ from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Polynomial
 from lpvff.runtime.signals import MAX_DELAY, Signal
 from lpvff.runtime.terms import Factor, Term
+from lpvff.trainer.stability.dynamics import with_rates
 
 HIGHEST_ORDER = 4  # snap: a fourth-order reference has no higher derivative
 
@@ -109,10 +109,8 @@ class Timing(NamedTuple):
 
 @lru_cache(maxsize=256)
 def _denominator(resonance: float, damping: float, creep: float) -> tuple[float, ...]:
-    """A pole e^s is the root Δ = 1 − e^(−s)."""
     rates = [*(np.roots([1, 2 * damping, 1]) * resonance if resonance else ()), *([-1 / creep] if creep else [])]
-    coefficients = polynomial.polyfromroots(-np.expm1(-np.array(rates))).real
-    return tuple((coefficients[1:] / coefficients[0]).tolist())
+    return tuple(with_rates(rates).tolist())
 
 
 @dataclass(frozen=True)
@@ -180,14 +178,19 @@ def derivative(order: int, timing: Timing) -> Array:
     return np.asarray(series)
 
 
+def trailing(signal: Signal) -> float:
+    """A difference of order n trails by n / 2 samples. A friction state sums its differences again."""
+    return signal.order / 2 if signal.hysteresis is None else 0.0
+
+
 @lru_cache(maxsize=4096)
 def timed(signal: Signal, timing: Timing, scope: Scope) -> Signal:
-    """The signal at the delayed instant. A difference of order n already trails by n / 2 samples."""
+    """The signal at the delayed instant."""
     if signal.column is not None or signal in scope.pinned:
         return signal
-    trails = signal.order / 2 if signal.hysteresis is None else 0.0  # a state sums its differences again
+    delay = np.clip(timing.preview - timing.delay - trailing(signal), 0, MAX_DELAY)
     lead = timing.lead * scope.sample_time**2 if signal.order and signal.clamped and signal not in scope.named else 0.0
-    return replace(signal, delay=float(np.clip(timing.preview - timing.delay - trails, 0, MAX_DELAY)), lead=lead)
+    return replace(signal, delay=float(delay), lead=lead)
 
 
 def _term(regressor: Regressor, weight: float, timing: Timing, scope: Scope) -> Term:

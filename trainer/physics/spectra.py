@@ -88,3 +88,10 @@ def whitened(solution: Solution) -> Solution:
         1 + _unplanned(solution)
     )
     return reweighted(solution, _emphasis(gains, motion.cutoff))
+
+
+def fully_whitened(solution: Solution) -> Solution:
+    """Generalised least squares, for regressors that no disturbance reaches. Each test then has the noise right."""
+    motion = solution.design.motion
+    power = smoothed_spectrum(motion.residuals(solution.sketch, solution.weights))
+    return reweighted(solution, _emphasis(power**-0.5, motion.cutoff))

@@ -10,22 +10,19 @@ from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.runs.comparison import Comparison
-from lpvff.trainer.runs.evidence import Evidence, band_of, cutoff_of
-from lpvff.trainer.runs.relearning import relearned
+from lpvff.trainer.runs.evidence import Evidence, band_of
+from lpvff.trainer.runs.lesson import Lesson
+from lpvff.trainer.runs.regrowth import stepped
 from lpvff.trainer.runs.shrinkage import repeating_part
 from lpvff.trainer.selection.workers import Workers
 
 
-def _by_a_model(comparison: Comparison, chain: Chain | None, workers: Workers) -> Array:
+def _by_a_model(lesson: Lesson, chain: Chain | None, workers: Workers) -> Array:
     """The part that a model can describe. Its few weights are fitted to all moves, so it can be far below the noise."""
-    last = comparison.evidence[-1]
     try:
-        new = relearned(last.model, comparison.needed_each_time, cutoff_of(last.model), chain, workers)
-        step = comparison.step * (comparison.gain(last.model, new) > 1)
-        return step * last.steadied(last.input_for(new) - last.own)
+        return lesson.changes(stepped(lesson, chain, workers))[0]
     except InputError:
-        return np.zeros(len(last.own))
+        return np.zeros(len(lesson.missing[0]))
 
 
 def _held_at_the_start(first: Evidence) -> float:
@@ -43,8 +40,8 @@ def correction_for(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, 
 
     What an integrator has supplied before the signal begins is left to it, or the switch would be a jump.
     """
-    comparison = Comparison.of(model, runs)
-    evidence, described = comparison.evidence, _by_a_model(comparison, chain, workers)
+    evidence = [Evidence(model, run.experiments[0]) for run in runs]
+    described = _by_a_model(Lesson.of(model, runs).averaged, chain, workers)
     missing = np.array([each.missing for each in evidence]) - described
     errors = np.array([each.errors[:, each.experiment.axis] for each in evidence])
     correction = described + repeating_part(missing, errors, band_of(model))

@@ -11,7 +11,6 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
@@ -24,11 +23,12 @@ from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.selection.band import HIGHEST_CUTOFF
 from lpvff.trainer.selection.record import Record
-from lpvff.trainer.stability.dynamics import poles
+from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
 FAR_OFF = math.sqrt(2)  # times the least that it can be: from there an error is more misfit than noise
 _LEAST_DAMPING = 0.25  # of the poles of the inverse plant: a peak of 2
+_FORGOTTEN = 8  # widths of travel, which leave 2 % of a rounded friction state
 _MISLEADING = ("sign", "limit")  # faults that cannot be mended, and that make a run teach the wrong input
 
 
@@ -64,6 +64,11 @@ def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
             raise InputError(f"{replace(found, faults=misleading).messages()[0]} Leave this run out.")
 
 
+def step_after(runs: int) -> float:
+    """The most of the way that so many runs may take u: half of it for the first, and half the rest for each more."""
+    return 1 - 0.5**runs
+
+
 def cutoff_of(model: AxisModel) -> float:
     """Of its training, in cycles per sample. A new model is fitted up to there too, or it could lose a mode."""
     return Record.of(model).cutoff(model.sample_time) or HIGHEST_CUTOFF
@@ -82,11 +87,10 @@ def _damped(model: AxisModel) -> AxisModel:
     form, bias = model.structure, model.function.layers[-1].copy()
     if model.inputs or form.nb < 3 or len(model.function.layers) > 1:
         return model
-    scale = form.per_sample(model.sample_time)[form.b]
-    s = np.log(poles(bias[:, form.b] * scale)[0] + 1e-100)
+    s = constant_rates(model)
     damped = np.abs(s) * (-_LEAST_DAMPING + 1j * np.sign(s.imag) * math.sqrt(1 - _LEAST_DAMPING**2))
-    b = polynomial.polyfromroots(-np.expm1(-np.where(s.real > damped.real, damped, s))).real
-    bias[:, form.b] = b[1:] / b[0] / scale
+    b = with_rates(np.where(s.real > damped.real, damped, s))
+    bias[:, form.b] = b / form.per_sample(model.sample_time)[form.b]
     return replace(model, function=model.function.with_layers([bias]))
 
 
@@ -119,15 +123,21 @@ class Evidence:
         edge = min(form.preview + form.na + round(1 / band_of(self.model)), len(self.experiment) // 4)
         return slice(edge, -edge)
 
+    @property
+    def forgetting(self) -> int:
+        """The samples until the friction states no longer depend on where they started, which no log shows."""
+        width = max([0.0, *(signal.hysteresis or 0.0 for signal in self.model.signals)])
+        travel = np.cumsum(np.abs(np.diff(self.experiment.as_planned().y)))
+        return min(int(np.searchsorted(travel, _FORGOTTEN * width)), len(self.experiment) // 4)
+
     def steadied(self, x: Array) -> Array:
         """With each end held at its median, which the step's spikes there do not move."""
         edge = self.inner.start
         return np.pad(x[self.inner], edge, constant_values=(np.median(x[:edge]), np.median(x[-edge:])))
 
-    def needed(self, share: float) -> Experiment:
-        """The references in place of the outputs, with the model's input and that share of what was missing."""
-        planned = replace(self.experiment.as_planned(), u=self.own + share * self.missing)
-        return planned.part(self.inner)
+    def planned(self, added: Array | float) -> Experiment:
+        """The references in place of the outputs, with that added to the model's input."""
+        return replace(self.experiment.as_planned(), u=self.own + added).part(self.inner)
 
     @cached_property
     def errors(self) -> Array:

@@ -15,18 +15,20 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
 from lpvff.trainer.analysis.standing import by_axis
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.runs.comparison import Comparison
+from lpvff.trainer.runs.comparison import expected_gain
 from lpvff.trainer.runs.evidence import (
     FAR_OFF,
     WORSE,
-    cutoff_of,
     errors_by_run,
     load_runs,
     require_sound,
     tracking_error,
     warnings_of,
 )
+from lpvff.trainer.runs.lesson import Lesson
+from lpvff.trainer.runs.regrowth import stepped
 from lpvff.trainer.runs.relearning import relearned
+from lpvff.trainer.runs.rounding import with_smooth_references
 from lpvff.trainer.selection.record import Record
 from lpvff.trainer.selection.workers import Workers, open_workers
 
@@ -87,7 +89,7 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
     """The model before the last refinement and its expected gain, if it would have done clearly better in this run."""
     if not (old := _earlier(model, _BEFORE, chain)):
         return None
-    gain = Comparison.of(model, [last]).gain(model, old)
+    gain = expected_gain(Lesson.of(model, [last]), model, old)
     return (old, gain) if gain > WORSE else None
 
 
@@ -98,17 +100,20 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     average out on y. They would seem to be missing still, and grow from round to round.
 
     What a run needed is known only to first order in its tracking error. Where the model is far off, its runs are
-    therefore trained on as they are. Their motion then has little of the disturbances that would bias that.
+    therefore also trained on as they are. That model is judged on the y that it was fitted to, so it must win clearly.
     """
     origin = _earlier(model, _ORIGIN, chain) or model
-    comparison = Comparison.of(origin, runs)
-    new = relearned(model, comparison.needed, cutoff_of(model), chain, workers)
+    lesson = Lesson.of(origin, runs)
+    if (new := stepped(lesson, chain, workers)) is origin:
+        return model, 1.0
     record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: _stored(model)}
-    if (gain := comparison.gain(model, new, is_refined=origin is not model)) <= FAR_OFF:
-        return replace(new, record=record | {_ORIGIN: _stored(origin)}), gain
-    new = relearned(model, comparison.measured, "auto", chain, workers)
-    gain = replace(Comparison.of(new, runs), sensitivity=comparison.sensitivity).gain(model, new)
-    return replace(new, record=record), gain
+    gain = expected_gain(lesson, model, new)
+    if gain > FAR_OFF:
+        rival = relearned(model, lesson.measured, "auto", chain, workers)
+        lesson = replace(Lesson.of(rival, runs), gains=lesson.gains)
+        if expected_gain(lesson, new, rival) > WORSE:
+            return replace(rival, safety=model.safety, record=record), expected_gain(lesson, model, rival)
+    return replace(new, safety=model.safety, record=record | {_ORIGIN: _stored(origin)}), gain
 
 
 def _refined(
@@ -154,7 +159,7 @@ def refine(model: Model | PathLike, logs: Any) -> Refinement:
         If a log lacks the reference, has a fault that cannot be mended, or does not match the model.
     """
     model = model if isinstance(model, Model) else Model.load(model)
-    runs = load_runs(model, logs)
+    runs = with_smooth_references(model, load_runs(model, logs))
     require_sound(runs)
     of_axes = list(zip(*runs, strict=True))
     errors = [[max(tracking_error(run), 1e-300) for run in own] for own in of_axes]

@@ -45,15 +45,20 @@ def _config(model: AxisModel, record: Record) -> Config:
         return validated(Config, {"model": form, "training": kept | method})
 
 
-def relearned(
-    model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None, workers: Workers
-) -> AxisModel:
-    """With the old model's guards and record. `cutoff` is in cycles per sample."""
+def plan_for(model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None) -> Plan:
+    """`cutoff` is in cycles per sample."""
     record = Record.of(model)
     config, is_linear = _config(model, record), _is_linear(record)
     logs = replace(logs, experiments=[e for e in logs.experiments if is_linear or e.weight > _LEAST_WEIGHT])
     lowpass = cutoff if cutoff == "auto" else cutoff / model.sample_time
-    outcome = choose(Plan(config, lowpass, config.model, logs, chain, not is_linear), workers, Progress())[0]
+    return Plan(config, lowpass, config.model, logs, chain, not is_linear)
+
+
+def relearned(
+    model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None, workers: Workers
+) -> AxisModel:
+    """From the start."""
+    outcome = choose(plan_for(model, logs, cutoff, chain), workers, Progress())[0]
     if (outcome.stability or check_axis(outcome.model)).verdict is Verdict.UNSTABLE:
         raise InputError("the best fit is unstable")
-    return replace(outcome.model, safety=model.safety, record=model.record)
+    return outcome.model

@@ -24,6 +24,7 @@ from lpvff.trainer.runs.evidence import (
     tracking_error,
     warnings_of,
 )
+from lpvff.trainer.runs.rounding import with_smooth_references
 from lpvff.trainer.selection.workers import open_workers
 
 _SAME_PATH = 1e-5  # of the stroke
@@ -119,7 +120,8 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
         if np.ptp(values, axis=0).max() > _SAME_POINT * np.ptp(next(s.span for s in model.signals if s.column == name)):
             warnings.append(f"{name!r} differs from run to run. The signal is for its course in the last run alone.")
     r, controller = runs[-1][0].experiments[0].as_planned().outputs, Controller(model)
-    u = controller.run(r, np.reshape([columns[name][-1] for name in model.columns], (-1, len(r))).T)
+    runs, rho = with_smooth_references(model, runs), [columns[name][-1] for name in model.columns]
+    u = controller.run(runs[-1][0].experiments[0].as_planned().outputs, np.reshape(rho, (-1, len(r))).T)
     if flags := controller.run_status & ~Status.SATURATED:
         warnings.append(f"On this trajectory the controller raises {flags.name}. See `lpvff run`.")
     errors, notes = [[tracking_error(run[i]) for run in runs] for i in range(len(model.axes))], []
@@ -133,5 +135,5 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
         if own.min() == low or own.max() == high:
             warnings.append("u was cut to the model's output limits. Plan a gentler move.")
     r, u = (x if len(model.axes) > 1 else x[:, 0] for x in (r, u))
-    warnings = list(dict.fromkeys([*warnings_of(given), *warnings]))
+    warnings = list(dict.fromkeys([*warnings_of([*given, *runs]), *warnings]))
     return Repetition(model.sample_time, r, u, errors, by_axis(model.axes, notes), warnings)

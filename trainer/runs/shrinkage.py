@@ -8,6 +8,7 @@ from scipy.ndimage import uniform_filter1d
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.lowpass import lowpass_gain
+from lpvff.trainer.runs.evidence import step_after
 
 _LOWEST_LINE = 8  # of the spectrum: all below it is one band
 _CYCLES = (1, 4, 16, np.inf)  # over which power is averaged: a reversal is short, and a ripple long
@@ -48,8 +49,7 @@ def _share(mean: Array, noise: Array, frequency: float) -> Array:
 def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
     """(N,) from the (runs, N) inputs that were missing, and the runs' tracking errors.
 
-    In each octave a run counts by how well it tracked. One that made matters worse there is thus taken back. The
-    first run gets half of the correction, and each further one half of the rest.
+    In each octave a run counts by how well it tracked. One that made matters worse there is thus taken back.
     """
     count, spectra, error_spectra = missing.shape[1], fft.dct(missing), fft.dct(errors)
     total = np.zeros(count)
@@ -64,5 +64,5 @@ def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
         else:
             noise = np.full(count, np.quantile(mean**2, _QUIET) / special.chdtri(1, 1 - _QUIET))
         total += gains * fft.dct(mean * _share(mean, noise, frequency))
-    step = 1 - 0.5 ** len(missing)
+    step = step_after(len(missing))
     return np.asarray(step * fft.idct(total * lowpass_gain(np.arange(count) / (2 * count), cutoff)))

@@ -28,7 +28,7 @@ from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers
 from lpvff.trainer.stability import Stability, Verdict, check_axis
 
-_MOST_LINEAR_SAMPLES = 512_000  # plenty for some dozens of weights
+MOST_LINEAR_SAMPLES = 512_000  # plenty for some dozens of weights
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class FinalFit:
             solution = recoupled(on_all_rows(source, plan.excerpt))
             solution = growth.grow(solution, stage, self.progress, growth.AFTER_ROUNDS, self.workers.chunks)
             if plan.excerpt is not plan.logs:
-                solution = on_all_rows(solution, plan.logs.excerpt(_MOST_LINEAR_SAMPLES))
+                solution = on_all_rows(solution, plan.logs.excerpt(MOST_LINEAR_SAMPLES))
                 solution = growth.refit(recoupled(solution), stage)
             yield Outcome(stage.finished(solution).model, plan.band.output)
         else:

@@ -11,7 +11,8 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
-from numpy.typing import NDArray
+from numpy.polynomial import polynomial
+from numpy.typing import ArrayLike, NDArray
 
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import Array
@@ -81,3 +82,14 @@ class Denominator:
     def looks_stable(self, count: int = 400) -> bool:
         """A quick look at a grid. It proves nothing."""
         return not self.order or bool(self.radius(sample_range(self.model.inputs, count)).max() < 1)
+
+
+def constant_rates(model: AxisModel) -> NDArray[np.complex128]:
+    """The s of each pole e^s of a constant B."""
+    return np.asarray(np.log(poles(Denominator(model).at(np.empty((1, 0))))[0] + 1e-100))
+
+
+def with_rates(rates: ArrayLike) -> Array:
+    """b_1 and up, as coefficients of plain differences. A pole e^s is the root Δ = 1 − e^(−s)."""
+    coefficients = polynomial.polyfromroots(-np.expm1(-np.array(rates))).real
+    return np.asarray(coefficients[1:] / coefficients[0])

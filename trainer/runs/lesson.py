@@ -1,0 +1,118 @@
+"""What the runs of one axis teach together, as logs to train on."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.physics.spectra import smoothed_spectrum
+from lpvff.trainer.runs.evidence import Evidence, band_of, step_after, tracking_error
+
+_TRUSTED = 2.0  # times the least tracking error of all runs
+
+
+def _sensitivity(evidence: Sequence[Evidence]) -> Array:
+    """From a missing input to tracking error, as the run that this model had shows it. Its peak is 1."""
+    errors = [each.errors[:, each.experiment.axis] for each in evidence]
+    ratio = smoothed_spectrum(errors) / smoothed_spectrum([each.missing - each.missing.mean() for each in evidence])
+    inside = max(round(2 * band_of(evidence[0].model) * len(ratio)), 2)
+    return np.asarray(np.sqrt(ratio / ratio[:inside].max()).clip(max=1))
+
+
+def _weights(evidence: Sequence[Evidence]) -> list[float]:
+    """An experiment counts by how little was missing in it, since that holds its noise."""
+    sizes = [float(lowpass(each.missing, band_of(each.model), "even").std()) or 1e-300 for each in evidence]
+    return [min(sizes) / size for size in sizes]
+
+
+@dataclass(frozen=True, eq=False)
+class Lesson:
+    """What is missing holds only to first order in the tracking error. A run that was far off turned at other times
+    than its reference, and would teach the wrong friction. It speaks for the model instead, on the ground it covers.
+    """
+
+    trusted: Sequence[Evidence]
+    missing: Sequence[Array]  # in each of those
+    doubted: Sequence[Evidence]
+    runs: int  # that are trusted
+    gains: Array  # from a missing input to tracking error, at even steps from 0 to half the rate
+
+    @classmethod
+    def of(cls, model: AxisModel, runs: Sequence[Logs]) -> "Lesson":
+        """With `model` for the inverse plant."""
+        of_runs = [[Evidence(model, experiment) for experiment in run.experiments] for run in runs]
+        errors = np.array([tracking_error(run) for run in runs])
+        is_trusted = errors <= _TRUSTED * errors.min()
+        trusted, doubted = (
+            [each for index in np.flatnonzero(chosen) for each in of_runs[index]]
+            for chosen in (is_trusted, ~is_trusted)
+        )
+        missing = [each.missing for each in trusted]
+        return cls(trusted, missing, doubted, int(is_trusted.sum()), _sensitivity(of_runs[-1]))
+
+    @property
+    def model(self) -> AxisModel:
+        return self.trusted[0].model
+
+    @property
+    def step(self) -> float:
+        return step_after(self.runs)
+
+    @property
+    def stride(self) -> list[Array]:
+        """That share of what is missing."""
+        return [self.step * x for x in self.missing]
+
+    @cached_property
+    def weights(self) -> list[float]:
+        return _weights(self.trusted)
+
+    @property
+    def trusted_share(self) -> float:
+        """Of the samples."""
+        trusted, doubted = (sum(len(each.experiment) for each in part) for part in (self.trusted, self.doubted))
+        return trusted / (trusted + doubted)
+
+    @property
+    def averaged(self) -> "Lesson":
+        """For runs of one trajectory."""
+        last, weights = self.trusted[-1], np.square(self.weights)
+        needed = np.average([each.own + each.missing for each in self.trusted], axis=0, weights=weights)
+        return replace(self, trusted=[last], missing=[needed - last.own], doubted=[])
+
+    def sensitivity(self, frequency: Array) -> Array:
+        return np.asarray(np.interp(frequency, np.arange(len(self.gains)) / (2 * len(self.gains)), self.gains))
+
+    def changes(self, model: AxisModel) -> list[Array]:
+        """What another model adds to u in each trusted experiment."""
+        return [each.steadied(each.input_for(model) - each.own) for each in self.trusted]
+
+    def _logs(self, experiments: Sequence[Experiment], weights: Sequence[float]) -> Logs:
+        return Logs([replace(e, weight=w) for e, w in zip(experiments, weights, strict=True)], self.model.sample_time)
+
+    def logs(self, added: Sequence[Array], doubted_weight: float = 0.0) -> Logs:
+        """The references in place of the outputs, with that added to the model's u where a run is trusted.
+
+        No disturbance reaches a reference. Regressors of it are thus their own instrumental variables, and the feedback
+        does not bias a fit to them as it biases one to y (Boeren and Oomen, 2013).
+        """
+        doubted = [each.planned(0.0) for each in self.doubted if doubted_weight]
+        trusted = [each.planned(x) for each, x in zip(self.trusted, added, strict=True)]
+        return replace(
+            self._logs([*trusted, *doubted], [*self.weights, *[doubted_weight] * len(doubted)]), is_exact=True
+        )
+
+    @property
+    def a_step_on(self) -> Logs:
+        """With all runs alike, and a u that goes the step's share of the way on average."""
+        return self.logs([x / self.trusted_share for x in self.stride], 1.0)
+
+    @property
+    def measured(self) -> Logs:
+        evidence = [*self.trusted, *self.doubted]
+        return self._logs([each.experiment for each in evidence], _weights(evidence))

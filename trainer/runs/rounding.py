@@ -1,0 +1,45 @@
+"""References that a log has rounded. A model would turn each step into a spike that the machine never got."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.model import Model
+from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.runs.evidence import cutoff_of
+
+_ORDER = 6  # of the differences that show noise: those of a planner's polynomials are zero
+_NEGLIGIBLE = 0.1  # of the noise in y
+_WARNING = "The logged reference is rounded or noisy, and was smoothed. Less can be learned so. Log all its digits."
+
+
+def _is_noisy(r: Array, y: Array) -> bool:
+    moving = np.diff(r)[_ORDER - 1 :] != 0
+    if not moving.any():
+        return False
+    in_r, in_y = (np.median(np.abs(np.diff(x, _ORDER))[moving]) for x in (r, y))
+    return bool(in_r > max(_NEGLIGIBLE * in_y, 1e-12 * np.abs(r).max()))
+
+
+def _smoothed(experiment: Experiment, cutoff: float) -> Experiment:
+    references = experiment.as_planned().outputs
+    noisy = list(map(_is_noisy, references.T, experiment.outputs.T))
+    if not any(noisy):
+        return experiment
+    r = np.where(noisy, lowpass(references.T, cutoff).T, references)
+    return replace(experiment, r=r[:, experiment.axis], every_r=None if experiment.every_r is None else r)
+
+
+def with_smooth_references(model: Model, runs: Sequence[Sequence[Logs]]) -> list[Sequence[Logs]]:
+    """Any smooth path that is near y will do for a reference, since what is missing is counted from it."""
+    cutoff = max(map(cutoff_of, model.axes))
+
+    def smoothed(logs: Logs) -> Logs:
+        experiments = [_smoothed(experiment, cutoff) for experiment in logs.experiments]
+        warnings = [_WARNING] * (experiments != list(logs.experiments))
+        return replace(logs, experiments=experiments, warnings=[*logs.warnings, *warnings])
+
+    return [list(map(smoothed, run)) for run in runs]
