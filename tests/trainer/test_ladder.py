@@ -77,6 +77,13 @@ def test_a_piezo_with_hysteresis_beats_the_expert():
 
 
 @pytest.mark.slow
+def test_one_rounded_friction_state_does_not_stand_in_for_several_plays():
+    """On this log the rounded state is the best first move, and no single state added to it gains."""
+    rig = RIGS["piezo"]
+    assert rig.gain(Controller(train(rig.config(rig.log(52))).model)) > 50
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["flexible gear", "lift", "magnet", "seal"])
 def test_machines_with_other_laws_beat_the_expert(name):
     rig = RIGS[name]

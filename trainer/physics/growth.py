@@ -75,8 +75,9 @@ def _vetted(solution: Solution) -> Solution:
 
 PHYSICAL = Stage((moves.coulomb, moves.gravity, moves.delay), _rigid, trusted, compacted)
 COUPLING = replace(PHYSICAL, moves=(moves.coulomb, moves.sliding, moves.delay), finished=_confirmed)
-_FRICTION = (moves.friction, moves.sliding, moves.memory, moves.stiction, moves.thrift, moves.delay, moves.compliance)
-MEMORY = Stage((*_FRICTION, cogging, moves.gravity, moves.geared_gravity), _everything, whitened, _vetted)
+_FRICTION = (moves.friction, moves.sliding, moves.memory, moves.splitting, moves.stiction, moves.thrift)
+_MECHANICS = (moves.delay, moves.compliance, cogging, moves.gravity, moves.geared_gravity)
+MEMORY = Stage((*_FRICTION, *_MECHANICS), _everything, whitened, _vetted)
 POLES = replace(MEMORY, moves=(moves.poles, moves.retiming, _beyond_poles))
 
 

@@ -95,6 +95,18 @@ def memory(solution: Solution) -> Iterator[Solution]:
             yield best(solution.of(trial.having(trial.regressors)) for trial in trials)
 
 
+def splitting(solution: Solution) -> Iterator[Solution]:
+    """Two sharp friction states in the place of a rounded one, which is the sum of many and can stand in for a few."""
+    sketch, scope = solution.sketch, solution.scope
+    for signal in offers.memories(sketch, scope):
+        sharp = [state for state in offers.friction_states(scope, signal.mix) if not state.factors[0].signal.rounding]
+        is_free = signal not in scope.named and not signal.stiction and solution.has_room()
+        if sharp and is_free and signal.rounding and len(_frictions(solution, signal.mix)) < _MOST_FRICTIONS:
+            rest = solution.of(sketch.without({factor for factor in sketch.factors if factor.signal == signal}))
+            first = rest.adding([rest.most_promising(sharp)])
+            yield first.adding([first.most_promising(sharp)])
+
+
 def stiction(solution: Solution) -> Iterator[Solution]:
     """Lets a friction state rise towards rest: beside the other friction, or in its place."""
     scope = solution.scope
