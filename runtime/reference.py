@@ -70,14 +70,8 @@ def _require_room(samples: float) -> None:
         raise InputError(f"the reference would pass the limit of {MAX_SAMPLES:,} samples. Check its units.")
 
 
-def move(distance: float, limits: Limits, sample_time: float) -> Array:
-    """Positions from just after 0 to exactly `distance`. Phases are rounded up to whole samples."""
-    if not math.isfinite(distance) or not sample_time > 0:
-        raise InputError("a move needs a finite distance and a positive sample time")
-    if distance == 0:
-        return np.zeros(0)
-    phases = [math.ceil(phase / sample_time - 1e-6) for phase in _phases(abs(distance), limits)]
-    lengths = [int(length) for length in _averages([max(phases[0], 1), *phases[1:]])]
+def smoothed_step(lengths: Sequence[int]) -> Array:
+    """From just after 0 to exactly 1, through moving averages of that many samples."""
     _require_room(sum(lengths))
     # Whole numbers, so that the sums are exact and each derivative returns to exactly zero.
     profile = np.zeros(sum(lengths))
@@ -86,7 +80,17 @@ def move(distance: float, limits: Limits, sample_time: float) -> Array:
         profile = np.cumsum(profile)
         profile[length:] -= profile[:-length].copy()
     position = np.cumsum(profile)
-    return np.asarray(distance * (position / position[-1]))
+    return np.asarray(position / position[-1])
+
+
+def move(distance: float, limits: Limits, sample_time: float) -> Array:
+    """Positions from just after 0 to exactly `distance`. Phases are rounded up to whole samples."""
+    if not math.isfinite(distance) or not sample_time > 0:
+        raise InputError("a move needs a finite distance and a positive sample time")
+    if distance == 0:
+        return np.zeros(0)
+    phases = [math.ceil(phase / sample_time - 1e-6) for phase in _phases(abs(distance), limits)]
+    return distance * smoothed_step([int(length) for length in _averages([max(phases[0], 1), *phases[1:]])])
 
 
 def point_to_point(points: Iterable[float], limits: Limits, sample_time: float, dwell: float = 0.1) -> Array:

@@ -123,7 +123,7 @@ def _require_time(axis: Axis, number: int, name: str, count: int) -> None:
             f"{duration:g} s are too short for {name} to reach both ends and make a dozen moves. Raise the duration to "
             f"{1.01 * needed:.3g} s or more, {remedy}, or shorten the stroke."
         )
-    if min(axis.acceleration, axis.velocity / axis.ramp) * axis.sample_time**2 < _DIGITS * max(-axis.low, axis.high):
+    if axis.speed(axis.ramp) / axis.ramp * axis.sample_time**2 < _DIGITS * max(-axis.low, axis.high):
         raise InputError(
             f"the acceleration of {name} would be lost in the rounding of its positions. Raise the acceleration or the "
             "sample time, or count the stroke from a nearer zero."
