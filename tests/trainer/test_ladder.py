@@ -16,8 +16,10 @@ from shared_data import emps_score, emps_untuned, real_config, real_scores
 from lpvff.runtime import Controller, Model
 from lpvff.runtime.csvfile import write_csv
 from lpvff.trainer import evaluate, figures, train, write_report
+from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.selection import final
-from lpvff.trainer.selection.judge import Score
+from lpvff.trainer.selection.judge import Judge, Score
+from lpvff.trainer.selection.ladder import is_far_below
 
 MOTOR = RIGS["motor"]
 
@@ -220,3 +222,13 @@ def test_a_change_that_the_reference_brings_out_more_than_the_log_raises_the_bar
     old, blocks = Score(noise + change, np.zeros(1, int), 0 * noise), np.zeros(1, int)
     exposures = [Score(noise, blocks, planned).exposure(old) for planned in (3 * change, change / 3, None)]
     assert exposures == pytest.approx([3, 1, 1], 1e-4)
+
+
+@pytest.mark.parametrize(("unexplained", "earns"), [(0, True), (1, False)])
+def test_a_gain_that_only_the_held_out_rows_show_does_not_count(unexplained, earns):
+    rows, (y, noise) = np.arange(4000), np.random.default_rng(0).standard_normal((2, 4000))
+    u = 2 * y + noise * (0.01 + unexplained * (abs(rows - 1000) < 200))
+    logs = Logs([Experiment("", u, y, np.zeros((4000, 1)))], 1e-3)
+    judge = Judge(logs, ("rho",), [abs(rows - 3000) < 500], [abs(rows - 2000) < 1900], None, None, np.ones_like)
+    good, poor = (judge(linear_model([gain], [0], sample_time=1e-3).axis) for gain in (2.0, 1.8))
+    assert 10 * good.error < poor.error and is_far_below(good, poor) == earns

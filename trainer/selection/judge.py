@@ -29,6 +29,7 @@ class Score:
     residual: Array
     blocks: NDArray[np.intp]  # where each independent block starts
     planned: Array | None = None  # the controller's u for the logged reference, less the logged u, on the same scale
+    overall: float = math.inf  # the error in all rows, those that the model was fitted to included
 
     @cached_property
     def error(self) -> float:
@@ -57,7 +58,8 @@ FAILED = Score(np.full(1, np.inf), np.zeros(1, np.intp))
 class Judge:
     logs: Logs
     columns: tuple[str, ...]  # of the logs' rho
-    scored: Sequence[NDArray[np.bool_]]  # held-out rows that every model can predict
+    held_out: Sequence[NDArray[np.bool_]]
+    usable: Sequence[NDArray[np.bool_]]  # the rows that every model can predict
     cutoff: float | None  # above this, y is sensor noise
     top: float | None  # above this, either that holds or u is silent
     trust: Emphasis  # how much of the motion at each frequency was asked for
@@ -81,34 +83,36 @@ class Judge:
         return self._filtered(whole * mask, self._tracking)
 
     @cached_property
-    def _experiments(self) -> list[tuple[Experiment, NDArray[np.bool_]]]:
-        return [(e, mask) for e, mask in zip(self.logs.experiments, self.scored, strict=True) if mask.any()]
+    def _experiments(self) -> list[tuple[Experiment, NDArray[np.bool_], NDArray[np.bool_]]]:
+        """Each with the rows that are scored, and all its usable ones."""
+        each = zip(self.logs.experiments, self.held_out, self.usable, strict=True)
+        return [(e, held & usable, usable) for e, held, usable in each if (held & usable).any()]
 
     @cached_property
     def _size(self) -> float:
         mean = np.concatenate([experiment.u for experiment in self.logs.experiments]).mean()
-        return (
-            math.hypot(*(np.linalg.norm(self._weighted(e.u - mean, 0, mask)) for e, mask in self._experiments)) or 1.0
-        )
+        sizes = (np.linalg.norm(self._weighted(e.u - mean, 0, mask)) for e, mask, _ in self._experiments)
+        return math.hypot(*sizes) or 1.0
 
     @cached_property
     def _blocks(self) -> NDArray[np.intp]:
         """Each block of held-out rows, with the rows around it that its error spreads into."""
-        held = np.flatnonzero(np.concatenate([mask for _, mask in self._experiments]))
+        held = np.flatnonzero(np.concatenate([mask for _, mask, _ in self._experiments]))
         gaps = np.flatnonzero(np.diff(held) > 1)
         return np.append(0, (held[gaps] + held[gaps + 1]) // 2)
 
     def __call__(self, model: AxisModel) -> Score:
-        parts, planned, wanted = [], [], [self.columns.index(name) for name in model.columns]
-        for experiment, mask in self._experiments:
+        parts, planned, overall, wanted = [], [], [], [self.columns.index(name) for name in model.columns]
+        for experiment, mask, usable in self._experiments:
             rho = experiment.rho[:, wanted]
             rows, residual = deployed_residual(model, experiment, rho, self.cutoff)
             if not len(residual) or not np.isfinite(residual).all():
                 return FAILED
             parts.append(self._weighted(residual, rows.start, mask))
+            overall.append(np.linalg.norm(self._weighted(residual, rows.start, usable)))
             if experiment.r is not None:
                 # As a residual too: that spares it the start's transient, and u cancels between two models.
                 left = deployed_residual(model, experiment.as_planned(), rho, self.cutoff)[1]
                 planned.append(-self._weighted(np.nan_to_num(left, posinf=0), rows.start, mask))
         instrument = np.concatenate(planned) / self._size if len(planned) == len(parts) else None
-        return Score(np.concatenate(parts) / self._size, self._blocks, instrument)
+        return Score(np.concatenate(parts) / self._size, self._blocks, instrument, math.hypot(*overall) / self._size)

@@ -106,10 +106,10 @@ class Ladder:
     def judge(self) -> Judge:
         plan, scope = self.plan, self.plan.scope
         edge = settling(plan.band.scored) + (scope.na or 8) + math.ceil(max([0, *(s.delay for s in scope.named)]))
-        scored = [mask.copy() for mask in self.held_out]
-        for mask in scored:
+        usable = [np.ones_like(mask) for mask in self.held_out]
+        for mask in usable:
             mask[:edge] = mask[max(len(mask) - edge - previews_for(scope)[-1], 0) :] = False
-        if not any(mask.any() for mask in scored):
+        if not any(held[mask].any() for held, mask in zip(self.held_out, usable, strict=True)):
             raise InputError(
                 f"too few samples: the longest experiment has {scope.longest}, which leaves none to judge a model on. "
                 "Log for longer: some seconds of moves in both directions."
@@ -119,7 +119,8 @@ class Ladder:
         return Judge(
             plan.excerpt,
             measured_columns(scope.named),
-            scored,
+            self.held_out,
+            usable,
             plan.band.output,
             plan.band.scored,
             trust,
@@ -215,7 +216,9 @@ def _is_at_the_noise(linear: Trial, orders: Trial, network: Trial | None = None)
 
 
 def is_far_below(score: Score, linear: Score, power: float = 1) -> bool:
-    return math.pow(_FLEXIBLE_GAIN * score.exposure(linear), power) * score.error < linear.error
+    """In all rows too. A model that gains less where it was fitted owes the rest to held-out rows that were easy."""
+    factor = math.pow(_FLEXIBLE_GAIN * score.exposure(linear), power)
+    return factor * score.error < linear.error and factor * score.overall <= linear.overall
 
 
 def top(rungs: Sequence[Rung]) -> Rung:
