@@ -98,10 +98,14 @@ class Regrowth:
         return bool(gained > special.chdtri(len(fit.weights) + len(knobs_of(fit.sketch, fit.design.motion)), _CHANCE))
 
     def _borne_out(self, fit: Solution, change: Sequence[Array]) -> float:
-        """The share of a change that is not noise, as tracking error counts it: a James-Stein estimate."""
+        """The share of a change that is not noise, as tracking error counts it: a James-Stein estimate.
+
+        The noise is what the first fit leaves. On a slow loop the second has fitted much of it, and leaves too little.
+        """
+        pairs = zip(self.lesson.changes(fit.model), self.lesson.changes(self._keen.model), strict=True)
         fit = self._on_trusted(fit)
-        tracked = self._tracking(fit)
-        by_noise = float(np.quantile(changes_by_noise(fit, tracked.design), _DOUBT))
+        tracked, noise = self._tracking(fit), fit.residual + self._rows(fit, [own - first for own, first in pairs])
+        by_noise = float(np.quantile(changes_by_noise(fit, noise, tracked.design), _DOUBT))
         return max(1 - by_noise / (float(np.sum(self._rows(tracked, change) ** 2)) or 1e-300), 0.0)
 
     @cached_property
