@@ -79,6 +79,10 @@ class Regrowth:
         solution = solution if plan.excerpt is plan.logs else _moved(solution, logs)
         return with_worthwhile_ripple(growth.refit(solution, stage))
 
+    @cached_property
+    def _keen_changes(self) -> list[Array]:
+        return self.lesson.changes(self._keen.model)
+
     def _rows(self, solution: Solution, added: Sequence[Array]) -> Array:
         """Of what is added to u in the trusted experiments, as that solution filters and weighs it."""
         with_it, without = (
@@ -93,30 +97,30 @@ class Regrowth:
     def _is_beyond_noise(self) -> bool:
         """Whether the first fit gains more than its weights and knobs would on noise."""
         fit = fully_whitened(self._on_trusted(self._keen))
-        missing, change = (self._rows(fit, x) for x in (self.lesson.stride, self.lesson.changes(self._keen.model)))
+        missing, change = (self._rows(fit, x) for x in (self.lesson.stride, self._keen_changes))
         gained = (missing @ missing - np.sum((missing - change) ** 2)) / (fit.squares / fit.design.count)
         return bool(gained > special.chdtri(len(fit.weights) + len(knobs_of(fit.sketch, fit.design.motion)), _CHANCE))
 
-    def _borne_out(self, fit: Solution, change: Sequence[Array]) -> float:
-        """The share of a change that is not noise, as tracking error counts it: a James-Stein estimate.
+    def _further(self, fit: Solution, own: Sequence[Array], taken: Sequence[Array]) -> list[Array]:
+        """From `taken` towards a fit's `own`, as far as that is not noise in the tracking error: James-Stein.
 
         The noise is what the first fit leaves. On a slow loop the second has fitted much of it, and leaves too little.
         """
-        pairs = zip(self.lesson.changes(fit.model), self.lesson.changes(self._keen.model), strict=True)
+        change, beyond = ([x - y for x, y in zip(own, start, strict=True)] for start in (taken, self._keen_changes))
         fit = self._on_trusted(fit)
-        tracked, noise = self._tracking(fit), fit.residual + self._rows(fit, [own - first for own, first in pairs])
+        tracked, noise = self._tracking(fit), fit.residual + self._rows(fit, beyond)
         by_noise = float(np.quantile(changes_by_noise(fit, noise, tracked.design), _DOUBT))
-        return max(1 - by_noise / (float(np.sum(self._rows(tracked, change) ** 2)) or 1e-300), 0.0)
+        share = max(1 - by_noise / (float(np.sum(self._rows(tracked, change) ** 2)) or 1e-300), 0.0)
+        return [x + share * y for x, y in zip(taken, change, strict=True)]
 
     @cached_property
     def changes(self) -> list[Array]:
         """What to add to the model's u in each trusted experiment."""
         taken = [0 * x for x in self.lesson.missing]
-        for fit in (self._keen, tune(self._tracking(self._keen))) if self._is_beyond_noise else ():
-            change = [x - y for x, y in zip(self.lesson.changes(fit.model), taken, strict=True)]
-            share = self._borne_out(fit, change)
-            taken = [x + share * y for x, y in zip(taken, change, strict=True)]
-        return taken
+        if not self._is_beyond_noise:
+            return taken
+        taken, second = self._further(self._keen, self._keen_changes, taken), tune(self._tracking(self._keen))
+        return self._further(second, self.lesson.changes(second.model), taken)
 
     @property
     def model(self) -> AxisModel:

@@ -77,10 +77,13 @@ class Judge:
         """As tracking error, as far as the loop is known. Or else slow errors count most, as they do in any loop."""
         return self.loop(frequency) if self.loop else 1 / np.hypot(1, _SLOW * frequency / (self.top or 0.5))
 
-    def _weighted(self, x: Array, first: int, mask: NDArray[np.bool_]) -> Array:
-        """`x` starts in row `first`. Training rows are zeroed before the slow filter, or it would smear them in."""
-        whole = np.pad(self._filtered(x, self._band), (first, len(mask) - first - len(x)))
-        return self._filtered(whole * mask, self._tracking)
+    def _in_band(self, x: Array, first: int, count: int) -> Array:
+        """(count,), of an `x` that starts in row `first`."""
+        return np.pad(self._filtered(x, self._band), (first, count - first - len(x)))
+
+    def _weighted(self, x: Array, mask: NDArray[np.bool_]) -> Array:
+        """The other rows are zeroed before the slow filter, or it would smear them in."""
+        return self._filtered(x * mask, self._tracking)
 
     @cached_property
     def _experiments(self) -> list[tuple[Experiment, NDArray[np.bool_], NDArray[np.bool_]]]:
@@ -91,8 +94,8 @@ class Judge:
     @cached_property
     def _size(self) -> float:
         mean = np.concatenate([experiment.u for experiment in self.logs.experiments]).mean()
-        sizes = (np.linalg.norm(self._weighted(e.u - mean, 0, mask)) for e, mask, _ in self._experiments)
-        return math.hypot(*sizes) or 1.0
+        parts = (self._weighted(self._in_band(e.u - mean, 0, len(e)), mask) for e, mask, _ in self._experiments)
+        return math.hypot(*map(np.linalg.norm, parts)) or 1.0
 
     @cached_property
     def _blocks(self) -> NDArray[np.intp]:
@@ -108,11 +111,13 @@ class Judge:
             rows, residual = deployed_residual(model, experiment, rho, self.cutoff)
             if not len(residual) or not np.isfinite(residual).all():
                 return FAILED
-            parts.append(self._weighted(residual, rows.start, mask))
-            overall.append(np.linalg.norm(self._weighted(residual, rows.start, usable)))
+            residual = self._in_band(residual, rows.start, len(experiment))
+            parts.append(self._weighted(residual, mask))
+            overall.append(np.linalg.norm(self._weighted(residual, usable)))
             if experiment.r is not None:
                 # As a residual too: that spares it the start's transient, and u cancels between two models.
                 left = deployed_residual(model, experiment.as_planned(), rho, self.cutoff)[1]
-                planned.append(-self._weighted(np.nan_to_num(left, posinf=0), rows.start, mask))
+                left = self._in_band(np.nan_to_num(left, posinf=0), rows.start, len(experiment))
+                planned.append(-self._weighted(left, mask))
         instrument = np.concatenate(planned) / self._size if len(planned) == len(parts) else None
         return Score(np.concatenate(parts) / self._size, self._blocks, instrument, math.hypot(*overall) / self._size)
