@@ -19,7 +19,7 @@ from lpvff.trainer import evaluate, figures, train, write_report
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.selection import final
 from lpvff.trainer.selection.judge import Judge, Score
-from lpvff.trainer.selection.ladder import is_far_below
+from lpvff.trainer.selection.ladder import Ladder, is_far_below
 
 MOTOR = RIGS["motor"]
 
@@ -146,6 +146,20 @@ def test_a_repair_that_spoils_the_model_is_judged_and_the_rung_below_ships(monke
     steps = {step["name"]: step for step in result.model.record["ladder"]}
     assert steps["network"]["error"] < steps["physical"]["error"] / 10 and not steps["network"]["kept"]
     assert result.model.size < 30 and result.training.rms < result.training.physical.rms
+
+
+def test_a_flexible_model_must_outdo_the_linear_one_as_that_would_ship(monkeypatch):
+    """The linear rungs are made to look poor until their last fit, as when the held-out rows hide a term from them."""
+
+    def belittled(ladder, *arguments):
+        trial = judged(ladder, *arguments)
+        return replace(trial, score=replace(trial.score, residual=30 * trial.score.residual, overall=np.inf))
+
+    judged = Ladder.judged
+    monkeypatch.setattr(Ladder, "judged", belittled)
+    steps = {step["name"]: step for step in train(rigid_config(zoo.random_moves(0))).model.record["ladder"]}
+    assert steps["free orders"]["error"] < steps["physical"]["error"] / 10
+    assert steps["physical"]["kept"] and not steps["free orders"]["kept"]
 
 
 def test_a_slow_pole_cannot_hide_an_offset_in_its_initial_state():

@@ -1,9 +1,9 @@
 """The last fit, on all the data: as stable as the config demands, and judged again before it ships."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 
 import numpy as np
 
@@ -22,7 +22,7 @@ from lpvff.trainer.physics.design import Design
 from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.physics.regression import Solution, tune
 from lpvff.trainer.selection.candidates import Candidate, Forces
-from lpvff.trainer.selection.judge import Judge
+from lpvff.trainer.selection.judge import Judge, Score
 from lpvff.trainer.selection.ladder import STAGES, Ladder, Rung, is_far_below
 from lpvff.trainer.selection.plan import Plan
 from lpvff.trainer.selection.workers import Workers
@@ -94,22 +94,21 @@ class FinalFit:
         start = on_all_rows(linear, replace(logs, experiments=experiments), replace(candidate.forces, sketch=sketch))
         return replace(candidate, forces=Forces.of(tune(growth.settled(start, growth.MEMORY))))
 
-    def _attempts(self, rung: Rung, linear: Solution) -> Iterator[Outcome]:
-        plan, source, model = self.plan, rung.trial.source, rung.trial.model
-        if isinstance(source, Solution):
-            stage = STAGES[rung.name]
-            solution = recoupled(on_all_rows(source, plan.excerpt))
-            solution = growth.grow(solution, stage, self.progress, growth.AFTER_ROUNDS, self.workers.chunks)
-            if plan.excerpt is not plan.logs:
-                solution = on_all_rows(solution, plan.logs.excerpt(MOST_LINEAR_SAMPLES))
-                solution = growth.refit(recoupled(solution), stage)
-            yield Outcome(stage.finished(solution).model, plan.band.output)
-        else:
-            if model and source.forces.sketch.regressors:
-                source = self._refreshed(source, model, linear)
-            recipe = replace(plan.recipe, family=source.family, inflation=source.inflation)
-            for outcome in self._fits(source.dataset(plan.logs), recipe, model):
-                yield replace(outcome, model=source.completed(outcome.model))
+    def _linear_fit(self, source: Solution, stage: growth.Stage) -> Outcome:
+        plan = self.plan
+        solution = recoupled(on_all_rows(source, plan.excerpt))
+        solution = growth.grow(solution, stage, self.progress, growth.AFTER_ROUNDS, self.workers.chunks)
+        if plan.excerpt is not plan.logs:
+            solution = on_all_rows(solution, plan.logs.excerpt(MOST_LINEAR_SAMPLES))
+            solution = growth.refit(recoupled(solution), stage)
+        return Outcome(stage.finished(solution).model, plan.band.output)
+
+    def _flexible_fits(self, source: Candidate, model: AxisModel | None, linear: Solution) -> Iterator[Outcome]:
+        if model and source.forces.sketch.regressors:
+            source = self._refreshed(source, model, linear)
+        recipe = replace(self.plan.recipe, family=source.family, inflation=source.inflation)
+        for outcome in self._fits(source.dataset(self.plan.logs), recipe, model):
+            yield replace(outcome, model=source.completed(outcome.model))
 
     def _checked(self, outcome: Outcome) -> tuple[Outcome, bool]:
         """With its stability, and whether that is what the config demands."""
@@ -150,13 +149,23 @@ class FinalFit:
         """The top rung, unless its refit or its repair has cost it the place that it earned."""
         kept, linear = [rung for rung in rungs if rung.kept], rungs[0].trial.source
         assert isinstance(linear, Solution)
-        rivals = [rung.trial.score for rung in kept if isinstance(rung.trial.source, Solution)]
+        rivals = [(rung.trial.source, STAGES[rung.name]) for rung in kept if isinstance(rung.trial.source, Solution)]
+        linear_fit = cache(self._linear_fit)
+
+        def attempts(rung: Rung) -> Iterable[Outcome]:
+            if isinstance(source := rung.trial.source, Solution):
+                return [linear_fit(source, STAGES[rung.name])]
+            return self._flexible_fits(source, rung.trial.model, linear)
+
+        def outdoes_rival(score: Score) -> bool:
+            """The best linear model as it would ship, since that too can gain much by its last fit."""
+            return not rivals or is_far_below(score, judge(linear_fit(*rivals[-1]).model))
 
         def judged() -> Iterator[tuple[Outcome, bool]]:
             for rung, bar in reversed(list(zip(kept, [math.inf, *(rung.trial.error for rung in kept)], strict=False))):
-                for outcome in self._attempts(rung, linear):
+                for outcome in attempts(rung):
                     score = judge(outcome.model)
-                    is_good = score.error <= bar and (not (outcome.fit and rivals) or is_far_below(score, rivals[-1]))
+                    is_good = score.error <= bar and (not outcome.fit or outdoes_rival(score))
                     yield replace(outcome, rung=rung.name, error=max(score.error, rung.trial.error)), is_good
 
         return self._first_fit_to_ship(judged())
