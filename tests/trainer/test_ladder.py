@@ -246,3 +246,22 @@ def test_a_gain_that_only_the_held_out_rows_show_does_not_count(unexplained, ear
     judge = Judge(logs, ("rho",), [abs(rows - 3000) < 500], [abs(rows - 2000) < 1900], None, None, np.ones_like)
     good, poor = (judge(linear_model([gain], [0], sample_time=1e-3).axis) for gain in (2.0, 1.8))
     assert 10 * good.error < poor.error and is_far_below(good, poor) == earns
+
+
+@pytest.mark.parametrize(("rho_step", "earns"), [(0.002, True), (0.5, False)], ids=["slow rho", "fast rho"])
+def test_a_slow_force_that_only_the_reference_brings_out_counts_as_error(rho_step, earns):
+    """r has a fast wave that y lacks. A gain that varies at the same rate turns it into a slow one."""
+    rows, noise = np.arange(4000), np.random.default_rng(0).standard_normal(4000)
+    y = signal.sosfiltfilt(signal.butter(4, 0.02, output="sos"), noise)
+    r, rho = y + 0.4 * np.hanning(4000) * np.sin(0.48 * rows), np.sin(rho_step * rows)
+    logs = Logs([Experiment("", (2 + rho) * y, y, rho[:, None], r=r)], 1e-3)
+    judge = Judge(logs, ("rho",), [abs(rows - 3000) < 500], [abs(rows - 2000) < 1900], None, None, np.ones_like)
+    varying, constant = (linear_model([2.0], [slope], sample_time=1e-3).axis for slope in (1.0, 0.0))
+    assert is_far_below(judge(varying), judge(constant))
+    assert is_far_below(judge(varying), judge(constant), untested=judge.untested(varying, constant)) == earns
+
+
+def test_a_network_that_does_much_untested_gives_way_to_the_linear_model(monkeypatch):
+    monkeypatch.setattr(Judge, "untested", lambda *_: 1.0)
+    steps = train(zoo.paper(0).config(model={"na": 5, "preview": 0})).model.record["ladder"]
+    assert steps[-1]["name"] == "network" and steps[-1]["error"] < steps[0]["error"] / 10 and not steps[-1]["kept"]

@@ -71,6 +71,13 @@ def _emphasis(gains: Array, cutoff: float | None) -> Emphasis:
     return lambda wanted: np.interp(wanted, frequency[inside], gains[inside] / gains[inside].max())
 
 
+def followed(r: Array, y: Array) -> Emphasis:
+    """At each frequency, 1 less the tracking error's share of y. Second differences keep slow motion from leaking."""
+    error, motion = (smoothed_spectrum([np.diff(x, 2)]) for x in (r - y, y))
+    shares = np.clip(1 - np.sqrt(error / motion), 0, 1)
+    return lambda wanted: np.interp(wanted, np.arange(len(shares)) / (2 * len(shares)), shares)
+
+
 def unweighted(solution: Solution) -> Solution:
     """Every frequency of the band counts alike."""
     return reweighted(solution, flat)

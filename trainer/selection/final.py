@@ -157,15 +157,18 @@ class FinalFit:
                 return [linear_fit(source, STAGES[rung.name])]
             return self._flexible_fits(source, rung.trial.model, linear)
 
-        def outdoes_rival(score: Score) -> bool:
+        def outdoes_rival(outcome: Outcome, score: Score) -> bool:
             """The best linear model as it would ship, since that too can gain much by its last fit."""
-            return not rivals or is_far_below(score, judge(linear_fit(*rivals[-1]).model))
+            if not (outcome.fit and rivals):
+                return True
+            rival = linear_fit(*rivals[-1]).model
+            return is_far_below(score, judge(rival), untested=judge.untested(outcome.model, rival))
 
         def judged() -> Iterator[tuple[Outcome, bool]]:
             for rung, bar in reversed(list(zip(kept, [math.inf, *(rung.trial.error for rung in kept)], strict=False))):
                 for outcome in attempts(rung):
                     score = judge(outcome.model)
-                    is_good = score.error <= bar and (not outcome.fit or outdoes_rival(score))
+                    is_good = score.error <= bar and outdoes_rival(outcome, score)
                     yield replace(outcome, rung=rung.name, error=max(score.error, rung.trial.error)), is_good
 
         return self._first_fit_to_ship(judged())

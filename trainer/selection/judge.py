@@ -16,6 +16,7 @@ from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.physics.design import Emphasis
 from lpvff.trainer.physics.loop import Loop
+from lpvff.trainer.physics.spectra import followed
 
 CLEARLY = 2.0  # standard errors
 _EXACT = 1e-4  # the relative error below which no difference counts
@@ -104,20 +105,39 @@ class Judge:
         gaps = np.flatnonzero(np.diff(held) > 1)
         return np.append(0, (held[gaps] + held[gaps + 1]) // 2)
 
+    def _residual(self, model: AxisModel, experiment: Experiment) -> Array:
+        """In the band, with a value for each row. All NaN if the model diverges."""
+        rho = experiment.rho[:, [self.columns.index(name) for name in model.columns]]
+        rows, residual = deployed_residual(model, experiment, rho, self.cutoff)
+        if not len(residual) or not np.isfinite(residual).all():
+            return np.full(len(experiment), np.nan)
+        return self._in_band(residual, rows.start, len(experiment))
+
+    def _planned(self, model: AxisModel, experiment: Experiment) -> Array:
+        """On r, as a residual too: that spares it the start's transient, and u cancels between two models."""
+        return np.nan_to_num(self._residual(model, experiment.as_planned()))
+
     def __call__(self, model: AxisModel) -> Score:
-        parts, planned, overall, wanted = [], [], [], [self.columns.index(name) for name in model.columns]
+        parts, planned, overall = [], [], []
         for experiment, mask, usable in self._experiments:
-            rho = experiment.rho[:, wanted]
-            rows, residual = deployed_residual(model, experiment, rho, self.cutoff)
-            if not len(residual) or not np.isfinite(residual).all():
+            if np.isnan(residual := self._residual(model, experiment)).any():
                 return FAILED
-            residual = self._in_band(residual, rows.start, len(experiment))
             parts.append(self._weighted(residual, mask))
             overall.append(np.linalg.norm(self._weighted(residual, usable)))
             if experiment.r is not None:
-                # As a residual too: that spares it the start's transient, and u cancels between two models.
-                left = deployed_residual(model, experiment.as_planned(), rho, self.cutoff)[1]
-                left = self._in_band(np.nan_to_num(left, posinf=0), rows.start, len(experiment))
-                planned.append(-self._weighted(left, mask))
+                planned.append(-self._weighted(self._planned(model, experiment), mask))
         instrument = np.concatenate(planned) / self._size if len(planned) == len(parts) else None
         return Score(np.concatenate(parts) / self._size, self._blocks, instrument, math.hypot(*overall) / self._size)
+
+    def untested(self, model: AxisModel, other: AxisModel) -> float:
+        """The part of their difference on the reference that y did not show, at frequencies where y followed it.
+
+        Coefficients that vary can turn fast content, which the reference has and y lacks, into a slow force.
+        """
+        sizes = []
+        for experiment, _, usable in self._experiments:
+            if experiment.r is not None:
+                new, old = (self._planned(m, experiment) - self._residual(m, experiment) for m in (model, other))
+                change = self._weighted(np.nan_to_num(new - old), usable)
+                sizes.append(np.linalg.norm(self._filtered(change, followed(experiment.r, experiment.y))))
+        return math.hypot(*sizes) / self._size

@@ -215,10 +215,14 @@ def _is_at_the_noise(linear: Trial, orders: Trial, network: Trial | None = None)
     return lowest < orders.error < linear.error * tie and lowest < varying < linear.error * _FLEXIBLE_GAIN
 
 
-def is_far_below(score: Score, linear: Score, power: float = 1) -> bool:
-    """In all rows too. A model that gains less where it was fitted owes the rest to held-out rows that were easy."""
+def is_far_below(score: Score, linear: Score, power: float = 1, untested: float = 0) -> bool:
+    """In all rows too. A model that gains less where it was fitted owes the rest to held-out rows that were easy.
+
+    What it does that is `untested` counts as its error.
+    """
     factor = math.pow(_FLEXIBLE_GAIN * score.exposure(linear), power)
-    return factor * score.error < linear.error and factor * score.overall <= linear.overall
+    overall = max(factor * score.overall, _FLEXIBLE_GAIN * untested)
+    return factor * score.error < linear.error and overall <= linear.overall
 
 
 def top(rungs: Sequence[Rung]) -> Rung:
