@@ -53,8 +53,11 @@ def turned(sketch: Sketch, settings: Sequence[tuple[Knob, float]]) -> Sketch:
 
 
 def width_range(scope: Scope) -> tuple[float, float]:
-    """Of a friction state. A narrower one would learn the sensor's noise, and a wider one is a spring."""
-    return min(max(scope.resolution, 1e-6 * scope.stroke), 0.01 * scope.stroke), 0.5 * scope.stroke
+    """Of a friction state. A narrower one would learn the sensor's noise.
+
+    At half the stroke it passes for a spring in a log that starts in the middle, and is far off from any other start.
+    """
+    return min(max(scope.resolution, 1e-6 * scope.stroke), 0.01 * scope.stroke), scope.stroke / 3
 
 
 def speed_range(scope: Scope) -> tuple[float, float]:
@@ -80,7 +83,8 @@ def pole_knobs(motion: Motion) -> dict[str, Knob]:
 
 def _signal_knobs(sketch: Sketch, signal: Signal, scope: Scope) -> Iterator[Knob]:
     if signal.hysteresis is not None:
-        yield Knob(signal, "hysteresis", *width_range(scope))
+        narrowest, widest = width_range(scope)  # a resumed state may be from a longer stroke
+        yield Knob(signal, "hysteresis", narrowest, max(widest, signal.hysteresis))
         yield Knob(signal, "rounding", 0.0, 1.0, 1.0)
         if signal.stiction:
             yield Knob(signal, "stiction", 0.0, _MOST_STICTION, 1.0, 0.0)

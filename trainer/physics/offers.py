@@ -55,7 +55,8 @@ def gravity(scope: Scope, periods: Sequence[float]) -> list[list[Regressor]]:
 
 
 def friction_states(scope: Scope, mix: tuple[float, ...] = ()) -> list[Regressor]:
-    widths = octaves(*width_range(scope), step=1.5) if scope.auto else []
+    """From the narrowest towards a spring, which is left out."""
+    widths = octaves(width_range(scope)[0], scope.stroke / 2, step=1.5)[:-1] if scope.auto else []
     signals = [Signal(reference="position", hysteresis=w, rounding=r, mix=mix) for w, r in product(widths, (0.0, 1.0))]
     return [Regressor((Factor(signal),)) for signal in signals]
 
