@@ -8,12 +8,12 @@ from models import relative_error
 from rigs import RIGS
 from scipy.interpolate import make_interp_spline
 
-from lpvff.runtime import Controller, InputError
+from lpvff.runtime import Controller, InputError, Model
 from lpvff.runtime.reference import Limits
 from lpvff.runtime.signals import Signal
 from lpvff.trainer import train
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.physics import growth
+from lpvff.trainer.physics import growth, offers
 from lpvff.trainer.physics.loop import estimate_loop
 from lpvff.trainer.physics.origin import rigid_body, survey
 from lpvff.trainer.physics.periods import find_period
@@ -187,3 +187,34 @@ def test_friction_curves_do_not_cancel_to_a_push_along_the_motion():
     terms = growth.grow(rigid_body(logs, scope, None), growth.MEMORY).model.terms
     curves = [(term.force, f.argument) for term in terms for f in term.factors if f.shape == "tanh" and term.force]
     assert curves and sum(force / width for force, width in curves) > 0
+
+
+def first_fit(u, y, r=None):
+    logs = Logs([Experiment("", u, y, np.empty((len(y), 0)), r)], TS)
+    return rigid_body(logs, survey(logs, [], None), None)
+
+
+def test_a_friction_state_does_not_cancel_a_curve_to_a_push_at_rest():
+    y = moves(0)
+    u = rigid(y) + 10 * np.tanh(ahead(y, 1.5)[1] / 0.002) - 8 * stop_operator(ahead(y, 1.5)[0], 1e-5)
+    controller = Controller(Model((growth.grow(first_fit(u, y), growth.MEMORY).model,)))
+    forth = np.interp(np.arange(1000), [100, 400], [0, 0.05])
+    assert controller.run(forth)[-100] - controller.run(-forth)[-100] > -1
+
+
+def test_the_widest_friction_state_does_not_keep_the_place_of_a_spring():
+    """From the middle of the stroke, a state of half of it would fit as well. From elsewhere it is far off."""
+    y, elsewhere = moves(0), 0.05 + moves(1, scale=0.4)
+    first = first_fit(300 * y + 0.05 * np.random.default_rng(0).standard_normal(len(y)), y)
+    widest = offers.friction_states(first.scope)[-2]
+    model = growth.grow(first.of(first.sketch.having([widest])), growth.MEMORY).model
+    assert relative_error(Controller(Model((model,))).run(elsewhere), 300 * elsewhere) < 0.01
+
+
+@pytest.mark.parametrize(("lags", "shapes"), [(False, {"tanh", "chebyshev"}), (True, {"chebyshev"})])
+def test_curves_join_a_friction_state_unless_the_log_hides_the_rests_of_its_reference(lags, shapes):
+    r = moves(0)
+    y = r + lags * 2e-3 * np.sin(np.arange(len(r)) / 80)
+    u = with_memory(y) - np.tanh(ahead(y, 1.5)[1] / 0.02) + 0.05 * np.random.default_rng(0).standard_normal(len(y))
+    terms = growth.grow(first_fit(u, y, r), growth.MEMORY).model.terms
+    assert {term.factors[0].shape for term in terms if term.factors[0].signal.reference} - {"change"} == shapes

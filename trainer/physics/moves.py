@@ -70,28 +70,37 @@ def _frictions(solution: Solution, mix: tuple[float, ...] | None = None) -> list
     return curves + [{factor for factor in factors if factor.signal == state} for state in states]
 
 
+def _curves(solution: Solution, mix: tuple[float, ...]) -> list[Factor]:
+    return [factor for factor in solution.sketch.factors if factor.shape == "tanh" and factor.signal.mix == mix]
+
+
 def friction(solution: Solution) -> Iterator[Solution]:
-    """One more friction curve or friction state."""
-    scope = solution.scope
+    """One more friction curve or friction state.
+
+    At rest a state holds its force and a curve has none. A log that hides its rests does not show how they share
+    the friction, so there a motion keeps to one kind.
+    """
+    scope, held = solution.scope, {signal.mix for signal in solution.sketch.signals if signal.hysteresis}
     mixes = [
         mix for mix in dict.fromkeys([(), *_rubbing(solution)]) if len(_frictions(solution, mix)) < _MOST_FRICTIONS
     ]
-    yield from _one_of(solution, [curve for mix in mixes for curve in offers.friction_curves(scope, mix)])
-    states = [state for mix in mixes for state in offers.friction_states(scope, mix) if scope.allows(state)]
+    for_curves = [mix for mix in mixes if not (scope.hides_rests and mix in held)]
+    for_states = [mix for mix in mixes if not (scope.hides_rests and _curves(solution, mix))]
+    yield from _one_of(solution, [curve for mix in for_curves for curve in offers.friction_curves(scope, mix)])
+    states = [state for mix in for_states for state in offers.friction_states(scope, mix) if scope.allows(state)]
     if solution.has_room() and states:
         state = solution.most_promising(states)
         yield solution.adding([state, Regressor((replace(state.factors[0], shape="change"),))])
 
 
 def memory(solution: Solution) -> Iterator[Solution]:
-    """Puts a friction state in the place of the sharpest friction curve, in all the terms that it is part of."""
-    sketch = solution.sketch
+    """Puts a friction state in the place of the sharpest friction curve, or of all if the log hides its rests."""
     for mix in _rubbing(solution):
         states = offers.friction_states(solution.scope, mix)
-        curves = [factor for factor in sketch.factors if factor.shape == "tanh" and factor.signal.mix == mix]
+        curves = sorted(_curves(solution, mix), key=lambda curve: curve.argument)
         if states and curves and solution.has_room():
-            sharpest = min(curves, key=lambda curve: curve.argument)
-            trials = (sketch.substituted({}, {sharpest: state.factors[0]}) for state in states)
+            replaced = curves if solution.scope.hides_rests else curves[:1]
+            trials = (solution.sketch.substituted({}, dict.fromkeys(replaced, state.factors[0])) for state in states)
             yield best(solution.of(trial.having(trial.regressors)) for trial in trials)
 
 

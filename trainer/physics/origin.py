@@ -47,6 +47,14 @@ def _mixes(outputs: Array, own: int) -> tuple[list[Mix], list[Mix]]:
     return [tuple((mix + 0.0).tolist()) for mix in apart], [tuple((mix + 0.0).tolist()) for mix in slides]
 
 
+def _steps(paths: Sequence[Array]) -> Array:
+    return np.abs(np.concatenate([np.diff(path) for path in paths]))
+
+
+def _rests(steps: Array) -> bool:
+    return bool(np.mean(steps < _STILL * steps.max()) > _RESTING)
+
+
 def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Chain | None = None) -> Scope:
     """The scope of a config that sets nothing but the `named` signals."""
     edge, columns = settling(cutoff) + HIGHEST_ORDER, measured_columns(named)
@@ -74,7 +82,8 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Cha
         return replace(signal, low=low - 1e-6 * (abs(low) or 1), high=high + 1e-6 * (abs(high) or 1))
 
     position = ranged(Signal(reference="position"))
-    steps = np.abs(np.concatenate([np.diff(lowpass(experiment.y, cutoff)) for experiment in logs.experiments]))
+    steps = _steps([lowpass(experiment.y, cutoff) for experiment in logs.experiments])
+    planned = [experiment.as_planned().y for experiment in logs.experiments if experiment.r is not None]
     noise = np.concatenate([e.y - outputs[:, logs.axis] for e, outputs in zip(logs.experiments, smooth, strict=True)])
     apart, slides = _mixes(np.concatenate(smooth), logs.axis)
 
@@ -91,9 +100,10 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Cha
         position,
         ranged(Signal(reference="velocity")),
         revisits=bool(steps.sum() > _REVISITED * (position.high - position.low)),
-        rests=bool(np.mean(steps < _STILL * steps.max()) > _RESTING),
+        rests=_rests(steps),
         resolution=float(np.median(np.abs(noise))),
         longest=max(map(len, logs.experiments)),
+        hides_rests=bool(planned) and _rests(_steps(planned)) and not _rests(steps),
         axis=logs.axis,
         motions=tuple(derivatives(mix, REFERENCE_SIGNALS[:3]) for mix in units),
         cross_terms=(*rigid, *(signal for mix in apart for signal in derivatives(mix, REFERENCE_SIGNALS))),

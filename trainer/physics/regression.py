@@ -80,13 +80,16 @@ class Solution:
 
     @property
     def _is_friction_passive(self) -> bool:
-        """Curves that cancel can push the other way at low speed. That imitates presliding on y, and harms tracking."""
+        """Parts that cancel can push the other way near rest. On y that imitates presliding, and it harms tracking.
+
+        Near rest the friction states hold what they had. Without any, the steepest curves decide.
+        """
         pairs = zip(self.sketch.regressors, self.weights, strict=True)
-        forces = [(r.factors[0], weight) for r, weight in pairs if len(r.factors) == 1 and r.order is None]
-        curves = [(f.argument, weight) for f, weight in forces if (f.signal, f.shape) == (self.scope.velocity, "tanh")]
-        if any(factor.signal.hysteresis for factor, _ in forces):  # the curves are then only corrections
-            return True
-        return sum(weight / speed for speed, weight in curves) * sum(weight for _, weight in curves) >= 0
+        forces = [(r.factors[0], w) for r, w in pairs if len(r.factors) == 1 and r.order is None and not r.start]
+        curves = [(f.argument, w) for f, w in forces if (f.signal, f.shape) == (self.scope.velocity, "tanh")]
+        states = [w for f, w in forces if f.signal.hysteresis and f.shape == "chebyshev" and not f.signal.mix]
+        near_rest = sum(states) if states else sum(weight / speed for speed, weight in curves)
+        return bool(near_rest * (sum(states) + sum(weight for _, weight in curves)) >= 0)
 
     @lazy
     def risk(self) -> float:

@@ -58,6 +58,7 @@ class Scope:
     rests: bool  # whether the machine comes to a stand, which shows stiction, and lets disturbances alone move it
     resolution: float  # the least travel that shows above the sensor's noise
     longest: int  # the samples in the longest experiment
+    hides_rests: bool = False  # whether the reference comes to a stand and the machine does not, as on a slow loop
     auto: bool = True  # whether further signals of the reference may be added
     periods: int = 0  # how many the config asks to be found
     na: int | None = None
