@@ -48,7 +48,7 @@ def _mixes(outputs: Array, own: int) -> tuple[list[Mix], list[Mix]]:
 
 
 def _steps(paths: Sequence[Array]) -> Array:
-    return np.abs(np.concatenate([np.diff(path) for path in paths]))
+    return np.concatenate([np.abs(np.diff(path)) for path in paths])
 
 
 def _rests(steps: Array) -> bool:
