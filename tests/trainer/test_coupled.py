@@ -10,12 +10,13 @@ import numpy as np
 import pytest
 from coupled_rigs import COUPLED_RIGS, SIX_JOINTS
 from models import relative_error
-from scipy import signal
+from scipy import ndimage, signal
 from shared_data import real_config, real_scores
 
 from lpvff.runtime import Controller, InputError, yamlfile
 from lpvff.runtime.chain import Chain, Link
 from lpvff.runtime.csvfile import numbered, write_csv
+from lpvff.runtime.reference import Limits
 from lpvff.trainer import evaluate, figures, train, training
 from lpvff.trainer.config import load_config
 from lpvff.trainer.estimation.monitor import unwatched
@@ -24,6 +25,7 @@ from lpvff.trainer.physics.chain.search import find_chain
 from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.pycontrol import io_system
 from lpvff.trainer.selection.holdout import held_out_rows
+from lpvff.trainer.simulation.synthetic import independent_moves
 
 ARM = COUPLED_RIGS["two links"]
 TWO = {"sample_time": 2e-3, "input": ["u1", "u2"], "output": ["y1", "y2"]}
@@ -105,6 +107,26 @@ def test_a_chain_is_found_whatever_the_zeros_and_the_units(turn, gains):
     for axis, own, wanted in zip(other.T, found.forces(other, 4e-3).T, true.forces(other, 4e-3).T, strict=True):
         columns = np.column_stack([own[3:], np.diff(axis, 2)[1:]])  # its gain and its motor are each axis' own
         assert relative_error(columns @ np.linalg.lstsq(columns, wanted[3:])[0], wanted[3:]) < 0.03
+
+
+def test_the_inertia_of_a_gantrys_twist_changes_with_its_carriage():
+    """In a log, most of the twist is caused by accelerating with the carriage off centre."""
+
+    def second(x):
+        return np.gradient(np.gradient(x, 2e-3, axis=-1), 2e-3, axis=-1)
+
+    def log(seed, noise=0.05):
+        common, yaw = independent_moves(seed, 2, (0, 0.3), Limits(0.4, 5, 100, 5e3), 6000, 2e-3).T
+        rho = np.sin(np.arange(6000) / 500 + seed)
+        y = np.array([common, common + 2e-3 * yaw + 2e-4 * rho * ndimage.gaussian_filter1d(second(common), 4)])
+        u = 19 * second(y) + (6.5 - 2 * rho**2) * second(y[::-1] - y)
+        u += noise * np.random.default_rng(seed).standard_normal(y.shape)
+        return {"u1": u[0], "u2": u[1], "y1": y[0], "y2": y[1], "rho": rho}
+
+    model = train({"data": TWO | {"train": [log(1)]}, "model": {"scheduling": ["rho", "auto"]}}).model
+    new = log(2, noise=0)
+    u = Controller(model).run(np.column_stack([new["y1"], new["y2"]]), new["rho"])
+    assert np.std((u[:, 0] - new["u1"])[50:-50]) < 0.01
 
 
 def test_a_table_in_millimetres_is_not_taken_for_an_arm_in_degrees():

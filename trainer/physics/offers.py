@@ -78,10 +78,11 @@ def of_poles(sketch: Sketch, motion: Motion) -> list[Regressor]:
 
 
 def variations(sketch: Sketch, scope: Scope) -> Iterator[Regressor]:
-    """Forces, coefficients and friction that change smoothly with a signal."""
+    """Forces, coefficients and friction that change smoothly with a signal, and cross inertia with a measured one."""
     forces = [r.factors for r in sketch.regressors if len(r.factors) == 1 and r.order is None and not r.start]
     friction = [f for f in forces if f[0].shape == "tanh" or (f[0].signal.hysteresis and f[0].shape == "chebyshev")]
     waves = [f for f in forces if f[0].signal.period and f[0].argument == 1]
+    inertias = [f for f in forces if f[0].signal in scope.cross_terms and f[0].signal.order == 2]
     own = [scope.position] * (scope.auto and scope.revisits)
     for signal in dict.fromkeys([*scope.named, *own]):
         if signal.period or signal.hysteresis:
@@ -94,6 +95,7 @@ def variations(sketch: Sketch, scope: Scope) -> Iterator[Regressor]:
             if degree <= _COEFFICIENT_DEGREE and not signal.order:
                 yield from (Regressor((factor,), order) for order in range(is_position, HIGHEST_ORDER + 1))
                 yield from (Regressor((*f, factor)) for f in (*friction, *([] if is_position else waves)))
+                yield from (Regressor((*f, factor)) for f in inertias if signal.column)
     # Drag, and a motor whose force per ampere ripples.
     yield from (Regressor(f, 1) for f in friction)
     yield from (Regressor(f, 2) for f in waves)
