@@ -1,4 +1,4 @@
-"""The logs that are not part of the repository: five real machines, and an independent two-mass simulation."""
+"""The logs that are not part of the repository: real machines, and an independent two-mass simulation."""
 
 import os
 from importlib import resources
@@ -17,7 +17,12 @@ REAL_LOGS = {
     "simple_pendulum": (1, 10),
     "double_pendulum": (2, 10),
     "steering_mirror": (3, 1000),
+    "frc_drive": (1, 10),
+    "dvrk_psm": (7, 5),
+    "xl330": (1, 10),
+    "piezo": (1, 20),
 }
+POSITION_COMMANDS = {"xl330"}  # whose score is in % of u − y
 
 
 def shipped_config(name, **data):
@@ -53,6 +58,10 @@ def real_config(name):
 def real_scores(name, controller):
     """For each axis, the RMS error of u on the machine's other run, below the cut-off, in % of u's deviation."""
     log = np.genfromtxt(FOLDER / name / "test.csv", delimiter=",", names=True)
-    signals = [[log[column] for column in _columns(name, role)] for role in "uy"]
-    u, y = signal.filtfilt(*signal.butter(4, REAL_LOGS[name][1], fs=1 / controller.sample_time), signals)
-    return 100 * np.sqrt(np.mean((controller.run(y.T) - u.T)[100:-100] ** 2, axis=0)) / u.std(axis=1)
+    lowpass, parts = signal.butter(4, REAL_LOGS[name][1], fs=1 / controller.sample_time, output="sos"), []
+    for piece in np.split(log, np.flatnonzero(np.diff(log["t"]) > 1.5 * controller.sample_time) + 1):
+        u, y = signal.sosfiltfilt(lowpass, [[piece[column] for column in _columns(name, role)] for role in "uy"])
+        parts.append(np.array([u.T, y.T, controller.run(y.T)])[:, 100:-100])
+    u, y, predicted = np.concatenate(parts, axis=1)
+    size = np.sqrt(np.mean((u - y) ** 2, axis=0)) if name in POSITION_COMMANDS else u.std(axis=0)
+    return 100 * np.sqrt(np.mean((predicted - u) ** 2, axis=0)) / size

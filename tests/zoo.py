@@ -63,7 +63,9 @@ def paper(seed):
     return Machine(paper_log(seed).columns, 1e-3, ["rho"], tracking_error(loop, 21))
 
 
-def under_feedback(dynamics, mass, seed, sample_time=1e-3, encoder_step=50e-9, assisted=True, seconds=6.4):
+def under_feedback(
+    dynamics, mass, seed, sample_time=1e-3, encoder_step=50e-9, assisted=True, seconds=6.4, with_reference=False
+):
     """With a hold and one sample of delay. An `assisted` log is recorded with mass feedforward on."""
     count = round(seconds / sample_time)
 
@@ -74,7 +76,8 @@ def under_feedback(dynamics, mass, seed, sample_time=1e-3, encoder_step=50e-9, a
 
     run = loop(seed).run(mass_feedforward(mass * assisted, sample_time))
     task = loop(seed + 1000)
-    return Machine({"u": run.u, "y": run.y, **run.rho}, sample_time, ["rho"], tracking_error(task, mass, 2), task)
+    log = {"u": run.u, "y": run.y, **run.rho} | ({"r": run.r} if with_reference else {})
+    return Machine(log, sample_time, ["rho"], tracking_error(task, mass, 2), task)
 
 
 def two_mass(seed, **settings):

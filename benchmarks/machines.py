@@ -1,0 +1,149 @@
+"""The simulated machines and real logs that untuned training is judged on.
+
+The project's own machines are in `tests/`. Those of the folder `LPVFF_MACHINES` and the logs of the folder `LPVFF_DATA`
+are not part of the repository, and are left out where they are absent.
+"""
+
+import os
+import sys
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import shared_data
+import zoo
+from coupled_rigs import COUPLED_RIGS
+from coupled_rigs import SETTLING as COUPLED_SETTLING
+from joblib import Memory
+from rigs import RIGS, SETTLING
+
+from lpvff.runtime import Controller
+
+OUTSIDE = Path(os.environ.get("LPVFF_MACHINES") or shared_data.FOLDER.parent / "machines")
+# Tuning an expert takes longer than training does. Delete this folder after a change to a machine.
+_cached = Memory(Path(__file__).parents[1] / "build" / "experts", verbose=0).cache
+_TASKS = (901, 902)  # the seeds of the moves that are scored
+
+
+@dataclass(frozen=True)
+class Case:
+    """One machine. `config` gives the untuned config for the log of a seed, and `score` judges a controller."""
+
+    group: str
+    name: str
+    config: Callable[[int], dict[str, Any]]
+    score: Callable[[Controller, int], Sequence[float]]
+    is_real: bool = False  # a real machine has one log, and its score is an error, so lower is better
+
+
+def _own_error(name: str, feedforward: Any) -> float:
+    if name in RIGS:
+        return float(np.linalg.norm(RIGS[name].loop(_TASKS[0], 8000).run(feedforward).error[SETTLING:-50]))
+    rig = COUPLED_RIGS[name]
+    return float(np.linalg.norm(rig.loop(rig.moves(_TASKS[0], 10_000)).run(feedforward).error[COUPLED_SETTLING:-50]))
+
+
+@_cached
+def _own_expert_error(name: str) -> float:
+    return _own_error(name, (RIGS | COUPLED_RIGS)[name].expert)
+
+
+@_cached
+def _own_config(name: str, seed: int) -> dict[str, Any]:
+    rig = (RIGS | COUPLED_RIGS)[name]
+    return rig.config(rig.log(seed))
+
+
+def _own_gain(name: str, controller: Controller, seed: int) -> list[float]:
+    return [_own_expert_error(name) / _own_error(name, controller)]
+
+
+def _zoo_cases() -> Iterator[Case]:
+    makers = {
+        "two-mass": zoo.two_mass,
+        "two-mass with r": partial(zoo.two_mass, with_reference=True),
+        "two-mass with r, 1 µm": partial(zoo.two_mass, with_reference=True, encoder_step=1e-6),
+        "non-minimum-phase": zoo.non_minimum_phase,
+        "non-minimum-phase with r": partial(zoo.non_minimum_phase, with_reference=True),
+        "pendulum": zoo.pendulum,
+        "cubic spring": zoo.cubic_spring,
+    }
+    for name, make in makers.items():
+        yield Case(
+            "frictionless",
+            name,
+            lambda seed, make=make: make(seed).config(),
+            lambda controller, seed, make=make: [1 / make(seed).error(controller)],
+        )
+
+
+def _outside_machines() -> dict[str, dict[str, Any]]:
+    if not (OUTSIDE / "machines.py").exists():
+        return {}
+    if str(OUTSIDE) not in sys.path:
+        sys.path.append(str(OUTSIDE))
+    machines, drives = import_module("machines"), import_module("drives")
+    return {"axes": machines.ONE_AXIS, "pairs": machines.COUPLED, "drives": drives.ALL}
+
+
+def _outside_error(machine: Any, feedforward: Callable[..., Any]) -> np.ndarray:
+    tasks = map(machine.task, _TASKS)
+    return np.array([np.linalg.norm(machine.errors(feedforward(r, rho), r, rho)) for r, rho in tasks])
+
+
+@_cached
+def _outside_expert_error(group: str, name: str) -> np.ndarray:
+    machine = _outside_machines()[group][name]
+    return _outside_error(machine, machine.expert())
+
+
+def _outside_config(machine: Any, seed: int) -> dict[str, Any]:
+    log = machine.log(seed)
+    if machine.drive == "position":  # whose users have no reference to log
+        del log["r"]
+    inputs, outputs = ([name for name in log if name[0] == role] for role in "uy")
+    config = {"data": {"train": [log], "sample_time": machine.ts, "input": inputs, "output": outputs}}
+    if "rho" in machine.scheduling:
+        config["model"] = {"scheduling": ["rho", "auto"]}
+    return config
+
+
+def _outside_gain(group: str, name: str, controller: Controller, seed: int) -> list[float]:
+    def feedforward(r: np.ndarray, rho: np.ndarray) -> np.ndarray:
+        return controller.run(r, rho if controller.model.columns else None)
+
+    gains = _outside_expert_error(group, name) / _outside_error(_outside_machines()[group][name], feedforward)
+    return [float(np.exp(np.log(gains).mean()))]
+
+
+def _real_cases() -> Iterator[Case]:
+    if not shared_data.EMPS_LOG.exists():
+        return
+    yield Case("real", "emps", lambda _: shared_data.emps_untuned(), lambda ff, _: [shared_data.emps_score(ff)], True)
+    for name in shared_data.REAL_LOGS:
+        yield Case(
+            "real",
+            name,
+            lambda _, name=name: shared_data.real_config(name),
+            lambda controller, _, name=name: shared_data.real_scores(name, controller).tolist(),
+            is_real=True,
+        )
+
+
+def all_cases() -> list[Case]:
+    """Returns every machine and real log that is at hand."""
+    own = [
+        Case(group, name, partial(_own_config, name), partial(_own_gain, name))
+        for group, rigs in (("own", RIGS), ("coupled", COUPLED_RIGS))
+        for name in rigs
+    ]
+    outside = [
+        Case(group, name, partial(_outside_config, machine), partial(_outside_gain, group, name))
+        for group, machines in _outside_machines().items()
+        for name, machine in machines.items()
+    ]
+    return [*own, *_zoo_cases(), *outside, *_real_cases()]
