@@ -19,13 +19,14 @@ import zoo
 from coupled_rigs import COUPLED_RIGS
 from coupled_rigs import SETTLING as COUPLED_SETTLING
 from joblib import Memory
-from rigs import RIGS, SETTLING
+from rigs import RIGS, SETTLING, VARYING_RIGS
 
 from lpvff.runtime import Controller
 
 OUTSIDE = Path(os.environ.get("LPVFF_MACHINES") or shared_data.FOLDER.parent / "machines")
 # Tuning an expert takes longer than training does. Delete this folder after a change to a machine.
 _cached = Memory(Path(__file__).parents[1] / "build" / "experts", verbose=0).cache
+_OWN = RIGS | VARYING_RIGS | COUPLED_RIGS
 _TASKS = (901, 902)  # the seeds of the moves that are scored
 
 
@@ -41,20 +42,20 @@ class Case:
 
 
 def _own_error(name: str, feedforward: Any) -> float:
-    if name in RIGS:
-        return float(np.linalg.norm(RIGS[name].loop(_TASKS[0], 8000).run(feedforward).error[SETTLING:-50]))
+    if name not in COUPLED_RIGS:
+        return float(np.linalg.norm(_OWN[name].loop(_TASKS[0], 8000).run(feedforward).error[SETTLING:-50]))
     rig = COUPLED_RIGS[name]
     return float(np.linalg.norm(rig.loop(rig.moves(_TASKS[0], 10_000)).run(feedforward).error[COUPLED_SETTLING:-50]))
 
 
 @_cached
 def _own_expert_error(name: str) -> float:
-    return _own_error(name, (RIGS | COUPLED_RIGS)[name].expert)
+    return _own_error(name, _OWN[name].expert)
 
 
 @_cached
 def _own_config(name: str, seed: int) -> dict[str, Any]:
-    rig = (RIGS | COUPLED_RIGS)[name]
+    rig = _OWN[name]
     return rig.config(rig.log(seed))
 
 
@@ -138,7 +139,7 @@ def all_cases() -> list[Case]:
     """Returns every machine and real log that is at hand."""
     own = [
         Case(group, name, partial(_own_config, name), partial(_own_gain, name))
-        for group, rigs in (("own", RIGS), ("coupled", COUPLED_RIGS))
+        for group, rigs in (("own", RIGS), ("varying", VARYING_RIGS), ("coupled", COUPLED_RIGS))
         for name in rigs
     ]
     outside = [

@@ -11,7 +11,7 @@ from benchmarks.harness import duration, heading, peak_memory, row, timed
 from lpvff.cdriver.library import Array
 from lpvff.trainer import train
 from lpvff.trainer.estimation.methods import lm
-from lpvff.trainer.selection.workers import open_workers
+from lpvff.trainer.search.workers import open_workers
 
 # One iteration of the large controller on 6.4 million samples takes minutes.
 LENGTHS = {PAPER: (64_000, 640_000, 6_400_000), LARGE: (64_000, 256_000)}

@@ -173,6 +173,52 @@ class Seal:
         return [velocity, (u - friction - 60 * position**2 - 40 * velocity) / 25, (steady - friction) / 6e-3]
 
 
+@dataclass
+class Cam:
+    """A follower behind a cam that turns once for 2.6 rad of the motor, so that no period is a known full turn."""
+
+    fastest_rate = 400.0
+
+    def at_rest(self, position):
+        return [position, 0.0]
+
+    def derivative(self, x, u, rho):
+        angle, speed = x[0] * (rate := 2 * math.pi / 2.6) + 0.4, x[1]
+        ratio = 0.03 * rate * (math.cos(angle) + 0.3 * math.cos(2 * angle))
+        bend = -0.03 * rate**2 * (math.sin(angle) + 0.6 * math.sin(2 * angle))
+        load = ratio * (6 * bend * speed**2 + 40 + 600 * 0.03 * math.sin(angle))
+        return [speed, (u - load - 0.1 * speed - 0.4 * math.tanh(speed / 0.06)) / (0.05 + 6 * ratio**2)]
+
+
+@dataclass
+class Ram:
+    """A ram that pushes a quarter harder than it pulls, with a force that falls short at high effort."""
+
+    fastest_rate = 400.0
+
+    def at_rest(self, position):
+        return [position, 0.0]
+
+    def derivative(self, x, u, rho):
+        force = 220 * math.tanh(u / 220) * (1.25 if u > 0 else 1)
+        return [x[1], (force - 60 * x[1] - 6 * math.tanh(x[1] / 5e-3)) / 20]
+
+
+@dataclass
+class Brake:
+    """A carriage that passes an eddy-current brake, whose drag is confined to a short stretch and fades with speed."""
+
+    fastest_rate = 400.0
+
+    def at_rest(self, position):
+        return [position, 0.0]
+
+    def derivative(self, x, u, rho):
+        position, velocity = x
+        drag = 120 * math.exp(-(((position - 0.13) / 0.03) ** 2)) * velocity / (1 + (velocity / 0.15) ** 2)
+        return [velocity, (u - drag - 20 * velocity - 2 * math.tanh(velocity / 5e-3)) / 10]
+
+
 RIGS = {
     "motor": Rig(Motor(), 7.5, 15, (0, 0.27), Limits(0.35, 5, 180, 14e3), 1e-7, 0.2),
     "piezo": Rig(Piezo(), 0, (0, 1e8, 0, 500), (-3e-5, 3e-5), Limits(7e-4, 0.04, 6, 2e3), 2e-9, 0.01, 2e-4),
@@ -180,4 +226,10 @@ RIGS = {
     "lift": Rig(Lift(), 12, 10, (0, 0.3), Limits(0.4, 5, 170, 1e4), 2e-7, 0.2, has_rho=True),
     "magnet": Rig(Magnet(), 0, (0, 1.5e5, 0, 300), (-8e-4, 8e-4), Limits(0.012, 0.5, 55, 1.2e4), 5e-8, 0.002, 2.5e-4),
     "seal": Rig(Seal(), 23, 8, (0, 0.35), Limits(0.4, 4, 110, 7e3), 5e-7, 0.3, delay=3),
+}
+# Their inertia, their gain or their drag varies with the motion. No effect of the search describes the brake.
+VARYING_RIGS = {
+    "cam": Rig(Cam(), 0.07, 12, (0, 5), Limits(7, 70, 2200, 1.5e5), 1e-5, 0.01),
+    "ram": Rig(Ram(), 18, 10, (0, 0.3), Limits(0.5, 7, 200, 1.2e4), 2e-7, 0.3),
+    "brake": Rig(Brake(), 10, 10, (0, 0.3), Limits(0.4, 5, 170, 1e4), 2e-7, 0.2),
 }

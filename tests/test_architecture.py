@@ -13,8 +13,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 STAGES = [
-    *("validation", "logs", "stability", "estimation", "config", "physics", "selection", "analysis", "simulation"),
-    *("runs", "report", "export", "training.py", "pycontrol.py", "cli"),
+    *("validation", "logs", "stability", "estimation", "config", "regression", "effects", "search"),
+    *("analysis", "simulation", "runs", "report", "export", "training.py", "pycontrol.py", "cli"),
 ]
 
 

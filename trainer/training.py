@@ -18,19 +18,20 @@ from lpvff.trainer.analysis.result import AxisResult, Result
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings, Scheduling
+from lpvff.trainer.effects.chain.search import find_chain
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.estimation.progress import Progress, watching
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.independence import require_independence
 from lpvff.trainer.logs.loading import has_column, load_logs
-from lpvff.trainer.physics.chain.search import find_chain
-from lpvff.trainer.selection.account import account_of, hertz
-from lpvff.trainer.selection.final import Outcome, choose
-from lpvff.trainer.selection.holdout import held_out_rows
-from lpvff.trainer.selection.plan import MAX_SAMPLES, Plan
-from lpvff.trainer.selection.record import Record
-from lpvff.trainer.selection.workers import Workers, open_workers
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.search.account import account_of, hertz
+from lpvff.trainer.search.final import Outcome, choose
+from lpvff.trainer.search.plan import Plan
+from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.workers import Workers, open_workers
 
 _HISTORY_KEPT = 200
 
@@ -54,18 +55,16 @@ def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
     if len(plans) == 1 or "auto" not in plans[0].settings.scheduling:
         return plans
     watch.stage("Looking for a chain of links")
-    excerpts, cutoff = (
-        [plan.logs.excerpt(MAX_SAMPLES) for plan in plans],
-        min(filter(None, (p.band.output for p in plans)), default=None),
-    )
-    chain = find_chain(excerpts, cutoff, held_out_rows(excerpts[0]), watch)
+    excerpts = [plan.logs.excerpt(SETTINGS.most_samples) for plan in plans]
+    cutoff = min(filter(None, (plan.band.output for plan in plans)), default=None)
+    chain = find_chain(list(map(Blocks(excerpts[0]).training, excerpts)), cutoff, watch)
     return [replace(plan, chain=chain) for plan in plans]
 
 
 def _fitted(plan: Plan, data: Data, workers: Workers, watch: Progress) -> tuple[Outcome, Record]:
     """The model of one axis, and the record of how it came about."""
-    logs, (outcome, climbed) = plan.logs, choose(plan, workers, watch)
-    choice: dict[str, Any] = account_of(*climbed, outcome) if climbed else {}
+    logs, (outcome, selection) = plan.logs, choose(plan, workers, watch)
+    choice: dict[str, Any] = account_of(selection, outcome) if selection else {}
     found = outcome.fit
     return outcome, Record(
         version=VERSION,

@@ -19,12 +19,11 @@ from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.reference import Limits
 from lpvff.trainer import evaluate, figures, train, training
 from lpvff.trainer.config import load_config
+from lpvff.trainer.effects.chain.search import find_chain
 from lpvff.trainer.estimation.monitor import unwatched
 from lpvff.trainer.logs.loading import load_logs
-from lpvff.trainer.physics.chain.search import find_chain
-from lpvff.trainer.physics.motion import Motion
 from lpvff.trainer.pycontrol import io_system
-from lpvff.trainer.selection.holdout import held_out_rows
+from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.simulation.synthetic import independent_moves
 
 ARM = COUPLED_RIGS["two links"]
@@ -103,7 +102,7 @@ def test_a_chain_is_found_whatever_the_zeros_and_the_units(turn, gains):
     u = np.roll(true.forces(y, 4e-3), -1, axis=0) + np.sign(np.gradient(y, axis=0))
     u = gains * (u + 0.2 * np.random.default_rng(0).standard_normal(u.shape))
     logs = logs_of(numbered("u", u[5:-5]) | numbered("y", y[5:-5]), 3, 4e-3)
-    found = find_chain(logs, 0.05, held_out_rows(logs[0]), unwatched)
+    found = find_chain(logs, 0.05, unwatched)
     for axis, own, wanted in zip(other.T, found.forces(other, 4e-3).T, true.forces(other, 4e-3).T, strict=True):
         columns = np.column_stack([own[3:], np.diff(axis, 2)[1:]])  # its gain and its motor are each axis' own
         assert relative_error(columns @ np.linalg.lstsq(columns, wanted[3:])[0], wanted[3:]) < 0.03
@@ -132,7 +131,7 @@ def test_the_inertia_of_a_gantrys_twist_changes_with_its_carriage():
 def test_a_table_in_millimetres_is_not_taken_for_an_arm_in_degrees():
     log = COUPLED_RIGS["belt table"].log(1, 6000)
     logs = logs_of({name: x * (1 if name[0] == "u" else 1e3) for name, x in log.items()}, sample_time=1e-3)
-    assert find_chain(logs, 0.05, held_out_rows(logs[0]), unwatched) is None
+    assert find_chain(logs, 0.05, unwatched) is None
 
 
 @pytest.mark.parametrize(
@@ -215,7 +214,7 @@ def test_the_caches_of_one_axis_are_freed_before_the_next_is_trained(monkeypatch
 
 
 @pytest.mark.slow
-def test_a_resonant_stage_gets_lags():
+def test_a_resonant_stage_gets_fir_taps():
     def log(seed):
         y = signal.sosfilt(signal.butter(6, 0.3, output="sos"), np.random.default_rng(seed).standard_normal((2, 9000)))
         ringing = [signal.lfilter([1, -1], [1, -1.7 * np.cos(w), 0.72], x) for w, x in zip((0.4, 0.7), y, strict=True)]
@@ -225,7 +224,7 @@ def test_a_resonant_stage_gets_lags():
     (u, y), (wanted, r) = log(0), log(1)
     noisy = u + 0.01 * u.std() * np.random.default_rng(2).standard_normal(u.shape)
     result = train({"data": {"train": [numbered("u", noisy) | numbered("y", y)], **TWO}})
-    assert "lags of r1, r2" in result.summary()
+    assert "FIR taps of r1, r2" in result.summary()
     assert relative_error(Controller(result.model).run(r)[200:-200], wanted[200:-200]) < 0.03
 
 

@@ -8,8 +8,6 @@ from shared_data import EMPS_LOG, emps_score, emps_untuned, shipped_config
 from lpvff.runtime import Controller, Status
 from lpvff.runtime.simulation import ClosedLoop
 from lpvff.trainer import train
-from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.selection.holdout import held_out_rows
 
 
 @pytest.fixture(scope="module")
@@ -75,12 +73,6 @@ def test_the_simpler_model_wins_a_tie():
     u = 20 * np.diff(y, 2, prepend=[0, 0]) / 1e-6 + 0.1 * np.random.default_rng(0).standard_normal(len(y))
     form = train(zoo.Machine({"u": u, "y": y}, 1e-3, [], None).config()).model.structure
     assert vars(form) == {"na": 3, "nb": 1, "preview": 0, "offset": False}
-
-
-def test_a_repeated_move_is_held_out_with_all_its_repeats():
-    y = np.tile(np.sin(np.linspace(0, 2 * np.pi, 1500, endpoint=False)), 4)
-    held = held_out_rows(Logs([Experiment("", y, y, np.empty((len(y), 0)))], 1e-3))[0].reshape(4, -1)
-    assert 0.2 < held.mean() < 0.4 and (held == held[0]).mean() > 0.95
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,23 +1,15 @@
 """The terms of physics are found from logs whose truth is known."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from models import relative_error
-from rigs import RIGS
 from scipy.interpolate import make_interp_spline
 
-from lpvff.runtime import Controller, InputError, Model
+from lpvff.runtime import Controller, InputError
 from lpvff.runtime.reference import Limits
-from lpvff.runtime.signals import Signal
 from lpvff.trainer import train
-from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.physics import growth, offers
-from lpvff.trainer.physics.loop import estimate_loop
-from lpvff.trainer.physics.origin import rigid_body, survey
-from lpvff.trainer.physics.periods import find_period
-from lpvff.trainer.physics.sketch import Timing, derivative
+from lpvff.trainer.effects.periods import find_period
+from lpvff.trainer.regression.timing import Timing, derivative
 from lpvff.trainer.simulation.synthetic import varied_moves
 
 TS = 1e-3
@@ -61,7 +53,7 @@ def error_on(result, force, y, rho=None):
 def test_the_differences_give_a_polynomials_derivative_at_the_delayed_instant(order, delay):
     curve = np.polynomial.Polynomial([3, -2, 0.5, 0.7, -0.2, 0.03])
     differences = [np.diff(curve(np.arange(-1, 5)), i)[-1] for i in range(6)]
-    assert derivative(order, Timing(6, 4, delay, 0.0)) @ differences == pytest.approx(curve.deriv(order)(delay))
+    assert derivative(order, Timing(6, 4, delay)) @ differences == pytest.approx(curve.deriv(order)(delay))
 
 
 @pytest.mark.parametrize("delay", [0.4, 1.5, 7.25])
@@ -150,18 +142,6 @@ def test_a_payload_scales_inertia_and_a_column_called_auto_is_that_column():
     assert trained(rigid(y), y, columns={"auto": load}, nb=1).model.columns == ()
 
 
-def test_the_process_sensitivity_is_estimated_from_the_reference():
-    rig = RIGS["motor"]
-    log, pid = rig.log(0, 6000), rig.loop(0, 10).feedback
-    logs = Logs([Experiment("", log["u"], log["y"], np.empty((6000, 0)), log["r"])], TS)
-    physical = growth.grow(rigid_body(logs, survey(logs, (), 0.08), 0.08), growth.PHYSICAL)
-    frequency = np.geomspace(0.5, 50, 40) * TS
-    s = 2j * np.pi * frequency
-    feedback = np.polyval(pid.numerator, np.exp(s)) / np.polyval(pid.denominator, np.exp(s)) * np.exp(-s)
-    expected = 1 / np.abs(feedback + (8 * s**2 / TS**2 + 20 * s / TS) * np.exp(1.5 * s))
-    assert np.abs(np.log(estimate_loop(physical)(frequency) / (expected / expected.max()))).max() < 0.3
-
-
 @pytest.mark.parametrize(
     ("r", "message"),
     [
@@ -178,43 +158,79 @@ def test_a_reference_that_will_not_do_is_refused_if_named_and_else_passed_over(r
     assert not trained(rigid(y), y, columns={"r": r(y)}).model.record["loop_known"]
 
 
+def test_gravity_does_not_hide_that_no_period_was_found():
+    y = moves(0, scale=8)
+    result = trained(rigid(y / 8) + 7 * np.cos(ahead(y, 1.5)[0]), y, scheduling=[PERIOD, "auto"])
+    assert result.model.axis.needs_homing and "found no period" in " ".join(result.warnings)
+
+
 def test_friction_curves_do_not_cancel_to_a_push_along_the_motion():
     y = moves(0)
     speed = ahead(y, 1.5)[1]
     u = rigid(y) + 40 * np.tanh(speed / 0.02) - 25 * np.tanh(speed / 0.002)
-    logs = Logs([Experiment("", u, y, np.empty((len(y), 0)))], TS)
-    scope = replace(survey(logs, [Signal(reference="velocity")], None), auto=False)
-    terms = growth.grow(rigid_body(logs, scope, None), growth.MEMORY).model.terms
-    curves = [(term.force, f.argument) for term in terms for f in term.factors if f.shape == "tanh" and term.force]
-    assert curves and sum(force / width for force, width in curves) > 0
-
-
-def first_fit(u, y, r=None):
-    logs = Logs([Experiment("", u, y, np.empty((len(y), 0)), r)], TS)
-    return rigid_body(logs, survey(logs, [], None), None)
+    controller, crawl = Controller(trained(u, y, scheduling=[{"reference": "velocity"}]).model), 1e-7 * np.arange(200)
+    assert controller.run(crawl)[100] > controller.run(-crawl)[100]
 
 
 def test_a_friction_state_does_not_cancel_a_curve_to_a_push_at_rest():
     y = moves(0)
     u = rigid(y) + 10 * np.tanh(ahead(y, 1.5)[1] / 0.002) - 8 * stop_operator(ahead(y, 1.5)[0], 1e-5)
-    controller = Controller(Model((growth.grow(first_fit(u, y), growth.MEMORY).model,)))
-    forth = np.interp(np.arange(1000), [100, 400], [0, 0.05])
+    controller, forth = Controller(trained(u, y).model), np.interp(np.arange(1000), [100, 400], [0, 0.05])
     assert controller.run(forth)[-100] - controller.run(-forth)[-100] > -1
 
 
-def test_the_widest_friction_state_does_not_keep_the_place_of_a_spring():
-    """From the middle of the stroke, a state of half of it would fit as well. From elsewhere it is far off."""
-    y, elsewhere = moves(0), 0.05 + moves(1, scale=0.4)
-    first = first_fit(300 * y + 0.05 * np.random.default_rng(0).standard_normal(len(y)), y)
-    widest = offers.friction_states(first.scope)[-2]
-    model = growth.grow(first.of(first.sketch.having([widest])), growth.MEMORY).model
-    assert relative_error(Controller(Model((model,))).run(elsewhere), 300 * elsewhere) < 0.01
+def test_a_spring_holds_from_another_start():
+    """From the middle of the stroke, a friction state of half of it would fit as well. From elsewhere it is far off."""
+    elsewhere = 0.05 + moves(1, scale=0.4)
+    assert error_on(trained(300 * moves(0), moves(0)), 300 * elsewhere, elsewhere) < 0.01
 
 
-@pytest.mark.parametrize(("lags", "shapes"), [(False, {"tanh", "chebyshev"}), (True, {"chebyshev"})])
-def test_curves_join_a_friction_state_unless_the_log_hides_the_rests_of_its_reference(lags, shapes):
+@pytest.mark.parametrize(("lags", "kinds"), [(False, 2), (True, 1)], ids=["rests", "hides its rests"])
+def test_curves_join_a_friction_state_unless_the_log_hides_the_rests_of_its_reference(lags, kinds):
     r = moves(0)
-    y = r + lags * 2e-3 * np.sin(np.arange(len(r)) / 80)
-    u = with_memory(y) - np.tanh(ahead(y, 1.5)[1] / 0.02) + 0.05 * np.random.default_rng(0).standard_normal(len(y))
-    terms = growth.grow(first_fit(u, y, r), growth.MEMORY).model.terms
-    assert {term.factors[0].shape for term in terms if term.factors[0].signal.reference} - {"change"} == shapes
+    y = r + 2e-3 * np.sin(np.arange(len(r)) / 80) if lags else r
+    model = trained(with_memory(y) - np.tanh(ahead(y, 1.5)[1] / 0.02), y, columns={"r": r}, nb=1).model
+    factors = [term.factors[0] for term in model.axis.terms if term.force and len(term.factors) == 1]
+    assert len({f.shape == "tanh" for f in factors if f.shape == "tanh" or f.signal.hysteresis}) == kinds
+
+
+def rippling(y):
+    return rigid(y) * (1 + 0.04 * np.cos(2 * np.pi * ahead(y, 1.5)[0] / 0.031))
+
+
+def saturating(y):
+    return rigid(y) + 4e-5 * (12 * ahead(y, 1.5)[2]) ** 3
+
+
+def by_direction(y):
+    return rigid(y) + 10 * np.abs(ahead(y, 1.5)[1])
+
+
+def like_a_crank(y):
+    position, velocity, acceleration = ahead(y, 1.5)
+    angle = 2 * np.pi * position / 0.083
+    return rigid(y) + 3 * np.cos(2 * angle) * acceleration - 227 * np.sin(2 * angle) * velocity**2 + 4 * np.sin(angle)
+
+
+def with_late_friction(y):
+    return rigid(y) + 5 * (np.tanh(ahead(y, -3)[1] / 0.01) - np.tanh(ahead(y, 1.5)[1] / 0.01))
+
+
+def with_an_echo(y):
+    return rigid(y) + 3 * (ahead(y, 8)[2] + ahead(y, -7)[2])
+
+
+@pytest.mark.parametrize("law", [rippling, saturating, by_direction, like_a_crank, with_late_friction, with_an_echo])
+def test_an_effect_is_found_and_holds_on_other_moves(law):
+    result, other = trained(law(moves(0)), moves(0)), 0.9 * moves(1)
+    assert error_on(result, law(other), other) < 0.002 < result.training.physical.relative / 5
+    assert not result.model.axis.inputs
+
+
+def test_a_negative_inertia_loses_to_none():
+    y = moves(0)
+    _, velocity, acceleration = ahead(y, 1.5)
+    result = trained(300 * velocity - 0.5 * acceleration, y, preview=2, na=3)
+    assert result.to_dict()["physical"]["gains"].get("acceleration", {"value": 0})["value"] >= 0
+    reversed_input = trained(-rigid(y), y, data={"mend": False})
+    assert reversed_input.to_dict()["physical"]["gains"]["acceleration"]["value"] == pytest.approx(-12, 0.01)

@@ -45,7 +45,7 @@ def test_more_starts_keep_the_best():
 @pytest.mark.parametrize(
     ("samples", "model", "starts"),
     [(6400, {}, 3), (6400, SEARCHED, 1), (40_000, {}, 1)],
-    ids=["starts", "ladder", "long"],
+    ids=["starts", "search", "long"],
 )
 def test_any_number_of_workers_gives_the_same_weights(samples, model, starts):
     log = zoo.paper_log(0, samples)
@@ -89,7 +89,7 @@ def test_ctrl_c_keeps_the_best_model_so_far(ctrl_c_at, method):
 
 
 @pytest.mark.parametrize("iteration", [0, 30, 100])
-def test_ctrl_c_on_the_ladder_still_gives_a_model(ctrl_c_at, iteration):
+def test_ctrl_c_in_the_search_still_gives_a_model(ctrl_c_at, iteration):
     ctrl_c_at(iteration)
     result = trained(model=SEARCHED, workers=1)
     assert result.interrupted and result.training.relative < 1
@@ -126,7 +126,7 @@ def test_the_summary_keeps_names_as_text_in_a_notebook():
 
 
 @pytest.mark.parametrize("call", [0, 4])
-def test_ctrl_c_while_the_terms_are_found_keeps_the_best_rung_so_far(monkeypatch, call):
+def test_ctrl_c_while_the_terms_are_found_keeps_the_best_model_so_far(monkeypatch, call):
     watch, calls = Progress.__call__, count()
 
     def interrupted(self, cost):

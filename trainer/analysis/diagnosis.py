@@ -8,17 +8,17 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.analysis.standing import on_held_out
 from lpvff.trainer.config.fitting import ModelSettings
+from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.logs.checks import coverage_warnings, moves_in, signal_warnings
+from lpvff.trainer.logs.checks import FEWEST_MOVES, coverage_warnings, moves_in, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.selection.final import Outcome
-from lpvff.trainer.selection.record import Record
+from lpvff.trainer.search.final import Outcome
+from lpvff.trainer.search.record import Record
 
 _POOR_FIT = 0.3  # relative RMS
 _OVERFIT = 2.0  # validation over training, in RMS
 _SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
-_FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
 
 
 def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
@@ -27,7 +27,7 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
     dataset = training.dataset
     moves = moves_in([stretch.y[:, 0] for stretch in dataset.stretches])
     is_one_way = len(set(np.sign(moves))) == 1
-    if is_one_way or len(moves) < _FEWEST_MOVES:
+    if is_one_way or len(moves) < FEWEST_MOVES:
         extent = "moves in one direction only" if is_one_way else f"has only {len(moves)} moves"
         yield (
             f"It rests on too little data: the log {extent}. It holds for that motion alone. Record a dozen moves "
@@ -82,7 +82,8 @@ def log_warnings(logs: Logs, dataset: Dataset, model: AxisModel, settings: Model
     speed = np.abs(np.roll(y, -reach) - y)
     moving = speed > 0.01 * np.median(speed[speed >= speed.mean()])
     yield from coverage_warnings([model.signals[index] for index in used], unit[:, used], moving)
-    if sum(bool(signal.period) for signal in model.signals[len(settings.named) :]) < settings.periods:
+    found = model.signals[len(settings.named) :]  # gravity's full turn is given, and not found
+    if sum(signal.period not in (None, *FULL_TURNS) for signal in found) < settings.periods:
         yield (
             "period: auto found no period that gains anything, and the model has no such signal. If there is cogging, "
             "record slow passes over at least three of its periods, or give the period."

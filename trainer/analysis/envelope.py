@@ -14,7 +14,7 @@ from lpvff.runtime.safety import HEADROOM, Safety
 from lpvff.trainer.config.fitting import SafetySettings
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.selection.band import HIGHEST_CUTOFF, find_band
+from lpvff.trainer.regression.band import HIGHEST_CUTOFF, find_band
 
 FAR_BEYOND = 20.0  # moves that are twice as quick have 16 times the snap
 

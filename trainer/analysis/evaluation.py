@@ -21,11 +21,12 @@ from lpvff.trainer.estimation.prediction import deployed_residual, past_of
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import MODELS, Stretches, load_logs
-from lpvff.trainer.physics.growth import PHYSICAL, grow
-from lpvff.trainer.physics.origin import rigid_body, survey
-from lpvff.trainer.selection.band import find_band
-from lpvff.trainer.selection.plan import MAX_SAMPLES
-from lpvff.trainer.selection.record import Physical, Record
+from lpvff.trainer.regression.band import find_band
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.space import survey
+from lpvff.trainer.search.physical import physical_model
+from lpvff.trainer.search.record import Physical, Record
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
 
@@ -176,10 +177,10 @@ def evaluate_logs(
 
 def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
     """For a model that has none in its record. It needs a low-pass for a noisy sensor, and one that leaves it rows."""
-    excerpt = logs.with_columns(()).alone().excerpt(MAX_SAMPLES)
+    excerpt = logs.with_columns(()).alone().excerpt(SETTINGS.most_samples)
     if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
         cutoff = find_band(excerpt).output
-    return Physical.of(grow(rigid_body(excerpt, survey(excerpt, (), cutoff), cutoff), PHYSICAL))
+    return Physical.of(physical_model(Blocks(excerpt), survey(excerpt, (), cutoff), cutoff))
 
 
 def layouts_of(model: Model) -> list[Layout]:

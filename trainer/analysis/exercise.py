@@ -9,7 +9,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.envelope import FAR_BEYOND
-from lpvff.trainer.selection.record import Record
+from lpvff.trainer.search.record import Record
 
 _TIMED_SECONDS = 0.02
 

@@ -11,7 +11,7 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
 from lpvff.trainer.analysis.standing import HOMING, Standing, axis_lines, by_axis
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.selection.record import Record, Units
+from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability import Stability, check_axis
 
 

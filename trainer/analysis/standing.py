@@ -8,7 +8,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
-from lpvff.trainer.selection.record import Physical, Record, Units
+from lpvff.trainer.search.record import Physical, Record, Units
 
 Tone = Literal["good", "doubtful", "bad"]
 
@@ -40,7 +40,7 @@ def against_physical(own: float, physical: float, what: str) -> tuple[str, Tone]
 
 
 def on_held_out(record: Record) -> tuple[str, Tone] | None:
-    """None for a model that was not chosen on held-out stretches."""
+    """None for a model that was not chosen on held-out moves."""
     if not (record.physical and record.physical.error is not None and record.selection):
         return None
     what = "held-out error" + ", weighted as tracking error," * record.loop_known
@@ -54,9 +54,17 @@ def coupling_of(model: AxisModel) -> list[str]:
         for factor in (factor for factor in term.factors if factor.signal.mix):
             signal = factor.signal
             rubs = signal.hysteresis or factor.shape == "tanh"
-            kind = "lags" if term.taps else "friction" if rubs else "angles" if signal.period else str(signal.reference)
+            kind = (
+                "FIR taps"
+                if term.taps
+                else "friction"
+                if rubs
+                else "angles"
+                if signal.period
+                else str(signal.reference)
+            )
             found.setdefault(kind, {})[signal.mixed] = None
-    order = [kind for kind in ("angles", *REFERENCE_SIGNALS, "friction", "lags") if kind in found]
+    order = [kind for kind in ("angles", *REFERENCE_SIGNALS, "friction", "FIR taps") if kind in found]
     texts = [f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}" for kind in order]
     chains = (signal.chain for signal in model.signals if signal.chain)
     return [*(f"a chain of rigid links on {', '.join(f'r{j + 1}' for j in c.joints)}" for c in chains), *texts]
@@ -97,7 +105,7 @@ class Standing:
 
     @property
     def comparisons(self) -> list[tuple[str, Tone]]:
-        """Training logs flatter a model, so they count only where there are no held-out stretches."""
+        """Training logs flatter a model, so they count only where there are no held-out moves."""
         held_out = on_held_out(self.record)
         if held_out and self.where == "training":
             return [held_out]
@@ -126,8 +134,8 @@ class Standing:
         return [*rows, ("delay", f"{physical.delay:.3g} s")]
 
     @property
-    def rungs(self) -> list[tuple[str, str]]:
-        """What each rung of the ladder gained over the best one below it."""
+    def classes(self) -> list[tuple[str, str]]:
+        """What each model class gained over the best simpler one."""
         rows, best = [], None
         for step in self.record.ladder:
             if step.error is None:
@@ -141,10 +149,10 @@ class Standing:
 
     def lines(self) -> list[tuple[str, str]]:
         """Labelled lines for a summary."""
-        rungs = [("Rung", f"{name}: {text}") for name, text in self.rungs]
+        tried = [("Tried", f"{name}: {text}") for name, text in self.classes]
         coupling = "; ".join(coupling_of(self.model))
         gains = [("Physical", f"{name} {text}") for name, text in self.gains]
-        return [("Verdict", self.verdict), *gains, *rungs, *[("Coupling", coupling)] * bool(coupling)]
+        return [("Verdict", self.verdict), *gains, *tried, *[("Coupling", coupling)] * bool(coupling)]
 
     def to_dict(self) -> dict[str, Any]:
         gains = {

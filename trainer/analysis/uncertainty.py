@@ -14,7 +14,7 @@ from lpvff.trainer.estimation.objective import OutputError
 from lpvff.trainer.estimation.parameters import Knowledge, Parameters
 from lpvff.trainer.estimation.prior import Prior
 from lpvff.trainer.estimation.start import find_start
-from lpvff.trainer.selection.record import Record
+from lpvff.trainer.search.record import Record
 
 _MOST_WEIGHTS = 3000  # the band needs the inverse of JᵀJ, whose work grows as their cube
 _PRIOR_ROUNDS = 6  # each may change a precision tenfold

@@ -11,7 +11,7 @@ from lpvff.trainer.cli.simulate import tracking_figures, tracking_table
 from lpvff.trainer.config import load_config
 from lpvff.trainer.report import write_report
 from lpvff.trainer.report.picture import write_picture
-from lpvff.trainer.selection.record import Units
+from lpvff.trainer.search.record import Units
 from lpvff.trainer.simulation.closed_loop import simulate
 from lpvff.trainer.simulation.synthetic import MOVES, machine_log, paper_log
 from lpvff.trainer.training import train

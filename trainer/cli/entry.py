@@ -5,10 +5,11 @@ import os
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from importlib import import_module
 
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.cli.output import INTERRUPTED, MISTAKE, warn
+from lpvff.trainer.cli.output import INTERRUPTED, MISTAKE, decisions_shown, warn
 from lpvff.trainer.cli.parser import build_parser
 
 
@@ -18,7 +19,7 @@ def main(argv: Sequence[str] | None = None) -> int:
             stream.reconfigure(errors="backslashreplace")  # a console may lack ρ and µ
     arguments = build_parser().parse_args(argv)
     try:
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), decisions_shown() if getattr(arguments, "verbose", False) else nullcontext():
             warnings.showwarning = lambda message, *_, **__: warn([str(message)])
             return int(import_module(f"lpvff.trainer.cli.{arguments.command}").run(arguments))
     except InputError as error:

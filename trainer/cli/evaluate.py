@@ -7,7 +7,7 @@ from lpvff.trainer.analysis.evaluation import evaluate
 from lpvff.trainer.analysis.result import describe_fit, labelled
 from lpvff.trainer.analysis.standing import Standing, axis_lines
 from lpvff.trainer.cli.output import show, warn
-from lpvff.trainer.selection.record import Units
+from lpvff.trainer.search.record import Units
 
 
 def _lines(standing: Standing) -> list[tuple[str, str]]:

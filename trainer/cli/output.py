@@ -1,11 +1,13 @@
 """Results go to standard output, and all else to standard error."""
 
 import json
+import logging
 import math
 import os
 import sys
 from argparse import Namespace
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -35,6 +37,25 @@ def show(arguments: Namespace, text: str, figures: Mapping[str, Any] | None = No
 
 def note(text: str) -> None:
     print(_printable(text), file=sys.stderr)
+
+
+class _NoteHandler(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        note(record.getMessage())
+
+
+@contextmanager
+def decisions_shown() -> Iterator[None]:
+    """Prints what the search logs, for as long as the context lasts."""
+    logger, handler = logging.getLogger("lpvff.search"), _NoteHandler()
+    level = logger.level
+    logger.addHandler(handler)
+    logger.setLevel(logging.INFO)
+    try:
+        yield
+    finally:
+        logger.removeHandler(handler)
+        logger.setLevel(level)
 
 
 def warn(warnings: Iterable[str]) -> None:

@@ -38,6 +38,9 @@ def build_parser() -> argparse.ArgumentParser:
             sub.add_argument("--json", action="store_true", help="print the results as JSON")
         return sub
 
+    def verbose(parser: argparse.ArgumentParser) -> None:
+        parser.add_argument("--verbose", action="store_true", help="log each decision of the search on standard error")
+
     def smoothing(sub: argparse.ArgumentParser, effect: str) -> None:
         summary = f"{effect}; SECONDS is its delay, by default the model's"
         sub.add_argument("--smooth", nargs="?", type=float, const=True, default=False, metavar="SECONDS", help=summary)
@@ -81,6 +84,7 @@ def build_parser() -> argparse.ArgumentParser:
     train.add_argument("--seed", type=int, metavar="N", help="in place of training.seed")
     train.add_argument("--log", type=Path, nargs="+", help="in place of data.train")
     train.add_argument("--validation", type=Path, nargs="*", metavar="LOG", help="in place of data.validation")
+    verbose(train)
 
     command("evaluate", "the fit of a model on another log", "model", "log")
 
@@ -93,6 +97,7 @@ def build_parser() -> argparse.ArgumentParser:
             "logs", type=Path, nargs="+", metavar="LOG", help="all so far, oldest first, with the reference"
         )
         again.add_argument("--out", type=Path, required=True, metavar=out)
+        verbose(again)
 
     run = command("run", "the feedforward signal for a trajectory", "model", "reference")
     run.add_argument("--out", type=Path, required=True, metavar="CSV")

@@ -13,7 +13,7 @@ from lpvff.runtime.smoother import Smoother
 from lpvff.trainer.analysis.evaluation import layouts_of
 from lpvff.trainer.cli.output import note, require_writable, show, warn
 from lpvff.trainer.logs.trajectory import load_trajectory
-from lpvff.trainer.selection.record import Record, Units
+from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability.dynamics import Denominator
 
 _FLAGGED = {

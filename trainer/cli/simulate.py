@@ -7,7 +7,7 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.cli.output import note, require_writable, show, table, warn
 from lpvff.trainer.config import load_config
-from lpvff.trainer.selection.record import Units
+from lpvff.trainer.search.record import Units
 from lpvff.trainer.simulation.closed_loop import LABELS, simulate
 
 

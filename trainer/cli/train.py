@@ -13,7 +13,7 @@ def run(arguments: Namespace) -> int:
         if paths is not None:
             config = config.updated("data", **{key: [path.absolute() for path in paths]})
     require_writable(arguments.out, arguments.config, *config.log_files)
-    result = train(config, seed=arguments.seed, progress=True)
+    result = train(config, seed=arguments.seed, progress=not arguments.verbose)
     result.model.save(arguments.out)
     show(arguments, result.summary(warnings=False), result.to_dict())
     warn(result.warnings)

@@ -1,6 +1,7 @@
 """The zero-phase low-pass that is applied to input and output alike."""
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Literal
 
@@ -28,6 +29,13 @@ def wider(cutoff: float | None) -> float | None:
 def lowpass_gain(frequency: Array, cutoff: float | None) -> Array:
     """The gain of `lowpass`, at frequencies in cycles per sample."""
     return np.asarray(1 / (1 + (np.tan(np.pi * frequency) / np.tan(np.pi * cutoff) if cutoff else 0 * frequency) ** 8))
+
+
+def zero_phase(x: Array, gain: Callable[[Array], Array]) -> Array:
+    """Returns the (N,) signal through a filter with that gain at each frequency, in cycles per sample."""
+    size = fft.next_fast_len(len(x), real=True)
+    spectrum = fft.dct(np.pad(x, (0, size - len(x)), "symmetric"))
+    return np.asarray(fft.idct(spectrum * gain(np.arange(size) / (2 * size)))[: len(x)])
 
 
 def lowpass(x: Array, cutoff: float | None, ends: Literal["odd", "even"] = "odd") -> Array:

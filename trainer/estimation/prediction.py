@@ -65,7 +65,7 @@ def past_of(model: AxisModel) -> int:
         len(term.taps) + math.ceil(f.signal.delay) + f.signal.differences
         for term in model.terms
         for f in term.factors
-        if term.is_coupling
+        if term.is_coupling or term.taps
     ]
     return max(
         [

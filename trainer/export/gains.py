@@ -10,8 +10,8 @@ import numpy as np
 
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.export.request import AxisLabels, Request, printable
-from lpvff.trainer.physics.gains import LINEAR
-from lpvff.trainer.selection.record import Physical
+from lpvff.trainer.search.gains import LINEAR
+from lpvff.trainer.search.record import Physical
 
 _GAINS = (*LINEAR, "coulomb", "offset")
 

@@ -14,7 +14,7 @@ from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
 from lpvff.runtime.version import VERSION
-from lpvff.trainer.selection.record import Record, Units
+from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability import Stability
 
 _CLOCK_TOLERANCE = 1e-4  # by which a caller's period may differ from the sample time, as a share of it

@@ -13,6 +13,7 @@ from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.logs.experiment import Logs
 
+FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
 _NOTICEABLE = 0.01  # of the stroke, and of the top speed
 _BINS = 20  # of a range: two empty ones in a row are a hole
 _JOINT_BINS = 8  # each way, for two signals: a usual log can fill that many cells

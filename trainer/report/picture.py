@@ -9,7 +9,7 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.plants import TwoMass
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.report.drawing import BLUE, GREY, ORANGE
-from lpvff.trainer.selection.record import Units
+from lpvff.trainer.search.record import Units
 from lpvff.trainer.simulation.closed_loop import LABELS
 
 

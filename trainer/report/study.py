@@ -11,7 +11,7 @@ from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import Findings
-from lpvff.trainer.selection.record import Record, Units
+from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.simulation.closed_loop import simulate
 from lpvff.trainer.stability import Stability, check_axis
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lpvff.runtime.csvfile import axis_names
 from lpvff.trainer.analysis.standing import HOMING, Tone, by_axis, compared
 from lpvff.trainer.report.study import CONSTANT, LEARNED, Study
-from lpvff.trainer.selection.record import Units
+from lpvff.trainer.search.record import Units
 from lpvff.trainer.stability import Verdict
 
 _TONES = ("good", "doubtful", "bad")

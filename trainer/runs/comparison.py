@@ -9,7 +9,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.estimation.lowpass import lowpass_gain, settling
 from lpvff.trainer.estimation.prior import repetitions
-from lpvff.trainer.physics.spectra import smoothed_spectrum
+from lpvff.trainer.regression.weighting import smoothed_spectrum
 from lpvff.trainer.runs.evidence import band_of
 from lpvff.trainer.runs.lesson import Lesson
 

@@ -10,11 +10,12 @@ from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.regression.closed_loop import fit_feedback, pid_signals
 from lpvff.trainer.runs.evidence import Evidence, band_of
 from lpvff.trainer.runs.lesson import Lesson
-from lpvff.trainer.runs.regrowth import stepped
 from lpvff.trainer.runs.shrinkage import repeating_part
-from lpvff.trainer.selection.workers import Workers
+from lpvff.trainer.runs.warm_start import stepped
+from lpvff.trainer.search.workers import Workers
 
 
 def _by_a_model(lesson: Lesson, chain: Chain | None, workers: Workers) -> Array:
@@ -29,10 +30,8 @@ def _held_at_the_start(first: Evidence) -> float:
     """What the feedback supplied there at zero error: the constant of a PID that is fitted to its share of u."""
     signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.own])
     error, feedback = lowpass(signals, band_of(first.model), "even")
-    slope = np.gradient(error)
-    columns = np.column_stack([np.ones(len(error)), np.cumsum(error), error, slope, np.gradient(slope)])[first.inner]
-    sizes = np.maximum(np.linalg.norm(columns, axis=0), 1e-300)
-    return float(np.linalg.lstsq(columns / sizes, feedback[first.inner])[0][0] / sizes[0])
+    columns = np.array([np.ones(len(error)), *pid_signals(error)])
+    return float(fit_feedback(columns[:, first.inner], feedback[first.inner])[0])
 
 
 def correction_for(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> Array:

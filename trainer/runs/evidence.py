@@ -21,8 +21,9 @@ from lpvff.trainer.analysis.evaluation import layouts_of, load_for
 from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.selection.band import HIGHEST_CUTOFF
-from lpvff.trainer.selection.record import Record
+from lpvff.trainer.regression.band import HIGHEST_CUTOFF
+from lpvff.trainer.regression.regressor import is_friction
+from lpvff.trainer.search.record import Record
 from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
@@ -152,7 +153,7 @@ class Evidence:
         left out only if it follows the noise in y so much that this would be most of what is missing.
         """
         model, r, band = _damped(self.model), self.experiment.as_planned().outputs, band_of(self.model)
-        smooth = [t for t in model.terms if not any(f.signal.hysteresis or f.shape == "tanh" for f in t.factors)]
+        smooth = [term for term in model.terms if not is_friction(term)]
         y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.own
         shifts = [self.input_for(m) - self.input_for(m, y) for m in (replace(model, terms=tuple(smooth)), model)]
         plain, whole = (self.steadied(feedback + shift) for shift in shifts)

@@ -10,7 +10,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.physics.spectra import smoothed_spectrum
+from lpvff.trainer.regression.weighting import smoothed_spectrum
 from lpvff.trainer.runs.evidence import Evidence, band_of, step_after, tracking_error
 
 _TRUSTED = 2.0  # times the least tracking error of all runs

@@ -26,11 +26,11 @@ from lpvff.trainer.runs.evidence import (
     warnings_of,
 )
 from lpvff.trainer.runs.lesson import Lesson
-from lpvff.trainer.runs.regrowth import stepped
 from lpvff.trainer.runs.relearning import relearned
 from lpvff.trainer.runs.rounding import with_smooth_references
-from lpvff.trainer.selection.record import Record
-from lpvff.trainer.selection.workers import Workers, open_workers
+from lpvff.trainer.runs.warm_start import stepped
+from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one
 _BEFORE, _ORIGIN = "before_refining", "refined_from"  # models in the record

@@ -9,24 +9,18 @@ from lpvff.runtime.errors import InputError, located
 from lpvff.trainer.config import Config
 from lpvff.trainer.estimation.progress import Progress
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.selection.final import choose
-from lpvff.trainer.selection.ladder import NETWORK, STAGES
-from lpvff.trainer.selection.plan import Plan
-from lpvff.trainer.selection.record import Record
-from lpvff.trainer.selection.workers import Workers
+from lpvff.trainer.search.final import choose
+from lpvff.trainer.search.plan import Plan
+from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.workers import Workers
 from lpvff.trainer.stability import Verdict, check_axis
 from lpvff.trainer.validation.mistakes import validated
 
 _LEAST_WEIGHT = 0.5  # of a run for the optimisers, which count all rows alike
 
 
-def _is_linear(record: Record) -> bool:
-    """A model that was built by hand counts as one of the linear rungs."""
-    return record.selection[0].rung in STAGES if record.selection else not record.settings
-
-
 def _config(model: AxisModel, record: Record) -> Config:
-    """What training was asked for. A model that an optimiser fitted keeps its form."""
+    """Returns what training was asked for. Free orders and the paper's network keep their form."""
     form: dict[str, Any] = dict(record.settings.get("model") or {})
     listed = form.get("scheduling", [*({"column": name} for name in model.columns), "auto"])
     # The record spells out the defaults, and these two mean something else when they are written.
@@ -34,9 +28,11 @@ def _config(model: AxisModel, record: Record) -> Config:
         {key: value for key, value in entry.items() if (key, value) != ("delay", 0)} if entry != "auto" else entry
         for entry in listed
     ]
-    if record.selection and record.selection[0].rung not in (NETWORK, ""):
+    named = [entry.get("reference") for entry in listed if entry != "auto"]
+    corrects_physics = any(signal.order and signal.reference not in named for signal in model.inputs)
+    if corrects_physics or (record.selection and not model.inputs):
         form.pop("coefficients", None)
-    if not _is_linear(record):
+    if not (record.is_linear or corrects_physics):
         form |= vars(model.structure) | {"preview": model.structure.preview - model.lag}
     training = record.settings.get("training", {})
     kept = {key: training[key] for key in ("seed", "stability") if key in training}
@@ -48,7 +44,7 @@ def _config(model: AxisModel, record: Record) -> Config:
 def plan_for(model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None) -> Plan:
     """`cutoff` is in cycles per sample."""
     record = Record.of(model)
-    config, is_linear = _config(model, record), _is_linear(record)
+    config, is_linear = _config(model, record), record.is_linear
     logs = replace(logs, experiments=[e for e in logs.experiments if is_linear or e.weight > _LEAST_WEIGHT])
     lowpass = cutoff if cutoff == "auto" else cutoff / model.sample_time
     return Plan(config, lowpass, config.model, logs, chain, not is_linear)

@@ -25,7 +25,7 @@ from lpvff.trainer.runs.evidence import (
     warnings_of,
 )
 from lpvff.trainer.runs.rounding import with_smooth_references
-from lpvff.trainer.selection.workers import open_workers
+from lpvff.trainer.search.workers import open_workers
 
 _SAME_PATH = 1e-5  # of the stroke
 _SAME_POINT = 0.05  # of the range of a measured column

@@ -14,7 +14,8 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.simulation import ClosedLoop, mass_feedforward
 from lpvff.runtime.terms import Factor, Term
-from lpvff.trainer.physics.sketch import HIGHEST_ORDER, Timing, derivative
+from lpvff.trainer.regression.regressor import HIGHEST_ORDER
+from lpvff.trainer.regression.timing import Timing, derivative
 
 _COULOMB_SPEED = 0.02  # of the top speed: where friction changes sign
 _PROBE = 0.005  # of the size of u: large enough to show above an encoder's steps

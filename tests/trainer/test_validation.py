@@ -1,0 +1,137 @@
+"""Which moves are held out, that they stay out of the search, and how models are compared on them."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from models import linear_model
+from rigs import RIGS
+from scipy import signal
+
+from lpvff.trainer.effects.registry import EFFECTS
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.regression.band import Band
+from lpvff.trainer.regression.closed_loop import estimate_closed_loop
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.parameters import with_values
+from lpvff.trainer.regression.space import survey
+from lpvff.trainer.regression.validation import ValidationError, cross_validated
+from lpvff.trainer.search.criterion import Criterion
+from lpvff.trainer.search.growth import Growth
+from lpvff.trainer.search.physical import physical_model
+
+MOTOR, CUTOFF = RIGS["motor"], 0.08
+
+
+def logs_of(u, y, r=None, rho=None):
+    return Logs([Experiment("", u, y, np.empty((len(y), 0)) if rho is None else rho[:, None], r)], 1e-3)
+
+
+@pytest.fixture(scope="module")
+def log():
+    return MOTOR.log(0, 6000)
+
+
+def physical_of(log):
+    logs = logs_of(**log)
+    return physical_model(Blocks(logs), survey(logs, (), CUTOFF), CUTOFF, holds_out=True)
+
+
+def test_whole_moves_are_held_out(log):
+    held, speed = Blocks(logs_of(**log)).held_out[0], np.abs(np.diff(log["r"]))
+    assert 0.15 < held.mean() < 0.35 and speed[np.flatnonzero(np.diff(held))].max() < 0.05 * speed.max()
+
+
+def test_a_repeated_move_is_held_out_with_all_its_repeats(log):
+    y = np.tile(np.append(log["r"][:3000], log["r"][:3000][::-1]), 4)
+    held = Blocks(logs_of(y, y)).held_out[0].reshape(4, -1)
+    assert 0.15 < held.mean() < 0.4 and (held == held[0]).mean() > 0.95
+
+
+def test_no_stretch_of_a_signal_that_is_swept_once_is_held_out_whole(log):
+    held = Blocks(logs_of(**log, rho=np.linspace(-1, 1, 6000))).held_out[0]
+    assert held.any() and np.convolve(held, np.ones(300), "valid").max() < 300
+
+
+def test_the_held_out_input_has_no_part_in_the_search(log):
+    """It is replaced by a ripple far stronger than the true one, which a period or a weighting would pick up."""
+    held = Blocks(logs_of(**log)).held_out[0]
+    spoilt = log | {"u": np.where(held, 100 * np.sin(log["y"] / 0.001), log["u"])}
+    first, second = (Growth(EFFECTS)(physical_of(each)) for each in (log, spoilt))
+    assert any(s.period for s in first.structure.signals) and first.structure == second.structure
+    assert np.array_equal(first.weights, second.weights)
+
+
+def test_the_analytic_derivatives_are_those_of_the_prediction(log):
+    fit = Growth(EFFECTS)(physical_of(log))
+    curves = physical_of(log)
+    for each in (fit, curves.of(replace(curves.structure, resonance=0.2, damping=0.3, creep=8.0))):
+        for parameter, slope in zip(each.parameters, each.slopes, strict=True):
+            value = parameter.value(each.structure)
+            if parameter.slope:
+                up, down = (
+                    with_values(each.structure, [(parameter, parameter.moved(value, x))]) for x in (1e-4, -1e-4)
+                )
+                change = np.subtract(*(each.motion.prediction(s, each.weights) for s in (up, down))) / 2e-4
+                analytic, numeric = each.regression.filtered([slope, change])
+                assert np.linalg.norm(analytic - numeric) < 0.05 * np.linalg.norm(numeric), parameter.name
+
+
+def test_the_process_sensitivity_is_estimated_from_the_reference(log):
+    pid, frequency = MOTOR.loop(0, 10).feedback, np.geomspace(0.5, 50, 40) * 1e-3
+    s = 2j * np.pi * frequency
+    feedback = np.polyval(pid.numerator, np.exp(s)) / np.polyval(pid.denominator, np.exp(s)) * np.exp(-s)
+    expected = 1 / np.abs(feedback + (8e6 * s**2 + 2e4 * s) * np.exp(1.5 * s))
+    found = estimate_closed_loop(physical_of(log))(frequency)
+    assert np.abs(np.log(found / (expected / expected.max()))).max() < 0.3
+
+
+def test_a_cross_validation_refits_without_each_block():
+    random, blocks = np.random.default_rng(0), np.repeat(np.arange(6), 10)
+    columns, target = random.standard_normal((3, 60)), random.standard_normal(60)
+    residual = cross_validated(columns, target, 0.0, blocks).residual
+    weights = np.linalg.lstsq(columns.T[blocks != 4], target[blocks != 4])[0]
+    assert residual[blocks == 4] == pytest.approx((target - weights @ columns)[blocks == 4])
+    assert not residual[blocks == 0].any()
+
+
+def test_a_gain_counts_if_it_is_more_than_chance_even_in_one_block():
+    noise, blocks = np.random.default_rng(0).standard_normal(4000), np.arange(4000) // 100
+    local = np.where(blocks == 0, 3.0, 0.0)
+    plain = ValidationError(noise, blocks)
+    assert plain.beats(ValidationError(noise + local, blocks))
+    lucky = ValidationError(noise - 0.001 * np.sign(noise @ local) * local, blocks)
+    assert lucky.beats(plain, standard_errors=0) and not lucky.beats(plain, standard_errors=2)
+
+
+def criterion_for(u, y, r):
+    logs = logs_of(u, y, r, np.zeros(len(y)))
+    return Criterion(
+        Blocks(logs), ("rho",), [abs(np.arange(len(y)) - len(y) / 2) < 0.48 * len(y)], Band(None, None), np.ones_like
+    )
+
+
+def gain_of(value):
+    return linear_model([value], [0], sample_time=1e-3).axis
+
+
+def slow_noise(seed):
+    x = signal.sosfiltfilt(signal.butter(4, 0.02, output="sos"), np.random.default_rng(seed).standard_normal(40_000))
+    return x / x.std()
+
+
+@pytest.mark.parametrize("has_reference", [True, False], ids=["with r", "without r"])
+def test_a_model_that_imitates_the_feedback_fits_better_and_does_not_help(has_reference):
+    """The plant is y = (u + d) / 2, under the feedback u = 2 r + 2 (r − y). The best fit to y has a gain below 2."""
+    r, disturbance = slow_noise(0), 3 * slow_noise(1)
+    y = r + disturbance / 4
+    u = 2 * y - disturbance
+    criterion, true, biased = criterion_for(u, y, r if has_reference else None), gain_of(2.0), gain_of(u @ y / (y @ y))
+    assert criterion(biased).beats(criterion(true)) and not criterion.helps(biased, true)
+
+
+@pytest.mark.parametrize(("has_reference", "helps"), [(True, True), (False, False)], ids=["with r", "without r"])
+def test_a_modest_gain_counts_only_where_the_reference_confirms_it(has_reference, helps):
+    r = slow_noise(0)
+    criterion = criterion_for(2 * r + 0.1 * slow_noise(1), r, r if has_reference else None)
+    assert criterion.helps(gain_of(2.0), gain_of(1.9)) == helps and criterion.helps(gain_of(2.0), gain_of(1.5))

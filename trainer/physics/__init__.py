@@ -1,1 +1,0 @@
-"""Finds the terms of physics that a log supports: least squares in their weights, around a few tuned settings."""

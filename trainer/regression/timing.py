@@ -1,0 +1,55 @@
+"""Takes signals and derivatives at the instant that a fractional delay asks for."""
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import binom
+
+from lpvff.cdriver.library import Array
+from lpvff.runtime.signals import MAX_DELAY, Signal
+from lpvff.trainer.regression.space import SearchSpace
+
+
+class Timing(NamedTuple):
+    """The differences and the preview that the step has, and in samples the delay and friction's lead and lag."""
+
+    na: int
+    preview: int
+    delay: float
+    lead: float = 0.0
+    lag: float = 0.0
+
+
+@lru_cache(maxsize=1024)
+def derivative(order: int, timing: Timing) -> Array:
+    """Returns the (na,) weights of the differences at the previewed sample that give a derivative at the delay.
+
+    With Δ = 1 − q⁻¹, they are the series of (−ln(1 − Δ))^order · (1 − Δ)^(preview − delay).
+    """
+    powers = np.arange(timing.na)
+    series = binom(max(timing.preview - timing.delay, 0), powers) * (-1.0) ** powers
+    for _ in range(order):
+        series = np.convolve(series, np.append(0, 1 / powers[1:]))[: timing.na]
+    return np.asarray(series)
+
+
+def trailing(signal: Signal) -> float:
+    """Returns the samples by which a signal trails: n / 2 for a difference of order n, and 0 for a friction state."""
+    return signal.order / 2 if signal.hysteresis is None else 0.0
+
+
+def drives_friction(signal: Signal, space: SearchSpace) -> bool:
+    """Returns whether the signal drives friction, which may run ahead of the motion or behind it."""
+    return signal.order == 1 and signal.clamped and signal not in space.named
+
+
+@lru_cache(maxsize=4096)
+def timed(signal: Signal, timing: Timing, space: SearchSpace) -> Signal:
+    """Returns the signal at the delayed instant."""
+    if signal.column is not None or signal in space.pinned:
+        return signal
+    lead, lag = (timing.lead, timing.lag) if drives_friction(signal, space) else (0.0, 0.0)
+    delay = min(max(timing.preview - timing.delay - trailing(signal) + lag, 0), MAX_DELAY)
+    return replace(signal, delay=float(delay), lead=lead * space.sample_time**2)

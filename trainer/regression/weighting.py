@@ -1,0 +1,106 @@
+"""How much each frequency counts in the regression, and how many independent rows that leaves."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy import fft
+
+from lpvff.cdriver.library import Array
+from lpvff.trainer.estimation.lowpass import lowpass_gain
+from lpvff.trainer.estimation.prior import repetitions
+from lpvff.trainer.regression.fit import LeastSquaresFit
+from lpvff.trainer.regression.rows import Rows, Weighting
+from lpvff.trainer.regression.settings import SETTINGS
+
+
+def smoothed(power: Array) -> Array:
+    """Returns the mean of the power around each line, over a band that widens with the frequency."""
+    lines, (least, share) = np.arange(len(power)), SETTINGS.smoothing
+    reach = np.maximum(least, (share * lines).astype(int))
+    first, last = np.maximum(lines - reach, 0), np.minimum(lines + reach + 1, len(power))
+    tails = np.append(np.cumsum(power[::-1])[::-1], 0)
+    return np.asarray(np.maximum(tails[first] - tails[last], 1e-14 * tails[0] + 1e-100) / (last - first))
+
+
+def smoothed_spectrum(parts: Sequence[Array]) -> Array:
+    """Returns the smoothed power of the parts end to end, at as many frequencies from 0 to ½ as they have samples."""
+    return smoothed(fft.dct(np.concatenate(parts), norm="ortho") ** 2)
+
+
+def variance_inflation(residual: Array) -> float:
+    """Returns how many rows count as one: by Satterthwaite's degrees of freedom for the residual, less its repeats."""
+    power = smoothed_spectrum([residual])
+    inflation = float(np.mean((power / power.mean()) ** 2)) * repetitions([residual])
+    return max(min(inflation, len(residual) / SETTINGS.least_count), 1.0)
+
+
+def reweighted(fit: LeastSquaresFit, weighting: Weighting) -> LeastSquaresFit:
+    """Returns the fit of the same structure under another weighting, with the rows counted anew."""
+    regression = replace(fit.regression, weighting=weighting, inflation=1.0)
+    inflation = variance_inflation(LeastSquaresFit(regression, fit.structure).residual)
+    return LeastSquaresFit(replace(regression, inflation=inflation), fit.structure)
+
+
+def _power(rows: Rows, signal: Array, order: int) -> Array:
+    """Returns the smoothed power in the band. Differences of that `order` keep slow motion from leaking upwards."""
+    parts = [np.diff(signal[part], order, prepend=[signal[part.start]] * order) for part in rows.motion.parts]
+    spectrum = rows.spectra([np.concatenate(parts)])[0] * lowpass_gain(rows.frequencies, rows.motion.cutoff)
+    return smoothed(spectrum**2)
+
+
+def _beyond_the_motion(fit: LeastSquaresFit) -> Array:
+    """Returns the share of slow u that is unexplained, times the square of each frequency over that of the motion.
+
+    Without the reference, nothing shows which fast motion was asked for. A fit that has yet to explain the slow motion
+    would go for the fast, where u is the feedback's answer to noise and so is easily explained by y.
+    """
+    rows, motion = fit.regression.rows, fit.motion
+    velocity = motion.joined(np.gradient(experiment.y) for experiment in motion.experiments)
+    centred = [x - np.average(x, weights=rows.window) for x in (velocity, fit.misfit, fit.regression.u)]
+    moving, left, whole = np.cumsum((rows.spectra(centred) * rows.gains(np.ones_like)) ** 2, axis=1)
+    top = max(int(np.searchsorted(moving, SETTINGS.motion_share * moving[-1])), 1)
+    return np.asarray(left[top] / (whole[top] or 1.0) * (rows.frequencies / rows.frequencies[top]) ** 2)
+
+
+def _unplanned(fit: LeastSquaresFit) -> Array:
+    """Returns, at each frequency, the motion that disturbances and noise cause over that which was asked for.
+
+    Where it is large, y tells of the feedback and the sensor, and would bias the fit towards a controller that does
+    nothing. It shows in the share of u that the fit leaves unexplained. On a machine that comes to rest, it also
+    shows in motion beyond the reference's. On one that never does, such motion is the friction's own doing.
+    """
+    rows, motion = fit.regression.rows, fit.motion
+    plain = LeastSquaresFit(replace(fit.regression, weighting=np.ones_like), fit.structure)
+    unexplained = _power(rows, plain.misfit, 1) / _power(rows, fit.regression.u, 1)
+    if not motion.planned:
+        return (unexplained + _beyond_the_motion(fit)) / SETTINGS.unexplained
+    moved, asked = (_power(rows, each.joined(e.y for e in each.experiments), 2) for each in (motion, motion.planned))
+    return unexplained / SETTINGS.unexplained + (moved / asked if motion.space.rests else 0)
+
+
+def _interpolated(rows: Rows, gains: Array) -> Weighting:
+    inside = rows.frequencies <= SETTINGS.passband * (rows.motion.cutoff or 1)
+    frequencies, scaled = (
+        rows.frequencies[inside],
+        np.maximum(gains[inside] / gains[inside].max(), 1 / SETTINGS.weighting_range),
+    )
+    return lambda wanted: np.interp(wanted, frequencies, scaled)
+
+
+def trusted(fit: LeastSquaresFit) -> LeastSquaresFit:
+    """Returns the fit in which a frequency counts by how much of its motion was asked for."""
+    return reweighted(fit, _interpolated(fit.regression.rows, 1 / (1 + _unplanned(fit))))
+
+
+def partly_whitened(fit: LeastSquaresFit) -> LeastSquaresFit:
+    """Returns the same as `trusted`, but a frequency also counts more the less residual it has."""
+    with_reference, without = SETTINGS.whitening
+    share = with_reference if fit.motion.planned else without
+    whitening = _power(fit.regression.rows, fit.misfit, 0) ** (-share / 2)
+    return reweighted(fit, _interpolated(fit.regression.rows, whitening / (1 + _unplanned(fit))))
+
+
+def whitened(fit: LeastSquaresFit) -> LeastSquaresFit:
+    """Returns the fit by generalised least squares, which suits regressors that no disturbance reaches."""
+    return reweighted(fit, _interpolated(fit.regression.rows, _power(fit.regression.rows, fit.misfit, 0) ** -0.5))

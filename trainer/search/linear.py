@@ -1,0 +1,65 @@
+"""The nested models whose weights enter linearly: the physical model, and one more for each effect that joins it."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+from lpvff.trainer.effects.base import Effect, Tier
+from lpvff.trainer.effects.coupling.fitting import with_elements
+from lpvff.trainer.effects.registry import PLAIN
+from lpvff.trainer.estimation.monitor import Watch
+from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.regression.fit import LeastSquaresFit
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.search.growth import Growth, finished
+from lpvff.trainer.search.physical import PHYSICAL_GROWTH, on_all_rows
+
+PHYSICAL = "physical"
+
+
+@dataclass(frozen=True, eq=False)
+class LinearModel:
+    """A fit to the training moves, and the effects that it may use."""
+
+    fit: LeastSquaresFit
+    effects: tuple[Effect, ...] = PLAIN
+
+    @property
+    def name(self) -> str:
+        return PHYSICAL if self.effects == PLAIN else self.effects[-1].name
+
+    @property
+    def tier(self) -> Tier:
+        return max(effect.tier for effect in self.effects)
+
+    def last_fit(self, blocks: Blocks, logs: Logs, watch: Watch) -> LeastSquaresFit:
+        """Returns the last fit. With many moves, the search goes on with the same effects on all of them.
+
+        With few, only the held-out moves could tell a good step from a bad one, and so the structure stays.
+        `logs` may be longer than those of the blocks. They then settle the weights and the nonlinear parameters.
+        """
+        growth = Growth(self.effects, PHYSICAL_GROWTH.weigh if self.effects == PLAIN else Growth.weigh, watch)
+        fit = on_all_rows(self.fit, blocks)
+        fit = (
+            growth(_with_elements_again(fit))
+            if self.fit.regression.rows.has_many_moves
+            else growth.refit(_with_elements_again(fit))
+        )
+        if logs is not blocks.logs:
+            fit = growth.refit(_with_elements_again(on_all_rows(fit, Blocks(logs))))
+        return finished(fit)
+
+
+def _with_elements_again(fit: LeastSquaresFit) -> LeastSquaresFit:
+    return with_elements(fit) if fit.regression.held.terms else fit
+
+
+def nested_models(latest: LinearModel, effects: Sequence[Effect], watch: Watch) -> Iterator[LinearModel]:
+    """Grows a model. For each effect that joins it, yields the last fit before the next one does."""
+    first = latest.effects
+    for effect, fit in Growth(effects, watch=watch).steps(latest.fit):
+        is_new = effect is not None and effect not in latest.effects
+        if is_new and latest.effects != first:
+            yield latest
+        latest = LinearModel(fit, (*latest.effects, effect) if effect and is_new else latest.effects)
+    if latest.effects != first:
+        yield latest

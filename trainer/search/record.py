@@ -1,0 +1,132 @@
+"""The `record` of a model file: how the model was trained, and how to read further logs for it."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from pydantic import Field
+
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.errors import located
+from lpvff.runtime.section import Section
+from lpvff.trainer.effects.rigid_body import compacted
+from lpvff.trainer.logs.layout import Channel, Layout, Position
+from lpvff.trainer.regression.fit import LeastSquaresFit
+from lpvff.trainer.search.gains import LINEAR, gains_of
+from lpvff.trainer.validation.mistakes import validated
+from lpvff.trainer.validation.settings import Number, Positive, Settings
+
+
+class Entry(Settings):
+    """A model that was judged. The keys `ignored` and `lag` are from format 1."""
+
+    na: int
+    nb: int
+    preview: int
+    offset: bool
+    lowpass: Positive | None
+    ignored: list[str] = Field(default=[])
+    lag: int = 0
+    caution: int = 1  # the prior's inflation, under the name that files have for it
+    error: Number
+    rung: str = ""
+
+
+class Step(Settings):
+    """A rung of the ladder."""
+
+    name: str
+    error: Number | None  # on the held-out stretches; None if no stable model was found
+    parameters: int
+    kept: bool
+
+
+class Physical(Settings):
+    """The physical model, which every other is measured against."""
+
+    gains: dict[str, tuple[Number, Number]]  # in the log's units, each with its standard error
+    delay: Number  # s
+    model: dict[str, Any]  # as in a model file
+    error: Number | None = None  # on the held-out stretches
+
+    @classmethod
+    def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "Physical":
+        fit = compacted(fit)
+        delay = fit.structure.delay * fit.space.sample_time
+        return cls(gains=gains_of(fit), delay=delay, model=fit.model.to_dict(), error=error)
+
+    @property
+    def controller(self) -> AxisModel:
+        with located("the model's record"):
+            return AxisModel.from_section(Section(self.model, "physical.model."))
+
+
+class Record(Settings):
+    """Every key has a default, so that a model that was built by hand has a record too."""
+
+    version: str = ""
+    data_hash: str = ""
+    samples: int = 0
+    layout: Layout = Layout(input=Channel(column="u"), output=Position(column="y"))
+    reference: str | None = None  # the column that the config named
+    units: dict[str, str] = Field(default={})  # as the files gave them
+    output_range: tuple[Number, Number] = (0.0, 0.01)  # of y in the training logs
+    lowpass: Positive | None = None  # Hz
+    settings: dict[str, Any] = Field(default={})  # the model and training sections
+    selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up
+    ladder: list[Step] = Field(default=[])  # from the bottom
+    physical: Physical | None = None
+    unused_period: Positive | None = None  # of a ripple that was found, and left out
+    loop_known: bool = False  # whether held-out errors are weighted as tracking error
+    noise: dict[str, list[Number]] | None = None
+    cost: Number | None = None
+    stop: str = ""
+    history: list[tuple[int, Number]] = Field(default=[])  # iteration and cost
+    doubts: list[str] = Field(default=[])  # those of the warnings that a verdict must start with
+    warnings: list[str] = Field(default=[])
+
+    @classmethod
+    def of(cls, model: AxisModel) -> "Record":
+        with located("the model's record"):
+            return validated(cls, {key: value for key, value in model.record.items() if key in cls.model_fields})
+
+    @property
+    def is_linear(self) -> bool:
+        """Whether no optimiser has fitted the model, so that it has no history. One that was built by hand counts."""
+        return not self.history
+
+    def cutoff(self, sample_time: float) -> float | None:
+        """In cycles per sample."""
+        return self.lowpass and self.lowpass * sample_time
+
+    def unit(self, channel: Channel) -> str:
+        return channel.unit or (self.units.get(channel.column, "") if channel.gain == 1 else "")
+
+
+@dataclass(frozen=True)
+class Units:
+    """For labels. Empty where the logs gave none."""
+
+    input: str
+    output: str
+    signals: list[str]
+
+    @classmethod
+    def of(cls, model: AxisModel) -> "Units":
+        record = Record.of(model)
+        output = record.unit(record.layout.output)
+        derived = [output and output + per for per in ("", "/s", "/s²", "/s³", "/s⁴")]
+        signals = [
+            record.units.get(s.column, "") if s.column else "" if s.hysteresis else derived[s.order]
+            for s in model.signals
+        ]
+        return cls(record.unit(record.layout.input), output, signals)
+
+    def gain(self, name: str) -> str:
+        return self.coefficient(f"a{LINEAR.index(name)}" if name in LINEAR else "c")
+
+    def coefficient(self, name: str) -> str:
+        power = int(name[1:] or 0)
+        seconds = ("", "s", "s²", "s³", "s⁴")[power] if power < 5 else f"s^{power}"
+        if name[0] != "a":
+            return seconds if name[0] == "b" else self.input
+        return f"{self.input} {seconds}".strip() + f"/{self.output}" if self.input and self.output else ""

@@ -1,0 +1,213 @@
+"""The search for one axis: the physical model, the loop over the effects, and then the flexible models."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import cast
+
+import numpy as np
+
+from lpvff.runtime.errors import InputError
+from lpvff.runtime.signals import measured_columns
+from lpvff.trainer.effects.base import Effect, Tier
+from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.estimation.progress import Progress
+from lpvff.trainer.logs.checks import moves_in
+from lpvff.trainer.regression.closed_loop import estimate_closed_loop
+from lpvff.trainer.regression.fit import LeastSquaresFit
+from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.weighting import trusted
+from lpvff.trainer.search.candidates import Candidate, Physics
+from lpvff.trainer.search.correction import correction_of
+from lpvff.trainer.search.criterion import Criterion
+from lpvff.trainer.search.growth import LOG, finished
+from lpvff.trainer.search.linear import LinearModel, nested_models
+from lpvff.trainer.search.network import NetworkSearch
+from lpvff.trainer.search.physical import physical_model, previews_for
+from lpvff.trainer.search.plan import Plan
+from lpvff.trainer.search.trials import Trial, simplest_of_the_best
+from lpvff.trainer.search.workers import Workers
+
+AnyTrial = Trial[LinearModel | Candidate]
+
+
+@dataclass(frozen=True, eq=False)
+class Selection:
+    """Tries nested model classes, from simple to complex. Each is fitted without the held-out moves, and judged on them.
+
+    Attributes
+    ----------
+    tried, kept
+        After `run`, all classes in their order, and those that beat the best before them. The last one kept is the best.
+    """
+
+    plan: Plan
+    workers: Workers
+    progress: Progress
+    tried: list[AnyTrial] = field(default_factory=list)
+    kept: list[AnyTrial] = field(default_factory=list)
+
+    @cached_property
+    def _initial(self) -> LeastSquaresFit:
+        """The physical model as far as the config allows it."""
+        self.progress.stage("Fitting the physical model")
+        return physical_model(self.plan.blocks, self.plan.space, self.plan.band.output, holds_out=True)
+
+    @cached_property
+    def physical(self) -> LeastSquaresFit:
+        """The physical model whatever the config allows. It is the baseline of the verdict."""
+        plan, plain = self.plan, replace(self.plan.free_space, named=())
+        if vars(plain) == vars(plan.space):
+            return self._initial
+        return physical_model(plan.blocks, plain, plan.band.output, holds_out=True)
+
+    def _effects(self, highest: Tier) -> tuple[Effect, ...]:
+        return tuple(effect for effect in self.plan.effects if effect.tier <= highest)
+
+    @cached_property
+    def _nested(self) -> list[LinearModel]:
+        """The physical model, and the models of the common effects and then of the special ones."""
+        models = [LinearModel(self._initial)]
+        self.progress.stage("Trying the effects")
+        for tier in (Tier.COMMON, Tier.SPECIAL):
+            models += nested_models(models[-1], self._effects(tier), self.progress)
+        return models
+
+    @cached_property
+    def criterion(self) -> Criterion:
+        plan, space = self.plan, self.plan.space
+        edge = settling(plan.band.scored) + (space.na or 8) + math.ceil(max([0, *(s.delay for s in space.named)]))
+        usable = [np.ones(len(experiment), bool) for experiment in plan.excerpt.experiments]
+        for mask in usable:
+            mask[:edge] = mask[max(len(mask) - edge - previews_for(space)[-1], 0) :] = False
+        trust, closed_loop = trusted(self._nested[-1].fit).regression.weighting, estimate_closed_loop(self.physical)
+        LOG.info(
+            "Errors count as tracking errors." if closed_loop else "The loop is unknown, so slow errors count most."
+        )
+        criterion = Criterion(plan.blocks, measured_columns(space.named), usable, plan.band, trust, closed_loop)
+        if not criterion.has_rows:
+            raise InputError(
+                f"too few samples: the longest experiment has {space.longest}, which leaves none to judge a model on. "
+                "Log for longer: some seconds of moves in both directions."
+            )
+        return criterion
+
+    def judged(self, linear: LinearModel) -> Trial[LinearModel]:
+        model = finished(linear.fit).model
+        return Trial(linear.name, linear, model, self.criterion(model), "it diverges on the log")
+
+    @property
+    def _is_well_tested(self) -> bool:
+        """Whether each step has passed a strong test: over many moves, and on the reference too."""
+        return self._initial.regression.rows.has_many_moves and self._initial.motion.planned is not None
+
+    def reopened(self, linear: LinearModel) -> LinearModel:
+        """Returns the model with its effects and all that no held-out move has refused. More data may show more."""
+        if linear is not self._nested[-1]:
+            return linear
+        others = self._effects(Tier.SPECIAL if self._is_well_tested else Tier.COMMON)
+        return replace(linear, effects=tuple(dict.fromkeys([*linear.effects, *others])))
+
+    def needs_to_help(self, trial: AnyTrial) -> bool:
+        """Returns whether a model must pass `Criterion.helps`, since a better fit to y may not mean better tracking."""
+        if isinstance(trial.source, Candidate):
+            return self.plan.allows_linear
+        return trial.source.tier > (Tier.SPECIAL if self._is_well_tested else Tier.COMMON)
+
+    def rival_of(self, trial: AnyTrial) -> Trial[LinearModel]:
+        """Returns the best model so far whose weights enter linearly and whose effects are of a lower tier."""
+        tier = trial.source.tier if isinstance(trial.source, LinearModel) else math.inf
+        linear = [cast(Trial[LinearModel], t) for t in self.kept or self.tried if isinstance(t.source, LinearModel)]
+        return [other for other in linear if other.source.tier < tier][-1]
+
+    def _note(self, trial: AnyTrial, is_kept: bool) -> None:
+        LOG.info(
+            "%s: the held-out error is %.3g %%, and the model is %s.",
+            trial.name,
+            100 * trial.error.size,
+            "kept" if is_kept else "not kept",
+        )
+        self.tried.append(trial)
+        if is_kept:
+            self.kept.append(trial)
+
+    def _try_linear(self, model: LinearModel) -> None:
+        """Judges a model whose weights enter linearly.
+
+        Each step towards it has beaten the simpler model by a standard error in a cross-validation. With many moves
+        that is the stronger test, and the held-out moves can only refute it. With few, they must confirm it.
+        """
+        trial, best = self.judged(model), self.kept[-1].error
+        is_best = trial.error.beats(best) if self.plan.space.has_few_moves else not best.refutes(trial.error)
+        self._note(trial, is_best and (not self.needs_to_help(trial) or self._helps(trial, self.rival_of(trial))))
+
+    def _linear(self) -> Trial[LinearModel]:
+        """Tries all models whose weights enter linearly, and returns the best."""
+        self._note(self.judged(self._nested[0]), True)
+        for model in self._nested[1:]:
+            self._try_linear(model)
+        flexible = [effect for effect in self.plan.effects if effect.tier is Tier.FLEXIBLE]
+        for model in nested_models(cast(LinearModel, self.kept[-1].source), flexible, self.progress):
+            self._try_linear(model)
+        return cast(Trial[LinearModel], self.kept[-1])
+
+    def _helps(self, flexible: AnyTrial, linear: AnyTrial) -> bool:
+        return bool(flexible.model and linear.model and self.criterion.helps(flexible.model, linear.model))
+
+    def _may_help(self, trial: Trial[Candidate], linear: Trial[LinearModel], share: float) -> bool:
+        """Returns whether a network is worth more work: it has that share, in logarithms, of the gain that it needs."""
+        if not self.plan.allows_linear:
+            return trial.model is not None
+        return bool(trial.error.size * SETTINGS.feedback_gain**share < linear.error.size)
+
+    def _is_at_the_noise(self, linear: Trial[LinearModel], screening: list[Trial[Candidate]]) -> bool:
+        """Returns whether brief fits tie with the linear model. Such unlike models tie only if their error is noise.
+
+        A network that has yet to learn its prior may lag behind. One that is far behind has gone astray.
+        """
+        orders, network = (linear.error.size / screening[index].error.size for index in (0, -1))
+        tie = SETTINGS.feedback_gain ** (1 / 4)
+        return 1 / tie < orders < tie and 1 / SETTINGS.feedback_gain < network < tie
+
+    def _flexible(self, linear: Trial[LinearModel]) -> Iterator[Trial[Candidate]]:
+        """Yields the models that an optimiser fits, each as soon as it is known."""
+        plan, fit = self.plan, finished(linear.source.fit)
+        search = NetworkSearch(plan, self.criterion, self.workers, self.progress)
+        if plan.allows_linear and (candidate := correction_of(fit, plan)):
+            self.progress.stage("Trying a network on what the physics leaves")
+            trial = search.run([candidate])[0]
+            yield search.enlarged(trial) if self._may_help(trial, linear, 1 / 2) else trial
+        if plan.allows_linear and plan.space.auto and not plan.space.named:
+            return
+        self.progress.stage("Trying free orders")
+        physics, offset = Physics.of(fit).forces, fit.model.structure.offset
+        if plan.allows_linear and self._is_at_the_noise(linear, search.screening_fits(physics, offset)):
+            LOG.info("Brief fits leave the same error as the physics, so free orders and their network are not tried.")
+            return
+        # A delay trades off against the lag of poles, so that of a model with poles may be too long.
+        shapes = search.free_orders(physics, offset, [self.physical.structure.delay, fit.structure.delay])
+        has_inputs = bool(search.input_sets(physics))
+        if not (plan.names_function and has_inputs) or self.progress.interrupted:
+            yield simplest_of_the_best(shapes, 2 * SETTINGS.standard_errors)
+        if has_inputs and not self.progress.interrupted:
+            self.progress.stage("Trying the network")
+            trial = search.small_network([shape.source for shape in shapes])
+            trial = search.climbed(trial) if self._may_help(trial, linear, 1 / 4) else trial
+            yield search.enlarged(trial) if self._may_help(trial, linear, 1 / 2) else trial
+
+    def run(self) -> None:
+        plan, linear = self.plan, self._linear()
+        paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
+        if not plan.allows_linear:
+            self.kept.clear()
+        elif not plan.allows_flexible or len(moves_in(paths)) < SETTINGS.folds:
+            LOG.info("No network is tried: the config rules one out, or the log has too few moves to test it on.")
+            return
+        for trial in self._flexible(linear):
+            is_best = trial.error.beats(self.kept[-1].error) if self.kept else math.isfinite(trial.error.size)
+            self._note(trial, is_best and (not plan.allows_linear or self._helps(trial, linear)))
+        if not self.kept and not self.progress.interrupted:
+            raise InputError(f"no model could be fitted as the config asks: {self.tried[-1].failure}")
+        if not self.kept:
+            self.kept.append(min(self.tried, key=lambda trial: trial.error.size))
