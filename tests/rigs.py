@@ -227,7 +227,7 @@ RIGS = {
     "magnet": Rig(Magnet(), 0, (0, 1.5e5, 0, 300), (-8e-4, 8e-4), Limits(0.012, 0.5, 55, 1.2e4), 5e-8, 0.002, 2.5e-4),
     "seal": Rig(Seal(), 23, 8, (0, 0.35), Limits(0.4, 4, 110, 7e3), 5e-7, 0.3, delay=3),
 }
-# Their inertia, their gain or their drag varies with the motion. No effect of the search describes the brake.
+# Their inertia, their gain or their drag varies with the motion.
 VARYING_RIGS = {
     "cam": Rig(Cam(), 0.07, 12, (0, 5), Limits(7, 70, 2200, 1.5e5), 1e-5, 0.01),
     "ram": Rig(Ram(), 18, 10, (0, 0.3), Limits(0.5, 7, 200, 1.2e4), 2e-7, 0.3),

@@ -175,7 +175,7 @@ def test_friction_curves_do_not_cancel_to_a_push_along_the_motion():
 def test_a_friction_state_does_not_cancel_a_curve_to_a_push_at_rest():
     y = moves(0)
     u = rigid(y) + 10 * np.tanh(ahead(y, 1.5)[1] / 0.002) - 8 * stop_operator(ahead(y, 1.5)[0], 1e-5)
-    controller, forth = Controller(trained(u, y).model), np.interp(np.arange(1000), [100, 400], [0, 0.05])
+    controller, forth = Controller(trained(u, y).model), np.interp(np.arange(1000), [100, 400], [-0.05, 0])
     assert controller.run(forth)[-100] - controller.run(-forth)[-100] > -1
 
 
@@ -217,14 +217,19 @@ def with_late_friction(y):
 
 
 def with_an_echo(y):
-    return rigid(y) + 3 * (ahead(y, 8)[2] + ahead(y, -7)[2])
+    return rigid(y) + 3 * (ahead(y, 15)[2] + ahead(y, -12)[2])
 
 
-@pytest.mark.parametrize("law", [rippling, saturating, by_direction, like_a_crank, with_late_friction, with_an_echo])
+@pytest.mark.parametrize("law", [rippling, saturating, by_direction, like_a_crank, with_late_friction])
 def test_an_effect_is_found_and_holds_on_other_moves(law):
     result, other = trained(law(moves(0)), moves(0)), 0.9 * moves(1)
     assert error_on(result, law(other), other) < 0.002 < result.training.physical.relative / 5
     assert not result.model.axis.inputs
+
+
+def test_an_echo_gets_fir_taps():
+    result, other = trained(with_an_echo(moves(0)), moves(0), nb=1), 0.9 * moves(1)
+    assert any(term.taps for term in result.model.axis.terms) and error_on(result, with_an_echo(other), other) < 0.002
 
 
 def test_a_negative_inertia_loses_to_none():

@@ -37,7 +37,8 @@ def physical_of(log):
     return physical_model(Blocks(logs), survey(logs, (), CUTOFF), CUTOFF, holds_out=True)
 
 
-def test_whole_moves_are_held_out(log):
+def test_whole_moves_are_held_out():
+    log = MOTOR.log(0)
     held, speed = Blocks(logs_of(**log)).held_out[0], np.abs(np.diff(log["r"]))
     assert 0.15 < held.mean() < 0.35 and speed[np.flatnonzero(np.diff(held))].max() < 0.05 * speed.max()
 
@@ -74,7 +75,8 @@ def test_the_analytic_derivatives_are_those_of_the_prediction(log):
                 )
                 change = np.subtract(*(each.motion.prediction(s, each.weights) for s in (up, down))) / 2e-4
                 analytic, numeric = each.regression.filtered([slope, change])
-                assert np.linalg.norm(analytic - numeric) < 0.05 * np.linalg.norm(numeric), parameter.name
+                tolerance = 0.2 if parameter.name == "delay" else 0.02  # the step interpolates signals only linearly
+                assert np.linalg.norm(analytic - numeric) < tolerance * np.linalg.norm(numeric), parameter.name
 
 
 def test_the_process_sensitivity_is_estimated_from_the_reference(log):

@@ -31,7 +31,7 @@ def curves(space: SearchSpace, mix: Mix = ()) -> list[Regressor]:
 
 
 def coulomb_curve(space: SearchSpace, mix: Mix = ()) -> list[Regressor]:
-    """Returns the curve that Coulomb friction starts from, if the config allows one. It turns at 2 % of the top speed."""
+    """Returns the curve that Coulomb friction starts from, if the config allows one, at 2 % of the top speed."""
     return curves(space, mix)[4:5]
 
 

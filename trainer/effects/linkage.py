@@ -71,7 +71,7 @@ class Linkage(Effect):
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields a turn of unknown length in the place of all slow variation, and a period of the force constant."""
-        space, prediction = fit.space, fit.regression.u - fit.misfit
+        space, prediction = fit.space, fit.prediction
         if not (space.auto and space.revisits):
             return
         positions = [f for f in fit.structure.factors if f.signal == replace(space.position, period=f.signal.period)]

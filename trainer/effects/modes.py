@@ -67,7 +67,7 @@ class Modes(Effect):
     tier = Tier.SPECIAL
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
-        """Yields new poles. With poles it also yields a sample more or less of delay, for which they can stand in."""
+        """Yields new poles. With poles, it yields the fit without them, and with a sample more or less of delay."""
         bounds, full = _bounded(fit.motion), fit.adding(rigid_regressors(fit.space))
         structure = full.structure
         if not structure.resonance:
@@ -81,8 +81,10 @@ class Modes(Effect):
             yield _scanned(full, options, [VISCOUS])
         for delay in (parameter for parameter in fit.parameters if parameter.name == "delay" and structure.b):
             yield from (full.of(replace(structure, delay=delay.moved(structure.delay, way))) for way in (1, -1))
-        for name in (name for name in ("resonance", "creep") if getattr(structure, name)):
-            yield full.of(replace(structure, **{name: 0.0}))
+        if structure.resonance:
+            yield full.of(replace(structure, resonance=0.0))
+        if structure.creep:
+            yield full.of(replace(structure, creep=0.0))
 
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
         bounds = _bounded(motion) if structure.b else {}

@@ -20,9 +20,9 @@ class Saturation(Effect):
         The input for a force f is f + α f³ + β f⁵ + …, and a large f is mostly inertia. The polynomial is clamped, so
         beyond the logged accelerations the gain stays what it was there.
         """
-        for degree in (
-            range(2, SETTINGS.highest_degree + 1, 2) if fit.space.auto and not fit.space.has_few_moves else ()
-        ):
+        if not fit.space.auto or fit.space.has_few_moves:
+            return
+        for degree in range(2, SETTINGS.highest_degree + 1, 2):
             effort = Factor(fit.space.acceleration, argument=degree)
             yield from (Regressor((effort,), order) for order in (1, 2))
             yield from (Regressor((friction, effort)) for friction in frictions(fit.structure, ()))

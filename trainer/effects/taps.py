@@ -19,16 +19,14 @@ class Taps(Effect):
     tier = Tier.FLEXIBLE
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
-        """Yields the fit with taps that reach twice as far as its own, or four samples each way."""
+        """Yields the fit with taps that reach twice as far as its own, or else 4 and 16 samples each way."""
         space, centre = fit.space, max(round(fit.structure.delay), 0)
+        if not (space.auto or space.is_coupled):
+            return
         present = [regressor.tap for regressor in fit.regressors if regressor.tap is not None]
-        reach = max(present) - min(present) if present else 4
-        first, last = centre - reach, centre + reach if space.preview is None else min(centre + reach, space.preview)
-        taps = [
-            Regressor((Factor(velocity),), tap=tap)
-            for _, velocity, _ in space.motions
-            for tap in range(first, last + 1)
-        ]
-        is_within_limits = reach <= SETTINGS.most_taps and _ROWS_PER_TAP * len(taps) <= len(fit.regression.target)
-        if is_within_limits and (space.auto or space.is_coupled):
-            yield fit.adding(taps)
+        for reach in [max(present) - min(present)] if present else [4, 16]:
+            last = centre + reach if space.preview is None else min(centre + reach, space.preview)
+            velocities = [Factor(velocity) for _, velocity, _ in space.motions]
+            taps = [Regressor((v,), tap=tap) for v in velocities for tap in range(centre - reach, last + 1)]
+            if reach <= SETTINGS.most_taps and _ROWS_PER_TAP * len(taps) <= len(fit.regression.target):
+                yield fit.adding(taps)

@@ -16,7 +16,7 @@ def _polynomial(signal: Signal, highest: int = SETTINGS.highest_degree) -> list[
 
 
 def _scaled(fit: LeastSquaresFit, factor: Factor) -> Iterator[Regressor]:
-    """Yields the coefficients of A and the friction, each times the factor. A spring that goes with position is a load."""
+    """Yields A's coefficients and the friction, times the factor. For position, the spring is left to `Load`."""
     lowest = 1 if factor.signal.reference == "position" else 0
     yield from (Regressor((factor,), order) for order in range(lowest, HIGHEST_ORDER + 1))
     yield from (Regressor((friction, factor)) for friction in frictions(fit.structure))

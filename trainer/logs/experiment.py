@@ -22,7 +22,7 @@ class Experiment:
     axis: int = 0
     every_y: Array | None = None  # (N, axes), if there are several
     every_r: Array | None = None
-    weight: float = 1.0  # of its residual in the linear rungs
+    weight: float = 1.0  # of its residual in the fit of the physics
 
     def __len__(self) -> int:
         return len(self.u)

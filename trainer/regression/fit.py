@@ -176,9 +176,13 @@ class LeastSquaresFit:
         return np.asarray(self.regression.target - self.weights @ self.columns)
 
     @cached_property
+    def prediction(self) -> Array:
+        """That of u over the motion's rows, before any window or filter."""
+        return self.motion.prediction(self.structure, self.weights)
+
+    @property
     def misfit(self) -> Array:
-        """The input less the prediction over the motion's rows, before any window or filter."""
-        return self.regression.u - self.motion.prediction(self.structure, self.weights)
+        return self.regression.u - self.prediction
 
     def unexplained(self, columns: Array) -> Array:
         """Returns what is left of (n, rows) `columns` once the structure's own have been fitted to them."""
@@ -189,17 +193,18 @@ class LeastSquaresFit:
 
         The weights and, to first order, the nonlinear parameters that are there already adjust to the new columns.
         """
-        flat = groups.reshape(-1, groups.shape[-1])
+        count, width, rows = np.shape(groups)
+        flat = groups.reshape(-1, rows)
         flat = flat / lengths(flat)[:, None]
-        shared = (flat @ self.columns.T).reshape(*groups.shape[:2], len(self.columns))
-        turning = (flat @ self._projected_jacobian.T).reshape(*groups.shape[:2], len(self.parameters))
+        shared = (flat @ self.columns.T).reshape(count, width, len(self.columns))
+        turning = (flat @ self._projected_jacobian.T).reshape(count, width, len(self.parameters))
         groups = flat.reshape(groups.shape)
         gram = groups @ groups.transpose(0, 2, 1) - shared @ self._solved[0] @ shared.transpose(0, 2, 1)
         own = self._projected_jacobian @ self._projected_jacobian.T + self.noise * np.eye(len(self.parameters))
         followed = turning @ np.linalg.inv(own)
         gram -= followed @ turning.transpose(0, 2, 1)
         # Without its own ridge, a twin of a column that is there would seem to gain what that ridge holds back.
-        gram += (self.regression.ridge(self.squares) + 1e-9) * np.eye(groups.shape[1])
+        gram += (self.regression.ridge(self.squares) + 1e-9) * np.eye(width)
         slopes = groups @ self.residual - followed @ (self._projected_jacobian @ self.residual)
         return np.asarray(np.sum(slopes * np.linalg.solve(gram, slopes[..., None])[..., 0], axis=1))
 

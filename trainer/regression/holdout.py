@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -104,11 +105,11 @@ class Blocks:
                 return np.arange(len(labels)) * SETTINGS.folds // len(labels)
         return labels
 
-    def _by_experiment(self, rows: NDArray[np.generic]) -> list[NDArray[np.generic]]:
+    def _by_experiment(self, rows: NDArray[Any]) -> list[NDArray[Any]]:
         return np.split(rows, np.cumsum([len(experiment) for experiment in self.logs.experiments])[:-1])
 
     @property
-    def labels(self) -> list[NDArray[np.generic]]:
+    def labels(self) -> list[NDArray[Any]]:
         """For each experiment, the number of the block that each row belongs to."""
         return self._by_experiment(self._labels)
 
@@ -119,8 +120,8 @@ class Blocks:
         return np.unique(self._labels[[*signals.argmin(axis=1), *signals.argmax(axis=1)]])
 
     @cached_property
-    def held_out(self) -> list[NDArray[np.generic]]:
-        """For each experiment, whether each row is held out. The blocks are spread evenly, and the outermost come last."""
+    def held_out(self) -> list[NDArray[Any]]:
+        """For each experiment, whether each row is held out. Blocks are spread evenly, and the outermost come last."""
         labels = self._labels
         shares = np.bincount(labels) / len(labels)
         is_outermost = np.isin(np.arange(len(shares)), self.outermost)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Hashable, Iterable, Sequence
 from functools import cached_property, reduce
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -54,7 +55,7 @@ class Motion:
         """Returns the usable rows of one signal for each experiment, end to end."""
         return np.concatenate([x[rows] for x, rows in zip(signals, self._rows, strict=True)])
 
-    def of_logs(self, labels: Sequence[NDArray[np.generic]]) -> NDArray[np.intp]:
+    def of_logs(self, labels: Sequence[NDArray[Any]]) -> NDArray[np.intp]:
         """Returns the same of whole numbers that are given for every experiment of the logs, short ones too."""
         return self.joined(labels[index].astype(float) for index in self._indices).astype(np.intp)
 
@@ -171,7 +172,7 @@ class Motion:
         """Returns what terms without taps add to u."""
         total = np.zeros(len(self.u))
         for term in forces.terms:
-            total += reduce(np.multiply, (self._factor(f, f.signal, forces.preview) for f in term.factors), term.force)
+            total += term.force * reduce(np.multiply, [self._factor(f, f.signal, forces.preview) for f in term.factors])
         return total
 
     def identities(self, structure: ModelStructure, regressors: Iterable[Regressor]) -> list[Hashable]:

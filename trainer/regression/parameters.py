@@ -1,7 +1,7 @@
 """The few parameters of a model structure that do not enter linearly."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -64,7 +64,7 @@ def with_values(structure: ModelStructure, values: Sequence[tuple[Parameter, flo
     return replace(structure.substituted(owners) if owners else structure, **own)
 
 
-def through_factors(motion: Motion, structure: ModelStructure, weights: Array, slopes: dict[Factor, Array]) -> Array:
+def through_factors(motion: Motion, structure: ModelStructure, weights: Array, slopes: Mapping[Factor, Array]) -> Array:
     """Returns the derivative of the prediction, by the product rule, from the derivatives of some of its factors."""
     timing, forces, filtered = structure.timing(motion.space), np.zeros(len(motion.u)), np.zeros(len(motion.u))
     for regressor, weight in zip(structure.regressors, weights, strict=True):

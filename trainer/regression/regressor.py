@@ -40,7 +40,11 @@ class Regressor:
 
     @property
     def is_filtered(self) -> bool:
-        """Whether it passes through 1/B. Forces act where the motor is, and so do not."""
+        """Whether it passes through 1/B. Forces act where the motor is, and so do not.
+
+        The regression asks this alone, so a force behind a drive's filter needs only another answer here, and its term
+        in `realisation`.
+        """
         return self.order is not None
 
     @property
@@ -61,7 +65,7 @@ class Regressor:
     @property
     def phases(self) -> list["Regressor"]:
         """The regressor alone, or its sine and its cosine. One of those alone would depend on the encoder's zero."""
-        if not self.factors or not self.factors[0].signal.period:
+        if not (self.factors and self.factors[0].signal.period):
             return [self]
         wave, *others = self.factors
         return [replace(self, factors=(Factor(wave.signal, shape, wave.argument), *others)) for shape in ("sin", "cos")]

@@ -105,7 +105,7 @@ class Rows:
 
     @property
     def has_many_moves(self) -> bool:
-        """Whether there is a different move for every fold, beside the outermost ones, so that a cross-validation is strong."""
+        """Whether every fold has a move of its own beside the outermost ones, which makes a cross-validation strong."""
         return not self.labels.all()
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Stepwise regression (Efroymson, 1960): picks a few of many columns by adding, dropping and exchanging one at a time."""
+"""Stepwise regression (Efroymson, 1960): picks a few of many columns by adding, dropping and exchanging them."""
 
 import math
 from collections.abc import Sequence

@@ -44,8 +44,10 @@ def reweighted(fit: LeastSquaresFit, weighting: Weighting) -> LeastSquaresFit:
 
 def _power(rows: Rows, signal: Array, order: int) -> Array:
     """Returns the smoothed power in the band. Differences of that `order` keep slow motion from leaking upwards."""
-    parts = [np.diff(signal[part], order, prepend=[signal[part.start]] * order) for part in rows.motion.parts]
-    spectrum = rows.spectra([np.concatenate(parts)])[0] * lowpass_gain(rows.frequencies, rows.motion.cutoff)
+    differences = np.zeros(len(signal))
+    for part in rows.stretches:
+        differences[part] = np.diff(signal[part], order, prepend=[signal[part.start]] * order)
+    spectrum = rows.spectra([differences])[0] * lowpass_gain(rows.frequencies, rows.motion.cutoff)
     return smoothed(spectrum**2)
 
 

@@ -10,18 +10,26 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.regression.weighting import smoothed_spectrum
-from lpvff.trainer.runs.evidence import Evidence, band_of, step_after, tracking_error
+from lpvff.trainer.regression.closed_loop import estimate_closed_loop, tracking_weighting
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.rows import Weighting
+from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.space import survey
+from lpvff.trainer.search.physical import initial_model
+from lpvff.trainer.runs.evidence import Evidence, band_of, cutoff_of, step_after, tracking_error
 
 _TRUSTED = 2.0  # times the least tracking error of all runs
 
 
-def _sensitivity(evidence: Sequence[Evidence]) -> Array:
-    """From a missing input to tracking error, as the run that this model had shows it. Its peak is 1."""
-    errors = [each.errors[:, each.experiment.axis] for each in evidence]
-    ratio = smoothed_spectrum(errors) / smoothed_spectrum([each.missing - each.missing.mean() for each in evidence])
-    inside = max(round(2 * band_of(evidence[0].model) * len(ratio)), 2)
-    return np.asarray(np.sqrt(ratio / ratio[:inside].max()).clip(max=1))
+def _sensitivity(model: AxisModel, runs: Sequence[Logs]) -> Weighting:
+    """Returns the gain from an error in u to a tracking error, from the latest run that shows the feedback."""
+    cutoff = cutoff_of(model)
+    for run in (run.excerpt(SETTINGS.most_samples) for run in reversed(runs)):
+        rigid = initial_model(Blocks(run), survey(run, (), cutoff), cutoff)
+        applied = rigid.motion.joined(Evidence(model, experiment).own for experiment in rigid.motion.experiments)
+        if closed_loop := estimate_closed_loop(rigid, applied):
+            return closed_loop
+    return tracking_weighting(None, cutoff)
 
 
 def _weights(evidence: Sequence[Evidence]) -> list[float]:
@@ -40,7 +48,7 @@ class Lesson:
     missing: Sequence[Array]  # in each of those
     doubted: Sequence[Evidence]
     runs: int  # that are trusted
-    gains: Array  # from a missing input to tracking error, at even steps from 0 to half the rate
+    sensitivity: Weighting  # from a missing input to tracking error
 
     @classmethod
     def of(cls, model: AxisModel, runs: Sequence[Logs]) -> "Lesson":
@@ -53,7 +61,7 @@ class Lesson:
             for chosen in (is_trusted, ~is_trusted)
         )
         missing = [each.missing for each in trusted]
-        return cls(trusted, missing, doubted, int(is_trusted.sum()), _sensitivity(of_runs[-1]))
+        return cls(trusted, missing, doubted, int(is_trusted.sum()), _sensitivity(model, runs))
 
     @property
     def model(self) -> AxisModel:
@@ -84,9 +92,6 @@ class Lesson:
         last, weights = self.trusted[-1], np.square(self.weights)
         needed = np.average([each.own + each.missing for each in self.trusted], axis=0, weights=weights)
         return replace(self, trusted=[last], missing=[needed - last.own], doubted=[])
-
-    def sensitivity(self, frequency: Array) -> Array:
-        return np.asarray(np.interp(frequency, np.arange(len(self.gains)) / (2 * len(self.gains)), self.gains))
 
     def changes(self, model: AxisModel) -> list[Array]:
         """What another model adds to u in each trusted experiment."""

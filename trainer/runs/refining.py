@@ -110,7 +110,7 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     gain = expected_gain(lesson, model, new)
     if gain > FAR_OFF:
         rival = relearned(model, lesson.measured, "auto", chain, workers)
-        lesson = replace(Lesson.of(rival, runs), gains=lesson.gains)
+        lesson = replace(Lesson.of(rival, runs), sensitivity=lesson.sensitivity)
         if expected_gain(lesson, new, rival) > WORSE:
             return replace(rival, safety=model.safety, record=record), expected_gain(lesson, model, rival)
     return replace(new, safety=model.safety, record=record | {_ORIGIN: _stored(origin)}), gain

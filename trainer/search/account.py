@@ -54,7 +54,7 @@ def _unused_period(selection: Selection, outcome: Outcome) -> float | None:
 
 
 def account_of(selection: Selection, outcome: Outcome) -> dict[str, Any]:
-    """Returns fields of a `Record`. The model that ships is described as it ships, after its last fit and any repair."""
+    """Returns fields of a `Record`. The chosen model is described as it ships, after its last fit."""
     steps, entries = [], []
     for index, trial in enumerate(selection.tried):
         source, ships = trial.source, index == outcome.trial

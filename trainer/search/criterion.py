@@ -95,7 +95,7 @@ class Criterion:
 
         The rows outside the mask are zeroed before the slow filter, or it would smear them in.
         """
-        in_band = mask * np.pad(zero_phase(error, self._in_band), (first, len(mask) - first - len(error)))
+        in_band = np.where(mask, np.pad(zero_phase(error, self._in_band), (first, len(mask) - first - len(error))), 0.0)
         return np.array([zero_phase(in_band, tracking_weighting(self.closed_loop, self.band.scored)), in_band])
 
     @cached_property
@@ -171,19 +171,20 @@ class Criterion:
                 rows += int(usable.sum())
         return energy * sum(int(mask.sum()) for _, mask, _ in self._scored) / rows
 
-    def helps(self, flexible: AxisModel, linear: AxisModel) -> bool:
+    def helps(self, flexible: AxisModel, linear: AxisModel, least_gain: float = SETTINGS.feedback_gain) -> bool:
         """Returns whether a flexible model should track better than a linear one, and does not just fit y better.
 
         With the residuals e₀ and e₁, the gain is δ·(e₀ + e₁), where δ is the change in u. A δ that is worked out on y
         follows the disturbances, and so gains by imitating the feedback. No disturbance reaches the reference, so with
         δ on the reference that part is gone: it is an instrumental variable (Boeren and Oomen, 2013). That gain must
-        stand two standard errors clear, after paying for what is untested.
+        stand two standard errors clear, after paying for what is untested. Without the reference, the
+        error must fall by the factor `least_gain`.
         """
         new, old = self(flexible), self(linear)
         if math.inf in (new.size, old.size) or not new.beats(old):
             return new.size < math.inf == old.size
         if any(experiment.r is None for experiment in self.blocks.logs.experiments):
-            return SETTINGS.feedback_gain * new.size < old.size
+            return least_gain * new.size < old.size
         on_reference = [self._change(flexible, linear, e.as_planned(), mask) for e, mask, _ in self._scored]
         change = np.concatenate([*on_reference, [0.0]])
         if not np.isfinite(change).all():

@@ -54,7 +54,7 @@ class FinalFit:
     progress: Progress
 
     def _best_start(self, dataset: Dataset, recipe: Recipe, resume: AxisModel | None) -> Fit:
-        """The first start has the config's seed, and goes on from the search's weights if there are any."""
+        """Returns the best of the random starts. The first has the config's seed, and goes on from `resume`."""
         training, workers = self.plan.config.training, self.workers
         seeds = [training.seed, *np.random.SeedSequence(training.seed).generate_state(training.starts - 1).tolist()]
         jobs = [(seed, None if number else resume) for number, seed in enumerate(seeds)]
@@ -66,7 +66,7 @@ class FinalFit:
         return found if found.cost < BLOWN_UP * dataset.input_rms**2 else replace(found, stop=Stop.DIVERGED)
 
     def _fits(self, dataset: Dataset, recipe: Recipe, resume: AxisModel | None) -> Iterator[Outcome]:
-        """The fit, and then one with a constant B, which has a certificate if it is stable at all."""
+        """Yields the fit, and then one with a constant B, which has a certificate if it is stable at all."""
         found = self._best_start(dataset, recipe, resume)
         yield Outcome(found.model, dataset.cutoff, found)
         if names := dataset.structure.names[dataset.structure.b]:
@@ -100,7 +100,7 @@ class FinalFit:
             yield replace(outcome, model=candidate.completed(outcome.model))
 
     def _checked(self, outcome: Outcome) -> tuple[Outcome, bool]:
-        """With its stability, and whether that is what the config demands."""
+        """Returns the outcome with its stability, and whether that is what the config demands."""
         recipe = self.plan.recipe
         if not recipe.insist or (self.progress.interrupted and not recipe.certify):
             return outcome, True
@@ -113,7 +113,7 @@ class FinalFit:
         return replace(outcome, stability=stability), stability.verdict in accepted
 
     def _first_fit_to_ship(self, outcomes: Iterator[tuple[Outcome, bool]]) -> Outcome:
-        """Each outcome comes with whether it is good enough."""
+        """Returns the first stable outcome of those that come marked as good enough."""
         recipe, last = self.plan.recipe, "diverges"
         for outcome, is_good in outcomes:
             outcome, is_stable = self._checked(outcome) if is_good else (outcome, False)
@@ -131,13 +131,14 @@ class FinalFit:
         )
 
     def given(self, dataset: Dataset) -> Outcome:
-        """For a config that leaves nothing to choose."""
+        """Returns the fit for a config that leaves nothing to choose."""
         return self._first_fit_to_ship((outcome, True) for outcome in self._fits(dataset, self.plan.recipe, None))
 
     def _judged(self, selection: Selection) -> Iterator[tuple[Outcome, bool]]:
         """Yields the last fits from the best class down, each with whether it still earns the place of its class.
 
-        A flexible one meets the best linear model after the same last fit, which may have gained much by it too.
+        A flexible one meets the best linear model after the same last fit, which may have gained much by it too. It
+        has passed the full test already, so it must now keep only half of that margin.
         """
         plan, criterion, kept = self.plan, selection.criterion, selection.kept
         linear = [trial.source for trial in kept if isinstance(trial.source, LinearModel)]
@@ -161,7 +162,8 @@ class FinalFit:
                 error = criterion(outcome.model)
                 is_good = math.isfinite(error.size) and not (below and below.error.tracking.beats(error.tracking))
                 if is_good and selection.needs_to_help(trial):
-                    is_good = criterion.helps(outcome.model, last_fit(selection.rival_of(trial).source).model)
+                    rival = last_fit(selection.rival_of(trial).source).model
+                    is_good = criterion.helps(outcome.model, rival, math.sqrt(SETTINGS.feedback_gain))
                 LOG.info("%s: the last fit %s.", trial.name, "holds" if is_good else "has lost what it gained")
                 worse = max(error.size, trial.error.size)
                 yield replace(outcome, trial=selection.tried.index(trial), error=worse), is_good or not below

@@ -1,7 +1,7 @@
 """The nested models whose weights enter linearly: the physical model, and one more for each effect that joins it."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lpvff.trainer.effects.base import Effect, Tier
 from lpvff.trainer.effects.coupling.fitting import with_elements
@@ -37,13 +37,9 @@ class LinearModel:
         With few, only the held-out moves could tell a good step from a bad one, and so the structure stays.
         `logs` may be longer than those of the blocks. They then settle the weights and the nonlinear parameters.
         """
-        growth = Growth(self.effects, PHYSICAL_GROWTH.weigh if self.effects == PLAIN else Growth.weigh, watch)
-        fit = on_all_rows(self.fit, blocks)
-        fit = (
-            growth(_with_elements_again(fit))
-            if self.fit.regression.rows.has_many_moves
-            else growth.refit(_with_elements_again(fit))
-        )
+        growth = replace(PHYSICAL_GROWTH, watch=watch) if self.effects == PLAIN else Growth(self.effects, watch=watch)
+        fit = _with_elements_again(on_all_rows(self.fit, blocks))
+        fit = growth(fit) if self.fit.regression.rows.has_many_moves else growth.refit(fit)
         if logs is not blocks.logs:
             fit = growth.refit(_with_elements_again(on_all_rows(fit, Blocks(logs))))
         return finished(fit)

@@ -133,15 +133,16 @@ class NetworkSearch:
         family = self.plan.settings.coefficients.screening()
         return replace(shape.reshaped(offset=shape.structure.offset or offset), family=family, inputs=inputs)
 
-    def screening_fits(self, physics: Physics, offset: bool) -> list[Trial[Candidate]]:
-        """Returns the best of a few brief fits of rich shapes, stable or not: with free orders, and with a network."""
-        previews, shapes = _previews(physics.space), self._shapes(physics, offset)[-2:]
-        first, last = (_centre(shape, physics.structure.delay, previews) for shape in (shapes[0], shapes[-1]))
-        shape = shapes[0].reshaped(preview=previews[first])
-        networks = [self._with_network(shape, inputs) for inputs in self.input_sets(physics)]
-        constants = [shapes[-1].reshaped(preview=preview) for preview in previews[last :: SETTINGS.patience][:2]]
-        trials = self.run([*constants, *networks], _BRIEF, repair=False)
-        return [_least(group) for group in (trials[: len(constants)], trials[len(constants) :]) if group]
+    def screening_fit(self, physics: Physics, offset: bool) -> Trial[Candidate]:
+        """Returns the best of a few fits, stable or not, which tell whether a full search is worth its time."""
+        previews, shapes = _previews(physics.space), self._shapes(physics, offset)
+        places = [_centre(shape, physics.structure.delay, previews) for shape in shapes]
+        constants = [shapes[-1].reshaped(preview=p) for p in previews[places[-1] :: SETTINGS.patience][:2]]
+        centred = [shape.reshaped(preview=previews[place]) for shape, place in zip(shapes, places, strict=True)]
+        networks = [
+            self._with_network(shape, inputs) for inputs in self.input_sets(physics)[-1:] for shape in centred[:3]
+        ]
+        return _least([*self.run(constants, _BRIEF, repair=False), *self.run(networks, _SMALL // 2, repair=False)])
 
     def free_orders(self, physics: Physics, offset: bool, delays: Sequence[float]) -> list[Trial[Candidate]]:
         """Returns each shape with constant coefficients. Its preview starts where it centres A / B on a delay."""

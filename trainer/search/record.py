@@ -28,14 +28,14 @@ class Entry(Settings):
     lag: int = 0
     caution: int = 1  # the prior's inflation, under the name that files have for it
     error: Number
-    rung: str = ""
+    rung: str = ""  # the name of its class, for display, under the key that files have for it
 
 
 class Step(Settings):
-    """A rung of the ladder."""
+    """A model class that was tried."""
 
     name: str
-    error: Number | None  # on the held-out stretches; None if no stable model was found
+    error: Number | None  # on the held-out moves; None if no stable model was found
     parameters: int
     kept: bool
 
@@ -46,7 +46,7 @@ class Physical(Settings):
     gains: dict[str, tuple[Number, Number]]  # in the log's units, each with its standard error
     delay: Number  # s
     model: dict[str, Any]  # as in a model file
-    error: Number | None = None  # on the held-out stretches
+    error: Number | None = None  # on the held-out moves
 
     @classmethod
     def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "Physical":
@@ -73,7 +73,7 @@ class Record(Settings):
     lowpass: Positive | None = None  # Hz
     settings: dict[str, Any] = Field(default={})  # the model and training sections
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up
-    ladder: list[Step] = Field(default=[])  # from the bottom
+    ladder: list[Step] = Field(default=[])  # from simple to complex
     physical: Physical | None = None
     unused_period: Positive | None = None  # of a ripple that was found, and left out
     loop_known: bool = False  # whether held-out errors are weighted as tracking error

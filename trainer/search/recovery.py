@@ -86,7 +86,7 @@ def _with_delays(
 
 
 def _with_poles(structure: ModelStructure, model: AxisModel) -> ModelStructure:
-    """Returns the structure with the model's poles. A critically damped pair comes back as the two nearest real ones."""
+    """Returns the structure with the model's poles. Of three real ones, the two nearest are a damped pair."""
     rates = sorted(constant_rates(model), key=abs)
     if len(rates) % 2:
         is_last = len(rates) > 1 and abs(rates[0] - rates[1].conjugate()) < abs(rates[2] - rates[1].conjugate())

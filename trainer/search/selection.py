@@ -34,12 +34,12 @@ AnyTrial = Trial[LinearModel | Candidate]
 
 @dataclass(frozen=True, eq=False)
 class Selection:
-    """Tries nested model classes, from simple to complex. Each is fitted without the held-out moves, and judged on them.
+    """Tries nested model classes from simple to complex, and judges each on moves that it was not fitted to.
 
     Attributes
     ----------
     tried, kept
-        After `run`, all classes in their order, and those that beat the best before them. The last one kept is the best.
+        After `run`, all classes in their order, and those that took the place of the best before them.
     """
 
     plan: Plan
@@ -118,7 +118,7 @@ class Selection:
     def rival_of(self, trial: AnyTrial) -> Trial[LinearModel]:
         """Returns the best model so far whose weights enter linearly and whose effects are of a lower tier."""
         tier = trial.source.tier if isinstance(trial.source, LinearModel) else math.inf
-        linear = [cast(Trial[LinearModel], t) for t in self.kept or self.tried if isinstance(t.source, LinearModel)]
+        linear = [cast(Trial[LinearModel], t) for t in (self.tried[0], *self.kept) if isinstance(t.source, LinearModel)]
         return [other for other in linear if other.source.tier < tier][-1]
 
     def _note(self, trial: AnyTrial, is_kept: bool) -> None:
@@ -135,11 +135,14 @@ class Selection:
     def _try_linear(self, model: LinearModel) -> None:
         """Judges a model whose weights enter linearly.
 
-        Each step towards it has beaten the simpler model by a standard error in a cross-validation. With many moves
-        that is the stronger test, and the held-out moves can only refute it. With few, they must confirm it.
+        Each step towards it has beaten the simpler model by a standard error in a cross-validation. That has more
+        moves than are held out, so those can only refute it. In a log of few moves they must confirm it.
         """
-        trial, best = self.judged(model), self.kept[-1].error
-        is_best = trial.error.beats(best) if self.plan.space.has_few_moves else not best.refutes(trial.error)
+        trial = self.judged(model)
+        if self.plan.space.has_few_moves:
+            is_best = trial.error.beats(self.kept[-1].error)
+        else:
+            is_best = not any(simpler.error.refutes(trial.error) for simpler in self.kept)
         self._note(trial, is_best and (not self.needs_to_help(trial) or self._helps(trial, self.rival_of(trial))))
 
     def _linear(self) -> Trial[LinearModel]:
@@ -161,15 +164,6 @@ class Selection:
             return trial.model is not None
         return bool(trial.error.size * SETTINGS.feedback_gain**share < linear.error.size)
 
-    def _is_at_the_noise(self, linear: Trial[LinearModel], screening: list[Trial[Candidate]]) -> bool:
-        """Returns whether brief fits tie with the linear model. Such unlike models tie only if their error is noise.
-
-        A network that has yet to learn its prior may lag behind. One that is far behind has gone astray.
-        """
-        orders, network = (linear.error.size / screening[index].error.size for index in (0, -1))
-        tie = SETTINGS.feedback_gain ** (1 / 4)
-        return 1 / tie < orders < tie and 1 / SETTINGS.feedback_gain < network < tie
-
     def _flexible(self, linear: Trial[LinearModel]) -> Iterator[Trial[Candidate]]:
         """Yields the models that an optimiser fits, each as soon as it is known."""
         plan, fit = self.plan, finished(linear.source.fit)
@@ -182,8 +176,8 @@ class Selection:
             return
         self.progress.stage("Trying free orders")
         physics, offset = Physics.of(fit).forces, fit.model.structure.offset
-        if plan.allows_linear and self._is_at_the_noise(linear, search.screening_fits(physics, offset)):
-            LOG.info("Brief fits leave the same error as the physics, so free orders and their network are not tried.")
+        if plan.allows_linear and not self._may_help(search.screening_fit(physics, offset), linear, 1 / 8):
+            LOG.info("The screening fits gain nothing on the physics, so free orders and their network are not tried.")
             return
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
         shapes = search.free_orders(physics, offset, [self.physical.structure.delay, fit.structure.delay])

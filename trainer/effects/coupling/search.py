@@ -27,7 +27,7 @@ Column = Element | Regressor
 def penalties(body: Body, columns: Sequence[Column]) -> Array:
     """Returns what each column must gain. An element pays more for each choice that it takes to name it."""
     choices = [body.intricacy(column) if isinstance(column, Element) else 0 for column in columns]
-    return SETTINGS.term_penalty + SETTINGS.weight_penalty * np.array(choices, float)
+    return np.array([SETTINGS.term_penalty + SETTINGS.weight_penalty * count for count in choices])
 
 
 def negligible(target: Array) -> float:
@@ -69,7 +69,7 @@ class SlowRows:
         smooth = np.zeros(len(signal))
         for part in self._stretches:
             smooth[part] = lowpass(signal[part], self._cutoff, "even")
-        return smooth[self._rows]
+        return np.asarray(smooth[self._rows])
 
     def regressor(self, regressor: Regressor) -> Array:
         if regressor not in self._known:
