@@ -66,6 +66,11 @@ class TestRefine:
         assert error(NEW, second.model) < 1.25 * error(NEW, first.model)
         assert check_stability(second.model).to_dict() == check_stability(trained()).to_dict()
 
+    def test_it_follows_from_a_file_that_an_earlier_release_trained(self):
+        """The file is the untuned model of `OLD.log(11)`, as release 9b1c451 saved it."""
+        model = Model.load(Path(__file__).parent / "saved" / "v2_motor.yaml")
+        assert error(NEW, refine(model, [logged(NEW, model, 2)]).model) < error(NEW, model) / 15
+
     def test_evidence_within_the_noise_keeps_the_old_model(self):
         exact = replace(OLD, dynamics=Stage(8, 20, 0, 2))  # no friction that disturbances could change
         model = train(exact.config(exact.log(1, 6000))).model

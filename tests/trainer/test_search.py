@@ -179,7 +179,8 @@ def test_one_joint_of_two_is_reported_as_it_runs_and_is_doubted(data):
     result = train(zoo.Machine({"u": table["u1"], "y": table["y1"]}, 5e-3, ["auto"], None).config())
     u, y = signal.filtfilt(*signal.butter(4, 10, fs=200), [table["u1"], table["y1"]])
     deployed = np.sqrt(np.mean((Controller(result.model).run(y) - u)[100:-600] ** 2)) / u.std()
-    assert result.training.relative == pytest.approx(deployed, 0.2) and "by heart" in result.verdict
+    assert result.training.relative == pytest.approx(deployed, 0.2) and "The fit is poor" in result.verdict
+    assert "coupled axes" in result.warnings[0]
 
 
 @pytest.mark.slow

@@ -38,19 +38,12 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
             f"It rests on too little data: there are only {dataset.count} samples for {model.size} parameters. "
             "Log for longer, or use a smaller network."
         )
-    if logs.axes == 1 and (physical := Record.of(model).physical) and (physical.error or 0) > _POOR_FIT:
-        paths = [stretch.y[:, 0] for stretch in dataset.stretches]
-        travel = np.concatenate([np.diff(y) for y in paths]).std() * physical.delay / model.sample_time
-        if travel > np.concatenate(paths).std():
-            yield (
-                "It may have learned the trajectory by heart: plain gains explain little, and fit best with a delay "
-                "as long as a move. If another axis pushes on this one, log both, and train them as coupled axes."
-            )
     if training.relative > _POOR_FIT:
         yield (
             f"The fit is poor: the residual is {training.relative:.0%} of u. Check that the input is the whole "
             "command, feedback included, and that no scheduling signal is missing. Leave orders, preview and lowpass "
-            "at auto, and record moves that need far more of u than noise and disturbances do."
+            "at auto, and record moves that need far more of u than noise and disturbances do. If another axis pushes "
+            "on this one, log both, and train them as coupled axes."
         )
 
 

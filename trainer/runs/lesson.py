@@ -15,8 +15,8 @@ from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.rows import Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import survey
-from lpvff.trainer.search.physical import initial_model
 from lpvff.trainer.runs.evidence import Evidence, band_of, cutoff_of, step_after, tracking_error
+from lpvff.trainer.search.physical import initial_model
 
 _TRUSTED = 2.0  # times the least tracking error of all runs
 
