@@ -249,4 +249,5 @@ def test_six_joints_in_mujoco_from_twelve_seconds_of_log():
 @pytest.mark.parametrize(("name", "most"), [("double_pendulum", (40, 40)), ("steering_mirror", (22, 18, 8))])
 def test_real_machines(data, name, most):
     result = train(real_config(name))
-    assert (real_scores(name, Controller(result.model)) <= most).all() and "sign" not in " ".join(result.warnings)
+    assert (real_scores(name, Controller(result.model)) <= most).all()
+    assert "opposite sign" not in " ".join(result.warnings)

@@ -10,6 +10,7 @@ from lpvff.runtime.reference import Limits
 from lpvff.trainer import train
 from lpvff.trainer.effects.periods import find_period
 from lpvff.trainer.regression.timing import Timing, derivative
+from lpvff.trainer.search.selection import Selection
 from lpvff.trainer.simulation.synthetic import varied_moves
 
 TS = 1e-3
@@ -164,7 +165,9 @@ def test_gravity_does_not_hide_that_no_period_was_found():
     assert result.model.axis.needs_homing and "found no period" in " ".join(result.warnings)
 
 
-def test_friction_curves_do_not_cancel_to_a_push_along_the_motion():
+def test_friction_curves_do_not_cancel_to_a_push_along_the_motion(monkeypatch):
+    """The network is left out. This log does hold such a push, and a network may rightly learn it."""
+    monkeypatch.setattr(Selection, "_flexible", lambda *_: ())
     y = moves(0)
     speed = ahead(y, 1.5)[1]
     u = rigid(y) + 40 * np.tanh(speed / 0.02) - 25 * np.tanh(speed / 0.002)

@@ -177,7 +177,8 @@ def test_a_real_pendulum(data):
 def test_one_joint_of_two_is_reported_as_it_runs_and_is_doubted(data):
     table = np.genfromtxt(data / "double_pendulum" / "train.csv", delimiter=",", names=True)
     result = train(zoo.Machine({"u": table["u1"], "y": table["y1"]}, 5e-3, ["auto"], None).config())
-    u, y = signal.filtfilt(*signal.butter(4, 10, fs=200), [table["u1"], table["y1"]])
+    cutoff = result.model.axes[0].record["selection"][0]["lowpass"]
+    u, y = signal.filtfilt(*signal.butter(4, cutoff, fs=200), [table["u1"], table["y1"]])
     deployed = np.sqrt(np.mean((Controller(result.model).run(y) - u)[100:-600] ** 2)) / u.std()
     assert result.training.relative == pytest.approx(deployed, 0.2) and "The fit is poor" in result.verdict
     assert "coupled axes" in result.warnings[0]

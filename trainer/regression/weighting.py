@@ -14,13 +14,28 @@ from lpvff.trainer.regression.rows import Rows, Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 
 
-def smoothed(power: Array) -> Array:
-    """Returns the mean of the power around each line, over a band that widens with the frequency."""
-    lines, (least, share) = np.arange(len(power)), SETTINGS.smoothing
+def _band_sums(spectrum: Array) -> tuple[Array, Array]:
+    """Returns the sum around each line, over a band that widens with the frequency, and the lines in each band."""
+    lines, (least, share) = np.arange(len(spectrum)), SETTINGS.smoothing
     reach = np.maximum(least, (share * lines).astype(int))
-    first, last = np.maximum(lines - reach, 0), np.minimum(lines + reach + 1, len(power))
-    tails = np.append(np.cumsum(power[::-1])[::-1], 0)
-    return np.asarray(np.maximum(tails[first] - tails[last], 1e-14 * tails[0] + 1e-100) / (last - first))
+    first, last = np.maximum(lines - reach, 0), np.minimum(lines + reach + 1, len(spectrum))
+    tails = np.append(np.cumsum(spectrum[::-1])[::-1], 0)
+    return tails[first] - tails[last], last - first
+
+
+def smoothed(power: Array) -> Array:
+    """Returns the mean of the power around each line. It is never zero, so that one may divide by it."""
+    sums, widths = _band_sums(power)
+    return np.asarray(np.maximum(sums, 1e-14 * power.sum() + 1e-100) / widths)
+
+
+def filtered_as(cause: Array, effect: Array, signal: Array) -> Array:
+    """Returns the signal through the frequency response from `cause` to `effect`, by their smoothed spectra."""
+    size = fft.next_fast_len(2 * len(signal), real=True)
+    given, found = fft.rfft(cause, size), fft.rfft(effect, size)
+    cross, widths = _band_sums(found * given.conj())
+    response = cross / widths / smoothed(np.abs(given) ** 2)
+    return np.asarray(fft.irfft(fft.rfft(signal, size) * response, size)[: len(signal)])
 
 
 def smoothed_spectrum(parts: Sequence[Array]) -> Array:

@@ -22,7 +22,7 @@ from lpvff.trainer.regression.regressor import HIGHEST_ORDER, is_friction
 from lpvff.trainer.regression.rows import Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.validation import ValidationError
-from lpvff.trainer.regression.weighting import smoothed_spectrum
+from lpvff.trainer.regression.weighting import filtered_as, smoothed_spectrum
 
 Mask = NDArray[np.bool_]
 
@@ -157,6 +157,21 @@ class Criterion:
         with np.errstate(invalid="ignore"):
             return np.asarray(self._error(old, experiment, mask)[0] - self._error(new, experiment, mask)[0])
 
+    def _instrument(self, new: AxisModel, old: AxisModel, experiment: Experiment, mask: Mask) -> Array:
+        """Returns the part of `_change` that the reference causes.
+
+        That is the change on r, through the response from r to y: without feedforward, y lags far behind r.
+        """
+        planned = experiment.as_planned()
+        residuals = np.full((2, len(mask)), np.nan)
+        for row, model in zip(residuals, (old, new), strict=True):
+            rows, residual = deployed_residual(model, planned, self._rho(model, experiment), self.band.output)
+            if not np.isfinite(residual).all():
+                return np.full(len(mask), np.inf)
+            row[rows] = residual
+        change = filtered_as(np.diff(planned.y, 2), np.diff(experiment.y, 2), np.nan_to_num(np.subtract(*residuals)))
+        return np.asarray(self._weighted(change, 0, mask)[0] / self._size)
+
     def _untested(self, new: AxisModel, old: AxisModel) -> float:
         """Returns the energy of their difference on the reference that y did not show, where y followed it.
 
@@ -176,17 +191,16 @@ class Criterion:
 
         With the residuals e₀ and e₁, the gain is δ·(e₀ + e₁), where δ is the change in u. A δ that is worked out on y
         follows the disturbances, and so gains by imitating the feedback. No disturbance reaches the reference, so with
-        δ on the reference that part is gone: it is an instrumental variable (Boeren and Oomen, 2013). That gain must
-        stand two standard errors clear, after paying for what is untested. Without the reference, the
-        error must fall by the factor `least_gain`.
+        δ on the reference, as the loop passes it on, that part is gone: it is an instrumental variable (Boeren and
+        Oomen, 2013). That gain must stand two standard errors clear, after paying for what is untested. Without the
+        reference, the error must fall by the factor `least_gain`.
         """
         new, old = self(flexible), self(linear)
         if math.inf in (new.size, old.size) or not new.beats(old):
             return new.size < math.inf == old.size
         if any(experiment.r is None for experiment in self.blocks.logs.experiments):
             return least_gain * new.size < old.size
-        on_reference = [self._change(flexible, linear, e.as_planned(), mask) for e, mask, _ in self._scored]
-        change = np.concatenate([*on_reference, [0.0]])
+        change = np.concatenate([*(self._instrument(flexible, linear, e, mask) for e, mask, _ in self._scored), [0.0]])
         if not np.isfinite(change).all():
             return False
         before, after = old.tracking.residual, new.tracking.residual
