@@ -58,11 +58,16 @@ def _in_place_of_curves(fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
 
 
 def _split(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
-    """Yields a narrower and a wider sharp state in the place of one, which can stand in for the two."""
-    if not state.stiction and state.mix in motions_with_room(fit.structure):
-        widths = np.clip(np.array([0.5, 2.0]) * (state.hysteresis or 0), *_width_range(fit.space)).tolist()
-        halves = [Regressor((Factor(replace(state, hysteresis=width, rounding=0.0)),)) for width in widths]
-        yield fit.of(without_friction(fit.structure, Factor(state))).adding(halves)
+    """Yields two or three sharp states in the place of one.
+
+    One rounded state can stand in for three sharp ones so well that two gain nothing on it.
+    """
+    rest = fit.of(without_friction(fit.structure, Factor(state)))
+    for ratios in () if state.stiction else ((1 / 2, 2), (1 / 3, 1, 3)):
+        widths = np.clip(np.multiply(ratios, state.hysteresis or 0), *_width_range(fit.space)).tolist()
+        parts = [Regressor((Factor(replace(state, hysteresis=width, rounding=0.0)),)) for width in widths]
+        if state.mix in motions_with_room(rest.structure.having([*rest.regressors, *parts[1:]])):
+            yield rest.adding(parts)
 
 
 def _with_stiction(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
