@@ -18,6 +18,7 @@ import shared_data
 import zoo
 from coupled_rigs import COUPLED_RIGS
 from coupled_rigs import SETTLING as COUPLED_SETTLING
+from drive_rigs import DRIVE_RIGS
 from joblib import Memory
 from rigs import RIGS, SETTLING, VARYING_RIGS
 
@@ -26,7 +27,7 @@ from lpvff.runtime import Controller
 OUTSIDE = Path(os.environ.get("LPVFF_MACHINES") or shared_data.FOLDER.parent / "machines")
 # Tuning an expert takes longer than training does. Delete this folder after a change to a machine.
 _cached = Memory(Path(__file__).parents[1] / "build" / "experts", verbose=0).cache
-_OWN = RIGS | VARYING_RIGS | COUPLED_RIGS
+_OWN = RIGS | VARYING_RIGS | DRIVE_RIGS | COUPLED_RIGS
 _TASKS = (901, 902)  # the seeds of the moves that are scored
 
 
@@ -139,7 +140,7 @@ def all_cases() -> list[Case]:
     """Returns every machine and real log that is at hand."""
     own = [
         Case(group, name, partial(_own_config, name), partial(_own_gain, name))
-        for group, rigs in (("own", RIGS), ("varying", VARYING_RIGS), ("coupled", COUPLED_RIGS))
+        for group, rigs in (("own", RIGS), ("varying", VARYING_RIGS), ("driven", DRIVE_RIGS), ("coupled", COUPLED_RIGS))
         for name in rigs
     ]
     outside = [

@@ -51,6 +51,19 @@ class PackedSignal(NamedTuple):
     friction: Friction
 
 
+class Command(NamedTuple):
+    """lpvff_command, field by field."""
+
+    is_position: int = 0
+    preview: int = 0
+    lowest: float = -HUGE
+    highest: float = HUGE
+
+    @property
+    def state_size(self) -> int:
+        return int(lib.LPVFF_COMMAND_STATE) + self.preview if self.is_position else 0
+
+
 class PackedAxis(NamedTuple):
     """lpvff_axis, without the counts that follow from the rest."""
 
@@ -65,6 +78,8 @@ class PackedAxis(NamedTuple):
     u_max: float
     terms: PackedTerms
     rough_above: Sequence[float] = ()
+    integral_time: float = 0.0
+    command: Command = Command()
 
     @property
     def features(self) -> int:
@@ -81,11 +96,15 @@ class PackedAxis(NamedTuple):
 
     @property
     def filter_size(self) -> int:
-        return self.nb + len(self.memories) + len(self.terms.taps)
+        return self.nb + len(self.memories) + len(self.terms.taps) + bool(self.integral_time)
 
     def history_sizes(self, differences: int) -> list[int]:
-        """Of what its lag takes, and of each signal's delay line."""
-        return [self.lag and self.lag + differences, *(signal.delay for signal in self.signals)]
+        """Returns the sizes of a position command's state, of what the lag takes, and of each signal's delay line."""
+        return [
+            self.command.state_size,
+            self.lag and self.lag + differences,
+            *(signal.delay for signal in self.signals),
+        ]
 
     def check(self, axes: int, differences: int, held: int) -> None:
         require(1 <= self.na <= differences <= MAX_ORDER and 1 <= self.nb <= MAX_ORDER, "these orders")
@@ -100,7 +119,10 @@ class PackedAxis(NamedTuple):
             require(not is_mixed or 0 <= signal.mix <= len(self.mixes) - axes, "this mix")
             require(not signal.lead or signal.source % differences + 2 < differences, "this lead")
         self.terms.check(self.term_inputs, self.na)
-        require(-HUGE <= self.u_min <= 0 <= self.u_max <= HUGE, "these output limits")
+        require(-HUGE <= self.u_min <= self.u_max <= HUGE, "these output limits")
+        require(bool(self.command.is_position) or self.u_min <= 0 <= self.u_max, "these output limits")
+        require(not self.command.is_position or (self.command.preview >= 0 and differences > 1), "this command")
+        require(0 <= self.integral_time < HUGE, "this integral time")
         require(not self.rough_above or len(self.rough_above) == WATCHED < differences, "this watch")
 
 
@@ -112,6 +134,7 @@ class PackedModel(NamedTuple):
     columns: int
     max_bridged: int
     ramp_samples: int
+    velocity_step: float = 0.0
     chain: PackedChain = PackedChain()
 
     @property
@@ -131,6 +154,7 @@ class PackedModel(NamedTuple):
 
     def check(self) -> None:
         require(1 <= len(self.axes) <= MAX_AXES and self.columns >= 0 and self.ramp_samples > 0, "these settings")
+        require(not self.velocity_step or self.differences > 1, "this velocity")
         self.chain.check(len(self.axes))
         require(not self.chain.links or self.differences >= DIFFERENCES, "this chain")
         for axis in self.axes:

@@ -17,6 +17,7 @@ class Smoothing(NamedTuple):
     width: int
     preview: int
     max_bridged: int
+    is_velocity: int = 0
 
     @property
     def memory_size(self) -> int:

@@ -13,11 +13,12 @@ from lpvff.cdriver.packed import UNMIXED, PackedAxis, PackedModel, PackedSignal
 class _Part(NamedTuple):
     """Views of what one axis keeps."""
 
+    command: Array
     lagged: Array
     lines: list[Array]  # of each signal, newest first
     recursion: Array  # the last output, and the state of 1/B
     frictions: Array
-    tapped: Array
+    tapped: Array  # and the state of any washout
 
 
 class _Instance:
@@ -51,7 +52,8 @@ class _Instance:
             "terms": (
                 *(len(terms.operations), self._array("lpvff_operation", terms.operations)),
                 *(len(terms.entries), self._array("lpvff_entry", terms.entries)),
-                *(len(terms.lines), self._array("lpvff_line", terms.lines), self._array("double", terms.taps)),
+                *(len(terms.lines), self._array("lpvff_line", terms.lines)),
+                *(len(terms.taps), self._array("double", terms.taps)),
             ),
             "watched": len(axis.rough_above),
             "history": history,
@@ -71,9 +73,9 @@ class _Instance:
     def part(self, index: int) -> _Part:
         model, axis = self.model, self.model.axes[index]
         ends = np.cumsum(axis.history_sizes(model.differences))
-        lagged, *lines, _ = np.split(self.arrays[1][model.history_starts[index] :], ends)
+        command, lagged, *lines, _ = np.split(self.arrays[1][model.history_starts[index] :], ends)
         own = self.arrays[2][model.filter_starts[index] :][: axis.filter_size]
-        return _Part(lagged, lines, *np.split(own, [axis.nb, axis.nb + len(axis.memories)]))
+        return _Part(command, lagged, lines, *np.split(own, [axis.nb, axis.nb + len(axis.memories)]))
 
     def origin(self, index: int, signal: PackedSignal) -> tuple[tuple[float, ...], int]:
         """Weights on the references and the order of their difference, or no weights and an index into `held`."""
@@ -95,7 +97,7 @@ class _Instance:
         self.differences[:, :shared] = other.differences[:, :shared]
         for index, (axis, old_axis) in enumerate(zip(self.model.axes, other.model.axes, strict=True)):
             new, old = self.part(index), other.part(index)
-            new.recursion[:], new.tapped[:] = old.recursion, old.tapped
+            new.command[:], new.recursion[:], new.tapped[:] = old.command, old.recursion, old.tapped
             new.lagged[: axis.lag + shared] = old.lagged[: axis.lag + shared]
 
             # A delay line comes from the old one that holds most of the same source, padded with its oldest sample.
@@ -115,6 +117,12 @@ class _Instance:
 
 def _distance(first: PackedSignal, second: PackedSignal) -> tuple[float, bool]:
     return max(first.gain / second.gain, second.gain / first.gain), first != second
+
+
+def _carried_sizes(model: PackedModel) -> object:
+    """Returns what must be the same for one model to go on from another's state."""
+    axes = [(a.nb, a.lag, len(a.terms.taps), bool(a.integral_time), a.command.state_size) for a in model.axes]
+    return model.columns, model.velocity_step, axes
 
 
 def _step_function(axes: int, columns: int) -> Callable[..., Any]:
@@ -166,8 +174,7 @@ class Stepper:
     def fade_to(self, model: PackedModel, samples: int) -> None:
         """Continues from the present state with `model`, and fades its output in."""
         incoming, outgoing = _Instance(model), self._current
-        sizes = [(m.columns, [(a.nb, a.lag, len(a.terms.taps)) for a in m.axes]) for m in (model, outgoing.model)]
-        require(sizes[0] == sizes[1] and samples > 0, "a model of another size")
+        require(_carried_sizes(model) == _carried_sizes(outgoing.model) and samples > 0, "a model of another size")
         incoming.continue_from(outgoing)
         handle = self.handle
         handle.outgoing, handle.outgoing_state = outgoing.struct, outgoing.state

@@ -8,7 +8,8 @@ from lpvff.cdriver.library import require
 
 MAX_VALUES: int = lib.LPVFF_MAX_VALUES
 ONE = 0  # the index of the table's constant
-FORCE = -1  # the order of an entry that adds to u itself
+FORCE: int = lib.LPVFF_FORCE  # the order of an entry that adds to u itself
+WASHOUT: int = lib.LPVFF_WASHOUT  # and of one that does so through the washout
 
 
 class Operation(NamedTuple):
@@ -56,6 +57,6 @@ class PackedTerms(NamedTuple):
         require(size <= MAX_VALUES, "this many terms")
         for known, op in enumerate(self.operations, inputs):
             require(all(0 <= index < known for index in (op.a, op.b, op.c, op.d)), "these operations")
-        require(all(0 <= entry.value < size and FORCE <= entry.order < na for entry in self.entries), "these terms")
+        require(all(0 <= entry.value < size and WASHOUT <= entry.order < na for entry in self.entries), "these terms")
         require(all(0 <= line.value < size and line.length > 0 for line in self.lines), "these lines")
         require(sum(line.length for line in self.lines) == len(self.taps), "these taps")

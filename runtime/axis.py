@@ -2,29 +2,35 @@
 
 The terms of physics add to each a_i, and to c a part B f. The step adds f to u itself, which is the same. The
 references of other axes enter through f.
+
+For a position command the equation gives the correction, and the step adds the present reference. Where the reference
+is a velocity, the r of the equation is its integral, and nothing may read that but through its differences.
 """
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, Literal, cast, get_args
 
 import numpy as np
 
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, Array
-from lpvff.cdriver.packed import HUGE, UNMIXED, PackedAxis
+from lpvff.cdriver.packed import HUGE, UNMIXED, Command, PackedAxis
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.functions import KINDS, CoefficientFunction
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.section import Section
-from lpvff.runtime.signals import FORCE, MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, features, measured_columns
+from lpvff.runtime.signals import MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, features, measured_columns
 from lpvff.runtime.terms import Term, pack_terms
 
 MAX_PREVIEW = 10_000
 MAX_SMOOTHING = 20_000  # samples of delay
 MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
+
+InputKind = Literal["force", "velocity", "position"]  # what u commands
+OutputKind = Literal["position", "velocity"]  # what y and the reference are
 
 
 @dataclass(frozen=True)
@@ -70,6 +76,9 @@ class AxisModel:
     record: Mapping[str, Any] = field(default_factory=dict, repr=False)
     terms: tuple[Term, ...] = ()
     lag: int = 0  # samples of the preview that A does not use
+    input_kind: InputKind = "force"
+    output_kind: OutputKind = "position"
+    integral_time: float = 0.0  # s, of the drive's PI loop, for the terms with a washout
 
     def __post_init__(self) -> None:
         if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
@@ -81,6 +90,11 @@ class AxisModel:
             raise InputError("lag must be from 0 to the preview")
         if not 0 <= (self.safety.smoothing or 0) / self.sample_time < MAX_SMOOTHING + 1:
             raise InputError(f"the smoothing must be from 0 to {MAX_SMOOTHING * self.sample_time:g} s")
+        self.safety.require_fit_for(self.commands_position)
+        if self.output_kind == "velocity" and (self.commands_position or self.needs_homing):
+            raise InputError("a model whose reference is a velocity can neither command a position nor depend on one")
+        if not 0 <= self.integral_time < 1e6 or (not self.integral_time and any(t.washout for t in self.terms)):
+            raise InputError("integral_time must be in seconds, and a term's washout needs one")
         for term in self.terms:
             if len(term.a) > self.structure.na or (term.adds_to_c and not self.structure.offset):
                 raise InputError("a term's a must have at most na weights, and its force needs offset: true")
@@ -107,9 +121,13 @@ class AxisModel:
         return self.signals[: np.searchsorted(ends, self.function.pack().features, "right")]
 
     @property
+    def commands_position(self) -> bool:
+        return self.input_kind == "position"
+
+    @property
     def needs_homing(self) -> bool:
         """Whether a signal depends on where the encoder has its zero."""
-        return any(signal.reference in ("position", FORCE) and not signal.hysteresis for signal in self.signals)
+        return any(signal.reads_position for signal in self.signals)
 
     @property
     def size(self) -> int:
@@ -133,7 +151,8 @@ class AxisModel:
     @property
     def differences(self) -> int:
         """How many of each reference it reads, from the 0th."""
-        return max([self.structure.na, len(self.safety.rough_above) + 1, *(s.differences for s in self.signals)])
+        least = 2 if self.commands_position or self.output_kind == "velocity" else 1
+        return max([least, self.structure.na, len(self.safety.rough_above) + 1, *(s.differences for s in self.signals)])
 
     @property
     def packed_function(self) -> PackedFunction:
@@ -170,7 +189,10 @@ class AxisModel:
                 source, mix = signal.order, len(mixes)
                 mixes += signal.mix
             signals.append(signal.pack(self.sample_time)._replace(source=source, mix=mix))
-        form, (u_min, u_max) = self.structure, self.safety.output_limits or (-HUGE, HUGE)
+        form, limits, command = self.structure, self.safety.output_limits, Command()
+        if self.commands_position:
+            limits, command = self.safety.correction_limits, Command(1, form.preview, *map(float, limits or ()))
+        u_min, u_max = limits or (-HUGE, HUGE)
         return PackedAxis(
             na=form.na,
             nb=form.nb,
@@ -183,13 +205,18 @@ class AxisModel:
             u_max=min(u_max, HUGE),
             terms=pack_terms(self.terms, self.signals, self.sample_time),
             rough_above=[min(x * self.sample_time**order, HUGE) for order, x in enumerate(self.safety.rough_above, 1)],
+            integral_time=self.integral_time / self.sample_time,
+            command=command,
         )
 
     def to_dict(self) -> dict[str, Any]:
         return {
             "sample_time": float(self.sample_time),
+            "input_kind": self.input_kind,
+            "output_kind": self.output_kind,
             **vars(self.structure),
             **({"lag": self.lag} if self.lag else {}),
+            **({"integral_time": float(self.integral_time)} if self.integral_time else {}),
             "scheduling": [signal.to_dict() for signal in self.signals],
             "safety": self.safety.to_dict(),
             "coefficients": self.function.to_dict(),
@@ -200,7 +227,9 @@ class AxisModel:
     @classmethod
     def from_section(cls, top: Section, chain: Chain | None = None) -> "AxisModel":
         parts = "scheduling", "safety", "coefficients", "terms", "record"
-        top.only("sample_time", "na", "nb", "preview", "offset", "lag", *parts)
+        top.only(
+            "sample_time", "na", "nb", "preview", "offset", "lag", "input_kind", "output_kind", "integral_time", *parts
+        )
         function = top.section("coefficients")
         signals = tuple(Signal.from_section(signal, chain) for signal in top.sections("scheduling"))
         return cls(
@@ -212,4 +241,7 @@ class AxisModel:
             top.section("record").content,
             tuple(Term.from_section(term, signals) for term in top.sections("terms")),
             top.integer("lag") if top.has("lag") else 0,
+            cast(InputKind, top.choice("input_kind", get_args(InputKind)) if top.has("input_kind") else "force"),
+            cast(OutputKind, top.choice("output_kind", get_args(OutputKind)) if top.has("output_kind") else "position"),
+            top.number("integral_time") if top.has("integral_time") else 0.0,
         )

@@ -27,7 +27,7 @@ class Status(IntFlag):
     BAD_SCHEDULING = lib.LPVFF_BAD_SCHEDULING  # a rho was not finite, and its last value was held
     OUT_OF_RANGE = lib.LPVFF_OUT_OF_RANGE  # a scheduling signal was clamped to its training range
     SATURATED = lib.LPVFF_SATURATED  # u was cut to the output limits
-    FAULT = lib.LPVFF_FAULT  # latched: u ramps to zero and stays there until a reset
+    FAULT = lib.LPVFF_FAULT  # latched until a reset: u ramps to zero, or a position command comes to rest
     ROUGH_REFERENCE = lib.LPVFF_ROUGH_REFERENCE  # a difference of r is far beyond those of training
 
 
@@ -114,7 +114,8 @@ class Controller:
         Returns
         -------
         float, or an (axes,) array
-            u in the units of the log's input. It is always finite.
+            u in the units of the log's input. It is finite, but for a position command that has had no good
+            reference since the reset: no position is safe then, so that is NaN.
 
         Raises
         ------
@@ -212,7 +213,8 @@ class Controller:
         if r is not None:
             reference = as_references(r, 1)
             ahead = reference[np.minimum(np.arange(len(reference)) + self.preview, len(reference) - 1)]
-            values = signal_values(model.signals, ahead, as_columns(rho, model.columns, len(ahead)), model.sample_time)
+            path, columns = self._model.positions(ahead), as_columns(rho, model.columns, len(ahead))
+            values = signal_values(model.signals, path, columns, model.sample_time)
         elif any(signal.reference for signal in model.signals):
             values = as_columns(rho, [signal.name for signal in model.signals])
         else:
@@ -228,7 +230,7 @@ class Controller:
         Parameters
         ----------
         model
-            With the same sample time, na, nb, preview, offset, measured columns and safety settings.
+            With the same sample time, na, nb, preview, offset, kinds, measured columns and safety settings.
 
         Raises
         ------
@@ -237,8 +239,8 @@ class Controller:
         """
         if _layout(model) != _layout(self._model):
             raise InputError(
-                "swap needs the same sample time, na, nb, preview, offset, measured columns and safety settings. "
-                "To retrain for a swap, give the running model's na, nb, preview and offset in the config."
+                "swap needs the same sample time, na, nb, preview, offset, kinds, measured columns and safety "
+                "settings. To retrain for a swap, give the running model's na, nb, preview and offset in the config."
             )
         if self._handle.fade_left and not self.status & Status.FAULT:
             raise InputError(f"the last swap has {self._handle.fade_left} more steps to fade in")
@@ -252,4 +254,5 @@ def _layout(model: Model) -> object:
         (axis.structure, axis.lag, axis.safety.as_configured, [len(term.taps) for term in axis.terms if term.taps])
         for axis in model.axes
     ]
-    return model.sample_time, model.columns, axes
+    kinds = [(axis.commands_position, axis.output_kind, bool(axis.integral_time)) for axis in model.axes]
+    return model.sample_time, model.columns, axes, kinds

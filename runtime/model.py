@@ -5,7 +5,10 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from lpvff.cdriver.chain import PackedChain
+from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import MAX_AXES, PackedModel
 from lpvff.cdriver.smoother import AVERAGES, Smoothing
 from lpvff.runtime import modelfile
@@ -33,6 +36,8 @@ class Model:
         }
         if len(shared) > 1:
             raise InputError("all axes must have the same sample_time, preview, max_bridged, ramp_time and smoothing")
+        if len({axis.output_kind for axis in self.axes}) > 1:
+            raise InputError("the references of all axes must be positions, or all velocities")
         if any(len(signal.mix) not in (0, len(self.axes)) for signal in self.signals):
             raise InputError(f"a signal's mix must have one weight for each of the {len(self.axes)} axes")
         if (chain := self.chain) and (
@@ -53,6 +58,15 @@ class Model:
     @property
     def preview(self) -> int:
         return self.axes[0].structure.preview
+
+    @property
+    def takes_velocity(self) -> bool:
+        """Whether the references are velocities, as in a speed loop."""
+        return self.axes[0].output_kind == "velocity"
+
+    def positions(self, r: Array) -> Array:
+        """Returns the r of the equation for these references: themselves, or the integral of velocities."""
+        return np.cumsum(r, axis=0) * self.sample_time if self.takes_velocity else r
 
     @property
     def signals(self) -> tuple[Signal, ...]:
@@ -97,7 +111,8 @@ class Model:
         axes = [axis.pack(index, len(self.axes), differences, self.columns) for index, axis in enumerate(self.axes)]
         ramp = max(1, round(safety.ramp_time / self.sample_time))
         chain = self.chain.pack(self.sample_time) if self.chain else PackedChain()
-        return PackedModel(axes, differences, len(self.columns), safety.max_bridged, ramp, chain)
+        velocity_step = float(self.sample_time) if self.takes_velocity else 0.0
+        return PackedModel(axes, differences, len(self.columns), safety.max_bridged, ramp, velocity_step, chain)
 
     def with_smoothing(self, smoothing: float | None) -> "Model":
         """None keeps the model's own."""
@@ -112,7 +127,7 @@ class Model:
                 "the model does not say how much smoothing suits it. Give that in seconds, or train again."
             )
         width = 1 + round(2 * safety.smoothing / self.sample_time / AVERAGES)
-        return Smoothing(len(self.axes), width, self.preview, safety.max_bridged)
+        return Smoothing(len(self.axes), width, self.preview, safety.max_bridged, int(self.takes_velocity))
 
     def to_dict(self) -> dict[str, Any]:
         """The content of the model file. A single axis stands at the top."""

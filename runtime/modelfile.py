@@ -10,7 +10,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike, read_text, write_text
 from lpvff.runtime.section import Section
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAX_BYTES = 16 * 2**20
 MAX_VALUES = 500_000
 

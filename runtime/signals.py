@@ -111,6 +111,11 @@ class Signal:
         return REFERENCE_SIGNALS.index(self.reference) + (self.hysteresis is not None) if self.reference else 0
 
     @property
+    def reads_position(self) -> bool:
+        """Whether it depends on where the encoder has its zero."""
+        return self.reference in ("position", FORCE) and not self.hysteresis
+
+    @property
     def _rate(self) -> int:
         """How often its source is differenced. A chain has done that itself."""
         return 0 if self.chain else self.order

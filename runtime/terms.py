@@ -9,7 +9,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 
 from lpvff.cdriver.library import Array
-from lpvff.cdriver.terms import FORCE, ONE, Entry, Line, Operation, PackedTerms
+from lpvff.cdriver.terms import FORCE, ONE, WASHOUT, Entry, Line, Operation, PackedTerms
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 from lpvff.runtime.signals import Signal
@@ -66,13 +66,15 @@ class Factor:
 class Term:
     """The product of `factors`, times `force` added to u, and times `a` added to a_0, a_1, …, in physical units.
 
-    `taps` are further forces, on the product of one sample before, of two before, and so on.
+    `taps` are further forces, on the product of one sample before, of two before, and so on. `washout` is a force
+    that reaches u through Ti δ / (1 + Ti δ), which is the inverse of a drive's PI loop with the axis' integral time.
     """
 
     factors: tuple[Factor, ...]
     force: float = 0.0
     a: tuple[float, ...] = ()
     taps: tuple[float, ...] = ()
+    washout: float = 0.0
 
     def __post_init__(self) -> None:
         if len(self.factors) > MAX_FACTORS or len(self.taps) > MAX_TAPS:
@@ -84,7 +86,7 @@ class Term:
 
     @property
     def adds_to_c(self) -> bool:
-        return bool(self.force or self.taps) and not self.is_coupling
+        return bool(self.force or self.taps or self.washout) and not self.is_coupling
 
     def later(self, samples: int) -> "Term":
         return replace(self, factors=tuple(replace(f, signal=f.signal.later(samples)) for f in self.factors))
@@ -100,11 +102,12 @@ class Term:
             for f in self.factors
         ]
         weights = {"force": float(self.force), "a": list(map(float, self.a)), "taps": list(map(float, self.taps))}
+        weights["washout"] = float(self.washout)
         return {"factors": factors} | {key: value for key, value in weights.items() if value}
 
     @classmethod
     def from_section(cls, section: Section, signals: Sequence[Signal]) -> "Term":
-        section.only("factors", "force", "a", "taps")
+        section.only("factors", "force", "a", "taps", "washout")
         factors = []
         for part in section.sections("factors"):
             part.only("signal", *SHAPES)
@@ -112,9 +115,9 @@ class Term:
             if not 0 <= index < len(signals) or len(shapes) != 1:
                 raise InputError(f"a factor needs a signal, counted from 0, and one of {', '.join(SHAPES)}")
             factors.append(Factor(signals[index], cast(Shape, shapes[0]), part.number(shapes[0])))
-        force = section.number("force") if section.has("force") else 0.0
+        force, washout = (section.number(key) if section.has(key) else 0.0 for key in ("force", "washout"))
         a, taps = (tuple(section.array(key, 1).tolist()) if section.has(key) else () for key in ("a", "taps"))
-        return cls(tuple(factors), force, a, taps)
+        return cls(tuple(factors), force, a, taps, washout)
 
 
 class _Program:
@@ -168,7 +171,8 @@ def pack_terms(terms: Sequence[Term], signals: Sequence[Signal], sample_time: fl
     program, entries, lines = _Program(signals), [], []
     for term in terms:
         value = program.product(term.factors)
-        weights = {FORCE: term.force} | {order: a / sample_time**order for order, a in enumerate(term.a)}
+        weights = {FORCE: term.force, WASHOUT: term.washout}
+        weights |= {order: a / sample_time**order for order, a in enumerate(term.a)}
         entries += [Entry(float(weight), value, order) for order, weight in weights.items() if weight]
         lines += [Line(value, len(term.taps))] * bool(term.taps)
     return PackedTerms(list(program.indices), entries, lines, [float(tap) for term in terms for tap in term.taps])

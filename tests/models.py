@@ -259,3 +259,24 @@ def plain_run(model, r, rho):
 
 def relative_error(found, expected):
     return np.linalg.norm(found - expected) / np.linalg.norm(expected)
+
+
+def position_model(**safety):
+    """A drive with a lag of 20 ms, and friction behind its PI loop and beside it."""
+    terms = Term((Factor(LUGRE),), washout=2e-4), Term((Factor(SPEED, "tanh", 0.004), Factor(RHO)), 1e-5)
+    function = Polynomial((np.array([[0.0, 0.02, 6e-4, 2e-6, 0.025, 1e-4]]),), features=0)
+    signals, form = (LUGRE, SPEED, RHO), Structure(4, 2, 3, True)
+    drive = {"terms": terms, "input_kind": "position", "integral_time": 0.025}
+    return Model.of(AxisModel(1e-3, form, signals, function, Safety(**safety), **drive))
+
+
+def speed_model(**safety):
+    return changed(
+        random_model(signals=(RHO, SPEED), **PHYSICS | {"terms": EVERY_TERM[:4]}, **safety), output_kind="velocity"
+    )
+
+
+def stroke(start=0.15, speed=0.2, count=700):
+    """A rest, a smooth start, 0.2 s at full speed, and a stop. Full speed is reached at sample 260."""
+    velocity = np.convolve(np.convolve(np.pad(np.ones(300), (150, count)), np.ones(80) / 80), np.ones(30) / 30)
+    return start + np.cumsum(speed * 1e-3 * velocity[:count])

@@ -20,9 +20,10 @@ REAL_LOGS = {
     "frc_drive": (1, 10),
     "dvrk_psm": (7, 5),
     "xl330": (1, 10),
+    "ur5": (6, 10),
     "piezo": (1, 20),
 }
-POSITION_COMMANDS = {"xl330"}  # whose score is in % of u − y
+POSITION_COMMANDS = {"xl330", "ur5"}  # whose score is in % of u − y
 
 
 def shipped_config(name, **data):

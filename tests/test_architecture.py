@@ -13,7 +13,7 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 STAGES = [
-    *("validation", "logs", "stability", "estimation", "config", "regression", "effects", "search"),
+    *("validation", "logs", "stability", "estimation", "config", "regression", "drives", "effects", "search"),
     *("analysis", "simulation", "runs", "report", "export", "training.py", "pycontrol.py", "cli"),
 ]
 

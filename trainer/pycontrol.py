@@ -86,7 +86,8 @@ def frozen_ss(model: Model, rho: ArrayLike | None = None) -> Any:
     Returns
     -------
     control.StateSpace
-        From the reference `preview` samples ahead to u, without the offset. With a warning if its response is inexact.
+        From the reference `preview` samples ahead to u, without the offset. For a position command it is to the
+        correction. With a warning if its response is inexact.
 
     Raises
     ------

@@ -18,12 +18,15 @@ from lpvff.trainer.analysis.result import AxisResult, Result
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings, Scheduling
+from lpvff.trainer.drives.coupling import has_own_loops, side_by_side
+from lpvff.trainer.drives.limits import without_bursts
+from lpvff.trainer.drives.target import Diagnosis, all_behind, diagnose
 from lpvff.trainer.effects.chain.search import find_chain
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.estimation.progress import Progress, watching
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.logs.independence import require_independence
+from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import has_column, load_logs
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
@@ -52,7 +55,8 @@ def _thinned(history: Sequence[float]) -> list[tuple[int, float]]:
 
 
 def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
-    if len(plans) == 1 or "auto" not in plans[0].settings.scheduling:
+    logs = plans[0].logs
+    if logs.axes == 1 or logs.drive.output_kind == "velocity" or "auto" not in plans[0].settings.scheduling:
         return plans
     watch.stage("Looking for a chain of links")
     excerpts = [plan.logs.excerpt(SETTINGS.most_samples) for plan in plans]
@@ -61,19 +65,23 @@ def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
     return [replace(plan, chain=chain) for plan in plans]
 
 
-def _fitted(plan: Plan, data: Data, workers: Workers, watch: Progress) -> tuple[Outcome, Record]:
-    """The model of one axis, and the record of how it came about."""
+def _fitted(
+    plan: Plan, layout: Layout, reference: str | None, workers: Workers, watch: Progress
+) -> tuple[Outcome, Record]:
+    """Returns the model of one axis, and the record of how it came about."""
     logs, (outcome, selection) = plan.logs, choose(plan, workers, watch)
     choice: dict[str, Any] = account_of(selection, outcome) if selection else {}
-    found = outcome.fit
+    found, measured = outcome.fit, np.concatenate([logs.as_measured(experiment.y) for experiment in logs.experiments])
+    resolved = layout.input.model_copy(update={"kind": logs.drive.input_kind})
     return outcome, Record(
         version=VERSION,
         data_hash=logs.digest(),
         samples=logs.count,
-        layout=data.layouts[logs.axis].model_copy(update={"sample_time": None}),
-        reference=data.reference[logs.axis] if data.reference else None,
+        layout=layout.model_copy(update={"sample_time": None, "input": resolved}),
+        reference=reference,
+        drive_gains=list(logs.drive.added),
         units=dict(logs.units),
-        output_range=(min(e.y.min() for e in logs.experiments), max(e.y.max() for e in logs.experiments)),
+        output_range=(measured.min(), measured.max()),
         lowpass=hertz(outcome.cutoff, logs.sample_time),
         settings={
             "model": plan.settings.model_dump(mode="json", exclude_none=True),
@@ -86,22 +94,49 @@ def _fitted(plan: Plan, data: Data, workers: Workers, watch: Progress) -> tuple[
     )
 
 
-def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None, notes: Sequence[str]) -> AxisResult:
+def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None, drive: Diagnosis) -> AxisResult:
     """With its fit on the training logs and on the `others`, and with all warnings in its record."""
     logs, record, found = plan.logs, Record.of(model), outcome.fit
     on_training = evaluate_logs(model, logs, outcome.cutoff)
     on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
-    cost, doubts = found.cost if found else on_training.cost, list(doubts_about(model, logs, on_training))
+    cost, doubts = found.cost if found else on_training.cost, [*drive.doubts, *doubts_about(model, logs, on_training)]
     warnings = [
         *doubts,
         *gain_warnings(record, plan.settings),
         *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
-        *notes,
+        *drive.warnings,
         *fit_warnings(outcome, record, on_training, on_validation),
     ]
-    told = {"cost": cost, "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}
+    told = {"cost": cost, "notes": list(drive.notes), "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}
     model = replace(model, record={**model.record, **told})
     return AxisResult(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)
+
+
+def _loaded(config: Config, data: Data, settings: ModelSettings) -> list[tuple[Logs, Logs | None, Diagnosis]]:
+    """Returns, for each axis, its training and validation logs with the u to learn, and what its drive is like."""
+    columns = measured_columns([entry.signal for entry in settings.named])
+    logs = load_logs(data.train, data.layouts, columns, config.folder, references=data.reference, keep=data.keep)
+    drives = []
+    for own, layout in zip(logs, data.layouts, strict=True):
+        require_variation(own, layout.input.column, layout.output.column)
+        drives.append(diagnose(own, layout))
+        config.safety.safety(own.axis).require_fit_for(drives[-1].drive.input_kind == "position")
+    reads_others = any(entry.axis for entry in settings.named)
+    may_separate = has_own_loops(found.drive for found in drives) and not reads_others
+    apart = side_by_side(logs[0], [output.column for output in data.output], may_separate)
+    logs = list(all_behind((found.drive for found in drives), logs))
+    # Read now, so that a mistake in them does not cost a training run.
+    timed = [layout.model_copy(update={"sample_time": logs[0].sample_time}) for layout in data.layouts]
+    others: Sequence[Logs | None] = [None] * len(logs)
+    if data.validation:
+        read = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs[0].units))
+        others = all_behind((found.drive for found in drives), read)
+    if not apart:
+        return list(zip(without_bursts(logs), others, drives, strict=True))
+    axes = zip(logs, others, drives, strict=True)
+    return [
+        (without_bursts([own.alone()])[0], other and other.alone(), found.warned([apart])) for own, other, found in axes
+    ]
 
 
 def train(config: ConfigSource, *, seed: int | None = None, progress: bool = False) -> Result:
@@ -130,33 +165,24 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     config = config if seed is None else config.updated("training", seed=seed)
     data, training = config.require(config.data, "data", "training"), config.training
     settings = _settings(config, data)
-    columns = measured_columns([entry.signal for entry in settings.named])
-    logs = load_logs(data.train, data.layouts, columns, config.folder, references=data.reference, keep=data.keep)
-    for own, layout in zip(logs, data.layouts, strict=True):
-        require_variation(own, layout.input.column, layout.output.column)
-    require_independence(logs[0], [output.column for output in data.output])
-    # Read now, so that a mistake in them does not cost a training run.
-    timed = [layout.model_copy(update={"sample_time": logs[0].sample_time}) for layout in data.layouts]
-    others: Sequence[Logs | None] = [None] * len(logs)
-    if data.validation:
-        others = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs[0].units))
-
-    plans = [Plan(config, data.lowpass, settings.of_axis(own.axis), own) for own in logs]
+    logs, others, drives = zip(*_loaded(config, data, settings), strict=True)
+    plans = [Plan(config, data.lowpass, settings.of_axis(index), own) for index, own in enumerate(logs)]
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
         plans = _with_chain(plans, watch)
-        fits, envelopes = [], [Envelope(plan.logs, plan.excerpt) for plan in plans]
-        for plan, output in zip(plans, data.output, strict=True):
-            watch.subject = f"{output.column}: " * (len(plans) > 1)
-            fits.append(_fitted(plan, data, workers, watch))
-        smoothing = max(envelope.smoothing for envelope in envelopes)
-        axes = [
-            replace(
-                outcome.model, safety=envelope.safety(config.safety, smoothing), record=record.model_dump(mode="json")
+        envelopes = [Envelope(plan.logs, plan.excerpt) for plan in plans]
+        smoothing, axes, outcomes = max(envelope.smoothing for envelope in envelopes), [], []
+        for index, (plan, layout) in enumerate(zip(plans, data.layouts, strict=True)):
+            watch.subject = f"{layout.output.column}: " if len(plans) > 1 else ""
+            outcome, record = _fitted(plan, layout, data.reference[index] if data.reference else None, workers, watch)
+            deployed = replace(
+                outcome.model,
+                safety=envelopes[index].safety(config.safety, index, smoothing),
+                record=record.model_dump(mode="json"),
+                input_kind=plan.logs.drive.input_kind,
+                output_kind=plan.logs.drive.output_kind,
             )
-            for (outcome, record), envelope in zip(fits, envelopes, strict=True)
-        ]
-        parts = zip(
-            Model.of(*axes).axes, plans, (fit[0] for fit in fits), others, (e.warnings for e in envelopes), strict=True
-        )
-        results = [_judged(*part) for part in parts]
+            axes.append(deployed)
+            outcomes.append(outcome)
+        warned = [drive.warned(envelope.warnings) for drive, envelope in zip(drives, envelopes, strict=True)]
+        results = [_judged(*part) for part in zip(Model.of(*axes).axes, plans, outcomes, others, warned, strict=True)]
     return Result(Model(tuple(result.model for result in results)), results)

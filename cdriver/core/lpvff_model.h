@@ -29,7 +29,7 @@ enum lpvff_status {
     LPVFF_BAD_SCHEDULING = 2, /* a rho was not finite, and its last value was held */
     LPVFF_OUT_OF_RANGE = 4,   /* a scheduling signal was clamped to its training range */
     LPVFF_SATURATED = 8,      /* u was cut to the output limits */
-    LPVFF_FAULT = 16,         /* latched: u ramps to zero and stays there until a reset */
+    LPVFF_FAULT = 16,         /* latched until a reset: u ramps to zero, or a position command comes to rest */
     LPVFF_ROUGH_REFERENCE = 32 /* a difference of r is far beyond those of training */
 };
 
@@ -96,7 +96,12 @@ typedef struct {
     int saturates;
 } lpvff_operation;
 
-/* Adds weight * x[value] to the coefficient of that difference of r, or for a negative order to u. */
+enum lpvff_path {
+    LPVFF_FORCE = -1,  /* to u itself */
+    LPVFF_WASHOUT = -2 /* to u, through the inverse of the drive's PI loop: Ti d / (1 + Ti d) */
+};
+
+/* Adds weight * x[value] to the coefficient of that difference of r. A negative order is an lpvff_path. */
 typedef struct {
     lpvff_real weight;
     int value;
@@ -118,6 +123,7 @@ typedef struct {
     const lpvff_entry *entries;
     int line_count;
     const lpvff_line *lines;
+    int tap_count;
     const lpvff_real *taps; /* of each line in turn, from the latest sample */
 } lpvff_terms;
 
@@ -140,6 +146,25 @@ typedef struct {
     double per_acceleration; /* from its second to rad/s^2 */
 } lpvff_chain;
 
+/* See lpvff_command.h. */
+typedef struct {
+    int is_position; /* whether u is a position, and the equation gives only the correction to the reference */
+    int preview;
+    double lowest; /* the travel */
+    double highest;
+} lpvff_command;
+
+/* Indices into the state of a position command. A delay line of `preview` samples follows. Speeds are per sample. */
+enum lpvff_command_state {
+    LPVFF_IS_KNOWN,      /* 0 until a reference has been good */
+    LPVFF_LAST,          /* the command */
+    LPVFF_BASE,          /* the reference in it */
+    LPVFF_TOP_REFERENCE, /* the top speed of the reference, on good samples since the reset */
+    LPVFF_TOP_COMMAND,   /* and that of the command */
+    LPVFF_CAUTION,       /* samples for which a bad one still limits its speed */
+    LPVFF_COMMAND_STATE
+};
+
 /* The equation for one input. The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
 typedef struct {
     int na;
@@ -150,13 +175,15 @@ typedef struct {
     const lpvff_signal *signals;
     const double *mixes;
     lpvff_function function;
-    lpvff_real u_min;
+    lpvff_real u_min; /* for a position command, the limits of the correction */
     lpvff_real u_max;
     int features; /* of all signals. The function reads the first ones. */
     int memories; /* signals that are friction states */
     lpvff_terms terms;
     int watched; /* 0 or LPVFF_WATCHED */
     lpvff_real rough_above[LPVFF_WATCHED];
+    lpvff_real integral_time; /* in samples; 0 if no force passes the washout */
+    lpvff_command command;
     int history; /* where its own part of each starts */
     int filter;
 } lpvff_axis;
@@ -168,6 +195,7 @@ typedef struct {
     int columns;     /* length of rho */
     int max_bridged;
     int ramp_samples;
+    double velocity_step; /* 0 if r is a position. For a velocity, the sample time, which makes it a first difference. */
     lpvff_chain chain;
 } lpvff_model;
 
@@ -175,10 +203,11 @@ typedef struct {
 typedef struct {
     int *counters; /* LPVFF_COUNTERS */
     /* The differences of each reference, the held columns, and with a chain its force on each axis. Then for each
-     * axis: if it lags, a delay line and the differences behind it; and each signal's delay line. */
+     * axis: the state of a position command; if it lags, a delay line and the differences behind it; and each
+     * signal's delay line. */
     double *history;
-    /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, and the
-     * lines of its terms. */
+    /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, the
+     * lines of its terms, and the state of any washout. */
     lpvff_real *filter;
 } lpvff_state;
 
@@ -190,6 +219,7 @@ typedef struct {
     int width; /* of each moving average */
     int preview;
     int max_bridged;
+    int is_velocity;
 } lpvff_smoothing;
 
 typedef struct {

@@ -65,7 +65,7 @@ LPVFF_INLINE int lpvff_smoother_admit(const lpvff_smoothing *m, lpvff_smoother_s
 
 /* Writes the smoothed references for the step, and the same `preview` samples later for the feedback
  * loop. Returns a sum of lpvff_status flags. A bad sample is bridged at the last velocity. After too
- * many it stays where it is: to take up a planner that has moved on would be a jump. */
+ * many it comes to rest: to take up a planner that has moved on would be a jump. */
 LPVFF_INLINE int lpvff_smooth(const lpvff_smoothing *m, lpvff_smoother_state s, const double *r, double *ahead,
                               double *setpoint)
 {
@@ -73,6 +73,8 @@ LPVFF_INLINE int lpvff_smooth(const lpvff_smoothing *m, lpvff_smoother_state s, 
     const int bridged = s.counters[LPVFF_MISSED] - (s.counters[LPVFF_MISSED] > m->max_bridged);
     for (int axis = 0; axis < m->axes; axis++) {
         double *next = lpvff_smoother_memory(m, s, axis), x = next[0] + next[1] * bridged;
+        if (m->is_velocity && (status & LPVFF_FAULT))
+            x = 0;
         next += 2;
         for (int i = 0; i < LPVFF_AVERAGES; i++, next += m->width + 2)
             x = lpvff_average(m->width, at, next, x);

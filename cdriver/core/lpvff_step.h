@@ -1,5 +1,5 @@
 /* The step function: one sample of  v + sum b_i d^i v = sum a_i d^i r + c,  u = v + f,  for each axis.
- * The force f may read every reference, which is what couples the axes.
+ * The force f may read every reference, which is what couples the axes. A position command also adds r itself.
  * It allocates nothing, keeps no global state, and its loops depend on the model's sizes alone. */
 #ifndef LPVFF_STEP_H
 #define LPVFF_STEP_H
@@ -7,6 +7,7 @@
 #include <math.h>
 
 #include "lpvff_chain.h"
+#include "lpvff_command.h"
 #include "lpvff_memory.h"
 #include "lpvff_network.h"
 #include "lpvff_terms.h"
@@ -77,6 +78,29 @@ LPVFF_INLINE int lpvff_watch_reference(const lpvff_axis *a, const double *differ
         for (int i = 0; i < LPVFF_WATCHED; i++)
             rough |= LPVFF_ABS((lpvff_real)differences[i + 1]) > a->rough_above[i];
     return rough * LPVFF_ROUGH_REFERENCE;
+}
+
+/* Returns the order of the difference that the caller's r is. A velocity has no position that could drift. */
+LPVFF_INLINE int lpvff_given_order(const lpvff_model *m) { return m->velocity_step != 0; }
+
+/* Takes the next sample of one reference, or bridges it. A position command would follow the extrapolation of a jump,
+ * so there a rough reference is held, and so is what the watch cannot see. */
+LPVFF_INLINE void lpvff_take_reference(const lpvff_model *m, const lpvff_axis *a, double *differences, double r,
+                                       int status, int started)
+{
+    const int given = lpvff_given_order(m);
+    if (LPVFF_RARELY(status & LPVFF_BAD_REFERENCE) && !lpvff_is_position(r)) {
+        if (a->command.is_position)
+            for (int i = lpvff_watch_reference(a, differences) ? 1 : LPVFF_WATCHED + 1; i < m->differences; i++)
+                differences[i] = 0;
+        lpvff_bridge_reference(m->differences - given, differences + given);
+        return;
+    }
+    if (given)
+        r *= m->velocity_step;
+    if (LPVFF_RARELY(!started))
+        differences[given] = r;
+    lpvff_advance_reference(m->differences - given, differences + given, r);
 }
 
 /* Puts `value` into a line of `length` samples, and returns the oldest. `newer` gets the one after that. */
@@ -165,9 +189,60 @@ LPVFF_INLINE int lpvff_ramp_down(const lpvff_model *m, lpvff_state s, int status
     if (left > 0)
         left--;
     s.counters[LPVFF_RAMP] = left + 1;
-    for (int i = 0; i < m->axis_count; i++)
-        u[i] = (double)(s.filter[m->axes[i].filter] * ((lpvff_real)left / (lpvff_real)m->ramp_samples));
+    const lpvff_real share = (lpvff_real)left / (lpvff_real)m->ramp_samples;
+    for (int i = 0; i < m->axis_count; i++) {
+        const lpvff_axis *const a = &m->axes[i];
+        double *const own = s.history + i * m->differences, *const state = s.history + a->history;
+        if (!a->command.is_position) {
+            u[i] = (double)(s.filter[a->filter] * share);
+        } else if (state[LPVFF_IS_KNOWN] != 0) {
+            /* Where the command and the encoder have different zeros, the correction's limits keep that offset. */
+            const double end = lpvff_clamp(0, (double)a->u_min, (double)a->u_max);
+            const double correction = end + ((double)s.filter[a->filter] - end) * (double)share;
+            lpvff_command_stop(&a->command, state, lpvff_watch_reference(a, own) ? 0 : own[1], (double)share, correction);
+            u[i] = state[LPVFF_LAST];
+        }
+    }
     return status | LPVFF_FAULT;
+}
+
+/* For a bad sample before the first good one. A position command that has no reference yet is not written. */
+LPVFF_INLINE int lpvff_wait(const lpvff_model *m, lpvff_state s, const double *r, int status, double *u)
+{
+    for (int i = 0; i < m->axis_count; i++) {
+        double *const state = s.history + m->axes[i].history;
+        if (!m->axes[i].command.is_position) {
+            u[i] = 0;
+            continue;
+        }
+        if (lpvff_is_position(r[i]))
+            lpvff_command_start(state, r[i]);
+        if (state[LPVFF_IS_KNOWN] != 0)
+            u[i] = state[LPVFF_LAST];
+    }
+    return status;
+}
+
+/* Turns the correction `*u` of one axis into its position command. Returns LPVFF_SATURATED or 0. */
+LPVFF_INLINE int lpvff_add_reference(const lpvff_model *m, int index, lpvff_state s, int started, double *u)
+{
+    const lpvff_command *const command = &m->axes[index].command;
+    double *const own = s.history + index * m->differences, *const state = s.history + m->axes[index].history, newer;
+    const double base = lpvff_delay(state + LPVFF_COMMAND_STATE, command->preview, started, own[0], &newer);
+    const int is_bridging = s.counters[LPVFF_BRIDGED] > 0;
+    if (!started)
+        lpvff_command_start(state, base);
+    else if (is_bridging && s.counters[LPVFF_CLEAN] == 0)
+        state[LPVFF_CAUTION] = (double)m->ramp_samples + command->preview + m->differences;
+    if (!is_bridging || s.counters[LPVFF_CLEAN] > 1)
+        state[LPVFF_TOP_REFERENCE] = lpvff_larger(state[LPVFF_TOP_REFERENCE], fabs(own[1]));
+
+    const double last = state[LPVFF_LAST];
+    const int status = lpvff_command_follow(command, state, base, *u);
+    *u = state[LPVFF_LAST];
+    if (started && state[LPVFF_CAUTION] == 0)
+        state[LPVFF_TOP_COMMAND] = lpvff_larger(state[LPVFF_TOP_COMMAND], fabs(*u - last));
+    return status;
 }
 
 /* The input of one axis, from a history that is up to date. After an overflow it returns LPVFF_FAULT, and no u. */
@@ -175,18 +250,22 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
 {
     const lpvff_axis *const a = &m->axes[index];
     lpvff_real x[LPVFF_MAX_WIDTH], spare[LPVFF_MAX_WIDTH], values[LPVFF_MAX_VALUES];
-    lpvff_real *const filter = s.filter + a->filter, *const memory = filter + a->nb, drive = 0, force = 0, output;
+    lpvff_real *const filter = s.filter + a->filter, *const memory = filter + a->nb;
+    lpvff_real drive = 0, force = 0, washed = 0, output;
     const lpvff_real *coefficients;
     double *own = s.history + index * m->differences, *line = s.history + a->history;
     int status = lpvff_watch_reference(a, own);
 
+    if (a->command.is_position)
+        line += LPVFF_COMMAND_STATE + a->command.preview;
     if (a->lag) {
         double newer;
-        const double r = lpvff_delay(line, a->lag, started, own[0], &newer);
+        const int given = lpvff_given_order(m);
+        const double r = lpvff_delay(line, a->lag, started, own[given], &newer);
         own = line + a->lag, line = own + m->differences;
         if (!started)
-            own[0] = r;
-        lpvff_advance_reference(m->differences, own, r);
+            own[given] = r;
+        lpvff_advance_reference(m->differences - given, own + given, r);
     }
     x[0] = 0; /* a model without scheduling reads no feature, but compilers cannot tell */
     for (int i = 0; i < a->memories; i++)
@@ -197,9 +276,15 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
         for (int i = 0; i < a->features; i++)
             values[1 + i] = x[i];
         lpvff_expand(&a->terms, values, 1 + a->features + a->memories);
-        force = lpvff_sum_terms(&a->terms, values, own, &drive);
+        force = lpvff_sum_terms(&a->terms, values, own, &drive, &washed);
         if (a->terms.line_count)
             force += lpvff_sum_lines(&a->terms, values, memory + a->memories, started);
+    }
+    if (a->integral_time > 0) { /* the washout is 1 less a first-order lag, which starts at rest */
+        lpvff_real *const lagged = memory + a->memories + a->terms.tap_count;
+        if (LPVFF_RARELY(!started))
+            *lagged = washed;
+        force += washed - lpvff_solve(1, &a->integral_time, washed, lagged);
     }
     coefficients = lpvff_coefficients(&a->function, x, spare);
 
@@ -229,7 +314,8 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
     return status;
 }
 
-/* Writes a finite u for each axis, and returns a sum of lpvff_status flags. A fault in one axis ramps all down. */
+/* Writes a finite u for each axis, unless lpvff_wait says otherwise, and returns a sum of lpvff_status flags.
+ * A fault in one axis ramps all down. */
 LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, const double *r, const double *rho, double *u)
 {
     const int started = s.counters[LPVFF_STARTED];
@@ -238,30 +324,27 @@ LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, const double *r
     if (LPVFF_RARELY(status | s.counters[LPVFF_RAMP] | s.counters[LPVFF_BRIDGED] | !started)) {
         if (s.counters[LPVFF_RAMP] || lpvff_count_bad(m, s.counters, status))
             return lpvff_ramp_down(m, s, status, u);
-        if (!started && status) {
-            for (int i = 0; i < m->axis_count; i++)
-                u[i] = 0;
-            return status;
-        }
-        for (int i = 0; i < m->axis_count && !started; i++)
-            s.history[i * m->differences] = r[i];
+        if (!started && status)
+            return lpvff_wait(m, s, r, status, u);
         s.counters[LPVFF_STARTED] = 1;
     }
-    for (int i = 0; i < m->axis_count; i++) {
-        if (LPVFF_RARELY(status & LPVFF_BAD_REFERENCE) && !lpvff_is_position(r[i]))
-            lpvff_bridge_reference(m->differences, s.history + i * m->differences);
-        else
-            lpvff_advance_reference(m->differences, s.history + i * m->differences, r[i]);
-    }
+    for (int i = 0; i < m->axis_count; i++)
+        lpvff_take_reference(m, &m->axes[i], s.history + i * m->differences, r[i], status, started);
     if (m->chain.link_count)
         lpvff_chain_forces(&m->chain, s.history, m->differences, s.history + m->axis_count * m->differences + m->columns);
     for (int i = 0; i < m->axis_count; i++) {
         status |= lpvff_step_axis(m, i, s, started, u + i);
-        if (LPVFF_RARELY(status & LPVFF_FAULT))
+        if (LPVFF_RARELY(status & LPVFF_FAULT)) {
+            if (!started)
+                lpvff_wait(m, s, r, status, u);
             return lpvff_ramp_down(m, s, status, u);
+        }
     }
-    for (int i = 0; i < m->axis_count; i++)
+    for (int i = 0; i < m->axis_count; i++) {
         s.filter[m->axes[i].filter] = (lpvff_real)u[i];
+        if (m->axes[i].command.is_position)
+            status |= lpvff_add_reference(m, i, s, started, u + i);
+    }
     return status;
 }
 

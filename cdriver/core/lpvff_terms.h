@@ -18,15 +18,17 @@ LPVFF_INLINE void lpvff_expand(const lpvff_terms *terms, lpvff_real *values, int
     }
 }
 
-/* Returns what the terms add to u itself, and adds to `drive` what they add to A r. */
+/* Returns what the terms add to u itself. Adds to `drive` what they add to A r, and to `washed` what passes the washout. */
 LPVFF_INLINE lpvff_real lpvff_sum_terms(const lpvff_terms *terms, const lpvff_real *values, const double *differences,
-                                        lpvff_real *drive)
+                                        lpvff_real *drive, lpvff_real *washed)
 {
     lpvff_real force = 0;
     for (int i = 0; i < terms->entry_count; i++) {
         const lpvff_entry *entry = &terms->entries[i];
-        if (entry->order < 0)
+        if (entry->order == LPVFF_FORCE)
             force += entry->weight * values[entry->value];
+        else if (entry->order == LPVFF_WASHOUT)
+            *washed += entry->weight * values[entry->value];
         else
             *drive += entry->weight * values[entry->value] * (lpvff_real)differences[entry->order];
     }

@@ -1,10 +1,14 @@
 /* A running controller: the step function, its last status, and the fade between two models. */
+#include <math.h>
+
 #include "lpvff.h"
 
 static void fade(lpvff_controller *c, const double *r, const double *rho, double *u)
 {
     double outgoing[LPVFF_MAX_AXES];
     const double share = (double)c->fade_left-- / c->fade_samples;
+    for (int i = 0; i < c->model->axis_count; i++)
+        outgoing[i] = u[i];
     c->status |= c->step(c->outgoing, &c->outgoing_state, r, rho, outgoing);
     for (int i = 0; i < c->model->axis_count; i++)
         u[i] += share * (outgoing[i] - u[i]);
@@ -12,6 +16,8 @@ static void fade(lpvff_controller *c, const double *r, const double *rho, double
 
 static inline void step_axes(lpvff_controller *c, const double *r, const double *rho, double *u)
 {
+    for (int i = 0; i < c->model->axis_count; i++)
+        u[i] = (double)NAN; /* what a position command is until it has a reference */
     c->status = c->step(c->model, &c->state, r, rho, u);
     if (c->fade_left > 0)
         fade(c, r, rho, u);

@@ -18,6 +18,7 @@ class Dynamics(Protocol):
     """Differential equations whose first state is the position. With `axes`, that many are, and u is a sequence.
 
     Those with hysteresis also have `remembered(x, u)`, which gives the state to go on from after each integration step.
+    A drive that takes a position also has `holding_input(position)`, which is the u from before the start.
     """
 
     @property
@@ -70,6 +71,7 @@ class SampledPlant:
         self._delay, self._encoder_step, self._noise, self._seed = delay, encoder_step, noise, seed
         self._kick = disturbance * math.sqrt(1 - _DISTURBANCE_MEMORY**2)
         self._remembered = getattr(dynamics, "remembered", lambda x, u: x)
+        self._holding_input = getattr(dynamics, "holding_input", np.zeros_like)
         self._axes: int = getattr(dynamics, "axes", 1)
         self.reset(self._as_given([0.0] * self._axes), ())
 
@@ -79,7 +81,7 @@ class SampledPlant:
     def reset(self, position: Any, rho: Sequence[float]) -> None:
         self._x = self._dynamics.at_rest(position)
         self._pushes = [0.0] * self._axes
-        self._queue = deque([self._pushes] * self._delay)
+        self._queue = deque([np.ravel(self._holding_input(position)).tolist()] * self._delay)
         self._random = np.random.default_rng(self._seed)
 
     def _measured(self, position: float) -> float:

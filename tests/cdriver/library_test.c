@@ -143,7 +143,7 @@ static void test_step(const lpvff_kernels *build, const lpvff_model *m, size_t h
 
 static void test_smoother(int axes)
 {
-    const lpvff_smoothing sizes = {axes, between(1, 9), between(0, 4), between(0, 3)};
+    const lpvff_smoothing sizes = {axes, between(1, 9), between(0, 4), between(0, 3), between(0, 1)};
     const size_t n = 200, all = n * (size_t)axes;
     const size_t size = (size_t)(axes * (2 + LPVFF_AVERAGES * (sizes.width + 2) + sizes.preview));
     double *r = numbers(all, 1), *setpoints = numbers(all, 0);
@@ -179,6 +179,9 @@ static lpvff_axis some_axis(const lpvff_kernels *build, const lpvff_model *m, ta
     a.na = between(1, m->differences), a.nb = between(1, 6), a.offset = between(0, 1), a.lag = between(0, 2);
     a.signal_count = between(0, 4), a.signals = t->signals, a.mixes = numbers((size_t)m->axis_count, 0.1);
     a.u_min = -1e30, a.u_max = 1e30, a.history = *history, a.filter = *filter;
+    a.command.is_position = m->differences > 1 && m->velocity_step == 0 && between(0, 1);
+    a.command.preview = between(0, 3), a.command.lowest = -1e30, a.command.highest = 1e30;
+    *history += a.command.is_position ? LPVFF_COMMAND_STATE + a.command.preview : 0;
     *history += a.lag ? a.lag + m->differences : 0;
     for (int i = 0; i < a.signal_count; i++) {
         const int delay = between(0, 3), is_column = i < m->columns;
@@ -193,14 +196,15 @@ static lpvff_axis some_axis(const lpvff_kernels *build, const lpvff_model *m, ta
     for (int i = 0; i < 2; i++) {
         const int last = a.features + a.memories + i;
         const lpvff_operation operation = {0.5, last, between(0, last), -0.5, between(0, last), 0, i};
-        const lpvff_entry entry = {uniform(), last + 1, i ? a.na - 1 : -1};
+        const lpvff_entry entry = {uniform(), last + 1, i ? a.na - 1 : between(LPVFF_WASHOUT, LPVFF_FORCE)};
         t->operations[i] = operation, t->entries[i] = entry;
     }
     a.terms.operations = t->operations, a.terms.entries = t->entries;
     a.terms.operation_count = a.terms.entry_count = between(0, 2);
     t->line.value = a.features, t->line.length = between(0, 5);
     a.terms.line_count = t->line.length > 0, a.terms.lines = &t->line, a.terms.taps = numbers((size_t)t->line.length, 1);
-    *filter += a.nb + a.memories + t->line.length;
+    a.terms.tap_count = t->line.length, a.integral_time = between(0, 1) * 20;
+    *filter += a.nb + a.memories + t->line.length + (a.integral_time > 0);
 
     f->degree = f->features && between(0, 3) == 0 ? between(1, 9) : 0;
     f->layers = f->degree ? 1 : between(1, 4);
@@ -221,7 +225,8 @@ static void test_one_size(const lpvff_kernels *build)
     tables t[3];
     lpvff_axis axes[3];
     lpvff_link links[3];
-    lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5, {0, links, 1, 1, 1}};
+    lpvff_model m = {between(1, 3), axes, between(1, LPVFF_MAX_ORDER), between(0, 4), 3, 5, 0, {0, links, 1, 1, 1}};
+    m.velocity_step = m.differences > 1 ? between(0, 1) * 1e-3 : 0;
     int history = m.axis_count * m.differences + m.columns, filter = 0;
     m.chain.link_count = m.differences < 3 ? 0 : between(0, m.axis_count);
     history += m.chain.link_count ? m.axis_count : 0;

@@ -17,7 +17,9 @@ from lpvff.trainer.search.final import Outcome
 from lpvff.trainer.search.record import Record
 
 _POOR_FIT = 0.3  # relative RMS
+_OTHER_WAY = 0.05  # of the range of speeds: the least that counts as turning the other way
 _OVERFIT = 2.0  # validation over training, in RMS
+_FEWEST_SPEED_CHANGES = 4  # a ramp and a step each way, since a speed loop has no load that goes with position
 _SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
 
 
@@ -25,9 +27,9 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
     """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
     yield from (message for found in logs.findings for message in found.messages(only_unmended=True))
     dataset = training.dataset
-    moves = moves_in([stretch.y[:, 0] for stretch in dataset.stretches])
+    moves = moves_in([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
     is_one_way = len(set(np.sign(moves))) == 1
-    if is_one_way or len(moves) < FEWEST_MOVES:
+    if is_one_way or len(moves) < (_FEWEST_SPEED_CHANGES if model.output_kind == "velocity" else FEWEST_MOVES):
         extent = "moves in one direction only" if is_one_way else f"has only {len(moves)} moves"
         yield (
             f"It rests on too little data: the log {extent}. It holds for that motion alone. Record a dozen moves "
@@ -38,7 +40,7 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
             f"It rests on too little data: there are only {dataset.count} samples for {model.size} parameters. "
             "Log for longer, or use a smaller network."
         )
-    if training.relative > _POOR_FIT:
+    if training.relative > _POOR_FIT and not model.commands_position:  # whose verdict gives that share as a gain
         yield (
             f"The fit is poor: the residual is {training.relative:.0%} of u. Check that the input is the whole "
             "command, feedback included, and that no scheduling signal is missing. Leave orders, preview and lowpass "
@@ -65,6 +67,9 @@ def gain_warnings(record: Record, settings: ModelSettings) -> Iterator[str]:
 def log_warnings(logs: Logs, dataset: Dataset, model: AxisModel, settings: ModelSettings) -> Iterator[str]:
     yield from logs.warnings
     yield from signal_warnings(logs)
+    speeds = np.concatenate([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
+    if model.output_kind == "velocity" and min(speeds.max(), -speeds.min()) < _OTHER_WAY * np.ptp(speeds):
+        yield "The log turns one way only, so it cannot tell friction from a load. Do not use the model the other way."
     if left_out := len(logs.experiments) - len(dataset.stretches):
         yield f"{left_out} experiment(s) were too short for the preview and the low-pass, and were left out."
     # Of the signals that training added, only a network's inputs need their whole range covered.

@@ -10,8 +10,9 @@ from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import WATCHED
 from lpvff.cdriver.smoother import AVERAGES
 from lpvff.runtime.axis import MAX_SMOOTHING
-from lpvff.runtime.safety import HEADROOM, Safety
-from lpvff.trainer.config.fitting import SafetySettings
+from lpvff.runtime.safety import Safety, widened
+from lpvff.trainer.config.fitting import SafetySettings, of_axis
+from lpvff.trainer.drives.target import zero_offset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF, find_band
@@ -23,6 +24,11 @@ def _peaks(paths: Iterable[Array]) -> Array:
     """The largest first to fourth difference."""
     sizes = [[np.abs(np.diff(x, order + 1)).max(initial=0) for order in range(WATCHED)] for x in paths]
     return np.asarray(np.reshape(sizes, (-1, WATCHED)).max(axis=0, initial=0))
+
+
+def _span(signals: Iterable[Array]) -> tuple[float, float]:
+    values = np.concatenate(list(signals))
+    return float(values.min()), float(values.max())
 
 
 class Envelope:
@@ -50,11 +56,19 @@ class Envelope:
         delay = min(AVERAGES * (math.ceil(self._width) - 1) / 2, MAX_SMOOTHING) * self._logs.sample_time
         return float(f"{delay:.9g}")
 
-    def safety(self, settings: SafetySettings, smoothing: float) -> Safety:
-        sample_time, safety = self._logs.sample_time, settings.safety(self._logs.axis)
-        if settings.limits(self._logs.axis) == "auto":
-            peak = max(float(np.abs(experiment.u).max()) for experiment in self._logs.experiments)
-            safety = replace(safety, output_limits=(-HEADROOM * peak, HEADROOM * peak), peak_input=peak)
+    def _limited(self, settings: SafetySettings, axis: int) -> Safety:
+        """Returns the config's settings for that axis, with the limits that it leaves to the logs."""
+        safety, experiments = settings.safety(axis), self._logs.experiments
+        if of_axis(settings.output_limits, axis) == "auto":
+            low, high = _span(experiment.logged_input for experiment in experiments)
+            safety = replace(safety, output_limits=widened(low, high), peak_input=max(-low, high))
+        if self._logs.drive.input_kind == "position" and of_axis(settings.correction_limits, axis) == "auto":
+            least, most = _span(experiment.u for experiment in experiments)
+            safety = replace(safety, correction_limits=widened(least, most, zero_offset(self._logs)))
+        return safety
+
+    def safety(self, settings: SafetySettings, axis: int, smoothing: float) -> Safety:
+        sample_time, safety = self._logs.sample_time, self._limited(settings, axis)
         sizes = FAR_BEYOND * self._peaks / sample_time ** np.arange(1, WATCHED + 1)
         rough_above = tuple(float(f"{size:.3g}") for size in sizes) if sizes.all() else ()
         return replace(safety, rough_above=rough_above, smoothing=smoothing)

@@ -15,6 +15,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
+from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.prediction import deployed_residual, past_of
@@ -26,7 +27,7 @@ from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import survey
 from lpvff.trainer.search.physical import physical_model
-from lpvff.trainer.search.record import Physical, Record
+from lpvff.trainer.search.record import Physical, Record, drive_of
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
 
@@ -187,7 +188,7 @@ def layouts_of(model: Model) -> list[Layout]:
     return [Record.of(axis).layout for axis in model.axes]
 
 
-def load_for(
+def read_for(
     model: Model,
     sources: Sequence[Any],
     layouts: Sequence[Layout],
@@ -196,9 +197,14 @@ def load_for(
     keep: Stretches | None = None,
     first: int = 1,
 ) -> list[Logs]:
-    """Refuses logs whose sample time or units are not the model's. Each axis gets the columns that it reads."""
+    """Returns each axis of the logs as it was logged, with the columns that its model reads.
+
+    Raises InputError for logs whose sample time, units or kind of output are not the model's.
+    """
     if len(layouts) != len(model.axes):
         raise InputError(f"data.output has {len(layouts)} axes, but the model has {len(model.axes)}")
+    if (given := layouts[0].output.kind) != model.axes[0].output_kind:
+        raise InputError(f"data.output.kind is {given}, but the model is for a {model.axes[0].output_kind}")
     timed = [layout.model_copy(update={"sample_time": model.sample_time}) for layout in layouts]
     units = Record.of(model.axes[0]).units
     logs = load_logs(sources, timed, model.columns, folder, MODELS, units, references, keep, first)
@@ -206,6 +212,18 @@ def load_for(
         own.with_columns(list(map(model.columns.index, axis.columns)))
         for axis, own in zip(model.axes, logs, strict=True)
     ]
+
+
+def load_for(
+    model: Model,
+    sources: Sequence[Any],
+    layouts: Sequence[Layout],
+    folder: Path = Path(),
+    references: Sequence[str] | None = None,
+    keep: Stretches | None = None,
+) -> list[Logs]:
+    """Returns the same as `read_for`, with the part of u that the model's equation is to give."""
+    return list(all_behind(map(drive_of, model.axes), read_for(model, sources, layouts, folder, references, keep)))
 
 
 def evaluate(model: Model | PathLike, log: Any) -> Evaluation:

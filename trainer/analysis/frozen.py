@@ -9,10 +9,16 @@ from lpvff.runtime.axis import AxisModel
 
 
 def frozen_polynomials(model: AxisModel, values: Array) -> tuple[Array, Array]:
-    """A, (N, na), and B, (N, nb), by rising powers of Δ = 1 − q⁻¹, for (N, signals) values."""
+    """A, (N, na), and B, (N, nb), by rising powers of Δ = 1 − q⁻¹, for (N, signals) values.
+
+    For a position command they give the correction. For a velocity as the reference, A has one difference less.
+    """
     form = model.structure
     outputs = model.outputs(values) * form.per_sample(model.sample_time)
-    return outputs[:, : form.na], np.column_stack([np.ones(len(values)), outputs[:, form.b]])
+    a = outputs[:, : form.na]
+    if model.output_kind == "velocity":
+        a = np.pad(a[:, 1:] * model.sample_time, ((0, 0), (0, 1)))
+    return a, np.column_stack([np.ones(len(values)), outputs[:, form.b]])
 
 
 def frozen_response(model: AxisModel, values: Array, frequencies: Array) -> NDArray[np.complex128]:

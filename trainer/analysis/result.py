@@ -11,7 +11,7 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
 from lpvff.trainer.analysis.standing import HOMING, Standing, axis_lines, by_axis
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.search.record import Record, Units
+from lpvff.trainer.search.record import Record, Units, learned_name
 from lpvff.trainer.stability import Stability, check_axis
 
 
@@ -19,8 +19,9 @@ def labelled(lines: Iterable[tuple[str, str]]) -> str:
     return "\n".join(f"{label:<12}{text}" for label, text in lines)
 
 
-def describe_fit(fit: AxisEvaluation, unit: str) -> str:
-    return f"cost {fit.cost:.4g}, RMS residual {f'{fit.rms:.4g} {unit}'.strip()} ({fit.relative:.2%} of u)"
+def describe_fit(fit: AxisEvaluation, model: AxisModel) -> str:
+    size = f"{fit.rms:.4g} {Units.of(model).input}".strip()
+    return f"cost {fit.cost:.4g}, RMS residual {size} ({fit.relative:.2%} of {learned_name(model)})"
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,7 +78,7 @@ class AxisResult:
         }
 
     def lines(self) -> list[tuple[str, str]]:
-        model, record, unit = self.model, Record.of(self.model), Units.of(self.model).input
+        model, record = self.model, Record.of(self.model)
         form, lowpass = model.structure, "none" if record.lowpass is None else f"{record.lowpass:.3g} Hz"
         structure = f"na {form.na}, nb {form.nb}, preview {form.preview}, offset {str(form.offset).lower()}"
         iterations = f", {self.iterations} iterations" * bool(record.history)
@@ -88,7 +89,7 @@ class AxisResult:
             ("Signals", ", ".join(signal.label for signal in model.uncoupled.signals) or "none"),
             *[("Needs", HOMING)] * model.needs_homing,
             ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
-            *((name, describe_fit(fit, unit)) for name, fit in fits.items() if fit),
+            *((name, describe_fit(fit, model)) for name, fit in fits.items() if fit),
             ("Stability", self.stability.describe()),
         ]
 

@@ -1,5 +1,6 @@
 """How a model stands against the physical model, in words: the verdict of `train`, `evaluate` and the report."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
@@ -8,7 +9,8 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
-from lpvff.trainer.search.record import Physical, Record, Units
+from lpvff.trainer.search.gains import LINEAR
+from lpvff.trainer.search.record import Physical, Record, Units, drive_of
 
 Tone = Literal["good", "doubtful", "bad"]
 
@@ -20,6 +22,7 @@ _MEANINGS = {
     "acceleration": "inertia",
     "coulomb": "Coulomb friction",
 }
+_GAINS = {name: f"{name} gain" for name in LINEAR} | {"coulomb": "gain on the direction"}  # where u is no whole force
 
 
 def compared(own: float, other: float) -> tuple[str, Tone]:
@@ -121,14 +124,30 @@ class Standing:
     def verdict(self) -> str:
         """What speaks against the model comes first."""
         ordered = sorted(self.comparisons, key=lambda comparison: comparison[1] == "good")
-        return " ".join([*(doubt.split(". ")[0] + "." for doubt in self.record.doubts), *(text for text, _ in ordered)])
+        findings = [text.split(". ")[0].removesuffix(".") + "." for text in (*self.record.doubts, *self.record.notes)]
+        return " ".join([*findings, *self._following_error, *(text for text, _ in ordered)])
+
+    @property
+    def _following_error(self) -> list[str]:
+        """For a position command: how much of u − y the correction takes away, on the least flattering data."""
+        if not self.model.commands_position:
+            return []
+        shares = {f"the {self.where} data": self.fit.relative}
+        if self.where == "training" and self.record.selection:
+            shares["held-out moves"] = self.record.selection[0].error
+        where, left = max(shares.items(), key=lambda item: item[1])
+        if not left < 1 / _CLEARLY:
+            return [f"It removes none of the following error on {where}."]
+        return [f"It removes {math.floor(1000 * (1 - left)) / 10:g} % of the following error on {where}."]
 
     @property
     def gains(self) -> list[tuple[str, str]]:
         """The physical model's parameters, each with its standard error and its unit."""
         units, physical = Units.of(self.model), self.physical
+        drive = drive_of(self.model)
+        names = _MEANINGS if drive.input_kind == "force" and not drive.is_partial else _GAINS
         rows = [
-            (_MEANINGS.get(name, name), f"{value:.4g} ± {error:.2g} {units.gain(name)}".strip())
+            (names.get(name, name), f"{value:.4g} ± {error:.2g} {units.gain(name)}".strip())
             for name, (value, error) in physical.gains.items()
         ]
         return [*rows, ("delay", f"{physical.delay:.3g} s")]
@@ -152,7 +171,8 @@ class Standing:
         tried = [("Tried", f"{name}: {text}") for name, text in self.classes]
         coupling = "; ".join(coupling_of(self.model))
         gains = [("Physical", f"{name} {text}") for name, text in self.gains]
-        return [("Verdict", self.verdict), *gains, *tried, *[("Coupling", coupling)] * bool(coupling)]
+        drive = [("Drive", note) for note in self.record.notes if note not in self.verdict]
+        return [("Verdict", self.verdict), *drive, *gains, *tried, *[("Coupling", coupling)] * bool(coupling)]
 
     def to_dict(self) -> dict[str, Any]:
         gains = {
@@ -160,6 +180,7 @@ class Standing:
         }
         return {
             "verdict": self.verdict,
+            "input_kind": self.model.input_kind,
             "physical": {"gains": gains, "delay": self.physical.delay, **self.fit.physical.to_dict()},
             "coupling": coupling_of(self.model),
             "ladder": [step.model_dump() for step in self.record.ladder],

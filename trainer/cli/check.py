@@ -4,8 +4,9 @@ from argparse import Namespace
 
 from lpvff.cdriver.library import BUILD_NAME
 from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.command import unguarded_commands
 from lpvff.trainer.analysis.exercise import step_time
-from lpvff.trainer.cli.output import UNSTABLE, show
+from lpvff.trainer.cli.output import UNSTABLE, show, warn
 from lpvff.trainer.stability import Verdict, check_stability
 
 
@@ -22,5 +23,8 @@ def run(arguments: Namespace) -> int:
         f"Timing      {seconds * 1e9:.0f} ns a step on this machine ({BUILD_NAME}), "
         f"{seconds / model.sample_time:.2g} of the sample time",
     ]
-    show(arguments, "\n".join(lines), stability.to_dict() | {"step_time": seconds, "sample_time": model.sample_time})
+    warnings = list(unguarded_commands(model))
+    figures = {"step_time": seconds, "sample_time": model.sample_time, "warnings": warnings}
+    show(arguments, "\n".join(lines), stability.to_dict() | figures)
+    warn(warnings)
     return UNSTABLE if stability.verdict is Verdict.UNSTABLE else 0

@@ -7,13 +7,12 @@ from lpvff.trainer.analysis.evaluation import evaluate
 from lpvff.trainer.analysis.result import describe_fit, labelled
 from lpvff.trainer.analysis.standing import Standing, axis_lines
 from lpvff.trainer.cli.output import show, warn
-from lpvff.trainer.search.record import Units
 
 
 def _lines(standing: Standing) -> list[tuple[str, str]]:
     record, fit = standing.record, standing.fit
     scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
-    lines = [*standing.lines(), ("Fit", describe_fit(fit, Units.of(standing.model).input) + scope)]
+    lines = [*standing.lines(), ("Fit", describe_fit(fit, standing.model) + scope)]
     if not record.physical:
         lines.append(("Note", "The file holds no physical model, so one was fitted to this log, which flatters it."))
     return lines

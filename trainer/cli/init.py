@@ -9,9 +9,12 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import write_text
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.cli.output import note, require_writable, show, table, warn
-from lpvff.trainer.logs.layout import Dialect
+from lpvff.trainer.drives.kinds import input_kind
+from lpvff.trainer.logs.layout import Dialect, Layout
+from lpvff.trainer.logs.loading import load_logs
 from lpvff.trainer.logs.sources import open_log
 from lpvff.trainer.logs.starter import Draft, config_text, look_at
+from lpvff.trainer.validation.mistakes import validated
 
 
 def _described(draft: Draft) -> str:
@@ -27,7 +30,26 @@ def _described(draft: Draft) -> str:
         if draft.sample_time
         else f"unknown: {draft.time_problem}"
     )
-    return f"{table(rows)}\nSample time: {rate}"
+    kinds = f"\nThe input commands: {', '.join(draft.input_kinds)}" if draft.input_kinds else ""
+    return f"{table(rows)}\nSample time: {rate}{kinds}"
+
+
+def _input_kinds(draft: Draft, log: Path) -> list[str]:
+    """Returns what each input commands, or nothing if the log cannot be read as drafted. Training then says why."""
+    if not (draft.input and draft.output and draft.sample_time):
+        return []
+    inputs, outputs = ([names] if isinstance(names, str) else names for names in (draft.input, draft.output))
+    try:
+        layouts = [
+            validated(
+                Layout,
+                {"input": u, "output": {"column": y, "kind": draft.output_kind}, "sample_time": draft.sample_time},
+            )
+            for u, y in zip(inputs, outputs, strict=True)
+        ]
+        return list(map(input_kind, load_logs([log], layouts, ()), layouts))
+    except InputError:
+        return []
 
 
 def _relative(log: Path, config: Path) -> str:
@@ -51,6 +73,7 @@ def run(arguments: Namespace) -> int:
                 log.find(name)
         # With a column of that name, the word would mean the column. A list that is left out still defaults to auto.
         auto = not (arguments.scheduling or log.matches("auto"))
+    draft = replace(draft, input_kinds=_input_kinds(draft, arguments.log))
     show(arguments, _described(draft), asdict(draft))
     warn(list(dict.fromkeys(log.warnings)))
     if out.exists() and not arguments.force:

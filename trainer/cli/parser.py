@@ -49,9 +49,10 @@ def build_parser() -> argparse.ArgumentParser:
     demo.add_argument(
         "machine",
         nargs="?",
-        choices=("two_mass", "motor", "arm"),
+        choices=("two_mass", "motor", "cnc", "arm"),
         default="two_mass",
-        help="the paper's example (the default), a motor with friction and cogging, or an arm with two coupled joints",
+        help="the paper's example (the default), a motor with friction and cogging, an axis that takes a position "
+        "command, or an arm with two coupled joints",
     )
     demo.add_argument("--out", type=Path, default=Path("lpvff-demo"), metavar="DIR", help="default: %(default)s")
 

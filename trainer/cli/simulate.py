@@ -8,11 +8,11 @@ from lpvff.runtime.simulation import Run
 from lpvff.trainer.cli.output import note, require_writable, show, table, warn
 from lpvff.trainer.config import load_config
 from lpvff.trainer.search.record import Units
-from lpvff.trainer.simulation.closed_loop import LABELS, simulate
+from lpvff.trainer.simulation.closed_loop import LABELS, baseline_of, simulate
 
 
 def tracking_table(runs: dict[str, Run], unit: str) -> str:
-    rival = "expert" if "expert" in runs else "mass_feedforward"
+    rival = baseline_of(runs)
     baseline = runs[rival].rms
     rows = [("Tracking error" + (f" [{unit}]" if unit else ""), "RMS", "peak", f"{LABELS[rival]} / this")]
     for name, result in runs.items():

@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
 from lpvff.cdriver.packed import MAX_AXES
-from lpvff.trainer.logs.layout import MAX_LOGS, ChannelOrName, CommonLayout, Layout, Name, PositionOrName
+from lpvff.trainer.logs.layout import MAX_LOGS, CommonLayout, InputOrName, Layout, Name, OutputOrName
 from lpvff.trainer.validation.settings import Number, Positive
 
 
@@ -30,10 +30,10 @@ def _per_axis(value: Any) -> Any:
 
 
 Inputs = Annotated[
-    list[ChannelOrName], BeforeValidator(_per_axis, json_schema_input_type=ChannelOrName | list[ChannelOrName])
+    list[InputOrName], BeforeValidator(_per_axis, json_schema_input_type=InputOrName | list[InputOrName])
 ]
 Outputs = Annotated[
-    list[PositionOrName], BeforeValidator(_per_axis, json_schema_input_type=PositionOrName | list[PositionOrName])
+    list[OutputOrName], BeforeValidator(_per_axis, json_schema_input_type=OutputOrName | list[OutputOrName])
 ]
 Names = Annotated[list[Name], BeforeValidator(_per_axis, json_schema_input_type=Name | list[Name])]
 
@@ -44,13 +44,15 @@ class Data(CommonLayout):
     input: Inputs
     """u: the whole command to the machine, feedback included. A list for coupled axes, in the order of the outputs."""
     output: Outputs
-    """y: the measured position. A list for coupled axes."""
+    """y: the measured position or velocity. A list for coupled axes."""
     train: Annotated[Sources, Field(min_length=1)]
     """One or more logs, relative to the config."""
     validation: Sources = Field(default=[])
     """Logs to report the fit on. They play no part in any choice."""
     reference: Names | None = None
     """r, in the units of the output's column. Left out, r, or r1, r2, ..., is used if it follows the output."""
+    feedforward: Names | None = None
+    """The feedforward that was applied, in the units of the input's column. Left out, ff, or ff1, ff2, ..., is used."""
     keep: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=MAX_LOGS)] | None = None
     """The stretches of each training log to use, as [[from, to], ...] in seconds."""
     lowpass: Positive | Literal["auto", "none"] | None = "auto"
@@ -65,8 +67,8 @@ class Data(CommonLayout):
 
     @model_validator(mode="after")
     def _paired(self) -> Self:
-        for key, listed in (("input", self.input), ("reference", self.reference or self.output)):
-            if len(listed) != len(self.output):
+        for key, listed in (("input", self.input), ("reference", self.reference), ("feedforward", self.feedforward)):
+            if listed and len(listed) != len(self.output):
                 raise ValueError(
                     f"{key} lists {len(listed)} and output {len(self.output)}. Give one of each for each axis."
                 )
@@ -81,10 +83,18 @@ class Data(CommonLayout):
                 roles[name] = role
         if self.reference and len(set(self.reference)) < len(self.reference):
             raise ValueError("reference has a column twice")
+        if any(output.wrap and output.kind == "velocity" for output in self.output):
+            raise ValueError("wrap is for an output of the kind position")
+        if len({output.kind for output in self.output}) > 1:
+            raise ValueError("the outputs must all be positions, or all velocities")
+        if self.output[0].kind == "velocity" and any(channel.kind == "position" for channel in self.input):
+            raise ValueError("an input of the kind position needs an output of the kind position")
         return self
 
     @property
     def layouts(self) -> list[Layout]:
         """One for each axis."""
         common = {name: getattr(self, name) for name in CommonLayout.model_fields}
-        return [Layout(input=u, output=y, **common) for u, y in zip(self.input, self.output, strict=True)]
+        unnamed: list[str | None] = [None] * len(self.input)
+        channels = zip(self.input, self.output, self.feedforward or unnamed, strict=True)
+        return [Layout(input=u, output=y, feedforward=ff, **common) for u, y, ff in channels]

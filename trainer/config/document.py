@@ -44,10 +44,14 @@ class Config(Settings):
     @model_validator(mode="after")
     def _same_axes(self) -> Self:
         if self.data:
-            count, limits = len(self.data.output), self.safety.output_limits
-            if isinstance(limits, list) and len(limits) != count:
-                raise ValueError(f"safety.output_limits lists {len(limits)} axes, but data.output has {count}")
-            if (last := max((e.axis or 1 for e in self.model.scheduling if e != "auto"), default=1)) > count:
+            count, named = len(self.data.output), [entry for entry in self.model.scheduling if entry != "auto"]
+            for key, listed in self.safety.listed.items():
+                if listed != count:
+                    raise ValueError(f"safety.{key} lists {listed} axes, but data.output has {count}")
+            reads_position = self.model.fixed.get("a0") or any(entry.signal.reads_position for entry in named)
+            if reads_position and self.data.output[0].kind == "velocity":
+                raise ValueError("the model cannot depend on position, since data.output.kind is velocity")
+            if (last := max((entry.axis or 1 for entry in named), default=1)) > count:
                 raise ValueError(f"model.scheduling names axis {last}, but data.output has {count}")
         return self
 

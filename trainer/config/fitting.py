@@ -187,6 +187,11 @@ class Training(Settings):
 
 
 Limits = tuple[Number, Number] | Literal["auto", "none"] | None
+LimitsByAxis = Limits | Annotated[list[Limits], Field(min_length=1, max_length=MAX_AXES)]
+
+
+def of_axis(limits: LimitsByAxis, axis: int) -> Limits:
+    return limits[axis] if isinstance(limits, list) else limits
 
 
 class SafetySettings(Settings):
@@ -195,20 +200,25 @@ class SafetySettings(Settings):
     max_bridged: Whole = Safety.max_bridged
     """Bad samples in close succession that are bridged. One more latches a fault."""
     ramp_time: Number = Safety.ramp_time
-    """Seconds for u to reach zero after a fault, and for swapped weights to fade in."""
-    output_limits: Limits | Annotated[list[Limits], Field(min_length=1, max_length=MAX_AXES)] = "auto"
+    """Seconds for u to reach zero or a position command to stop after a fault, and for swapped weights to fade in."""
+    output_limits: LimitsByAxis = "auto"
     """[lowest, highest] u, or none. auto is twice the largest |u| of the logs, both ways. Or one for each axis."""
+    correction_limits: LimitsByAxis = "auto"
+    """The same for what a position command adds to the reference. auto is twice the largest |u − y| of the logs."""
 
-    def limits(self, axis: int) -> Limits:
-        return self.output_limits[axis] if isinstance(self.output_limits, list) else self.output_limits
+    @property
+    def listed(self) -> dict[str, int]:
+        """The keys that give limits for each axis, and for how many."""
+        return {key: len(limits) for key, limits in vars(self).items() if isinstance(limits, list)}
 
     def safety(self, axis: int) -> Safety:
         """Without what comes from the logs."""
-        limits = self.limits(axis)
-        return Safety(self.max_bridged, self.ramp_time, limits if isinstance(limits, tuple) else None)
+        given = (of_axis(limits, axis) for limits in (self.output_limits, self.correction_limits))
+        output, correction = (limits if isinstance(limits, tuple) else None for limits in given)
+        return Safety(self.max_bridged, self.ramp_time, output, correction_limits=correction)
 
     @model_validator(mode="after")
     def _usable(self) -> Self:
-        for axis in range(len(self.output_limits) if isinstance(self.output_limits, list) else 1):
+        for axis in range(min(self.listed.values(), default=1)):
             self.safety(axis)
         return self

@@ -12,7 +12,19 @@ from pydantic import Field
 
 from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.plants import Dynamics, LpvIoPlant, Motor, Piezo, Plant, SampledPlant, Stage, TwoLink, TwoMass
+from lpvff.runtime.plants import (
+    Dynamics,
+    LpvIoPlant,
+    Motor,
+    Piezo,
+    Plant,
+    PositionDrive,
+    SampledPlant,
+    Stage,
+    TwoLink,
+    TwoMass,
+)
+from lpvff.trainer.logs.experiment import Drive
 from lpvff.trainer.validation.settings import NotNegative, Number, Positive, Settings, Whole
 
 Polynomials = Annotated[list[Number | Annotated[list[Number], Field(min_length=1)]], Field(max_length=30)]
@@ -44,6 +56,11 @@ class PlantSettings(Settings):
     @property
     def signals_needed(self) -> int:
         return 0
+
+    @property
+    def drive(self) -> Drive | None:
+        """What its input and its output are, or None for a plant that may be anything."""
+        return Drive()
 
 
 class _Sampled(PlantSettings):
@@ -142,8 +159,12 @@ class MotorSettings(_Sampled):
     gravity: Number = Motor.gravity
     """Times the cosine of the position."""
 
+    @property
+    def system(self) -> Motor:
+        return Motor(**{name: getattr(self, name) for name in Motor.__annotations__})
+
     def build(self, sample_time: float, folder: Path) -> Plant:
-        return self.sampled(Motor(**{name: getattr(self, name) for name in Motor.__annotations__}), sample_time)
+        return self.sampled(self.system, sample_time)
 
     @property
     def rigid_masses(self) -> list[float]:
@@ -152,6 +173,26 @@ class MotorSettings(_Sampled):
     @property
     def has_gravity(self) -> bool:
         return bool(self.gravity)
+
+
+class PositionDriveSettings(MotorSettings):
+    """That motor behind a drive that takes a position. It needs no feedback, and its disturbance is a length."""
+
+    kind: Literal["position_drive"]  # type: ignore[assignment]
+    position_gain: Positive = PositionDrive.position_gain
+    """In 1/s."""
+    velocity_gain: Positive = PositionDrive.velocity_gain
+    """Of the PI velocity loop, in units of force for each unit of velocity."""
+    integral_time: Positive = PositionDrive.integral_time
+    """Of that loop, in seconds."""
+
+    def build(self, sample_time: float, folder: Path) -> Plant:
+        drive = PositionDrive(self.system, self.position_gain, self.velocity_gain, self.integral_time)
+        return self.sampled(drive, sample_time)
+
+    @property
+    def drive(self) -> Drive:
+        return Drive("position")
 
 
 class PiezoSettings(_Sampled):
@@ -254,6 +295,10 @@ class PythonSettings(PlantSettings):
     def rigid_masses(self) -> list[float]:
         return self.mass if isinstance(self.mass, list) else [self.mass]
 
+    @property
+    def drive(self) -> None:
+        return None
+
     def build(self, sample_time: float, folder: Path) -> Plant:
         source, name = self.factory.rsplit(":", 1)
         try:
@@ -272,6 +317,7 @@ PLANTS: dict[str, type[PlantSettings]] = {
     "two_mass_continuous": ContinuousTwoMassSettings,
     "stage": StageSettings,
     "motor": MotorSettings,
+    "position_drive": PositionDriveSettings,
     "piezo": PiezoSettings,
     "two_link": TwoLinkSettings,
     "lpv_io": LpvIoSettings,

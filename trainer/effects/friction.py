@@ -16,6 +16,8 @@ from lpvff.trainer.regression.space import Mix, SearchSpace
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.timing import drives_friction
 
+_SHARP = 0.1  # of the top speed: the widest curve that can stand for the sign of the velocity in a drive
+
 
 def speed_range(space: SearchSpace) -> tuple[float, float]:
     """Returns the lowest and the highest velocity at which friction may change."""
@@ -74,14 +76,18 @@ class CoulombFriction(Effect):
     name = "Coulomb friction"
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
-        """Yields a first curve. It is sharp enough to stand for the sign of the velocity in a drive."""
-        sharp = [curve for curve in curves(fit.space) if curve.factors[0].argument < fit.space.speed / 10]
+        """Yields a first curve."""
+        sharp = [curve for curve in curves(fit.space) if curve.factors[0].argument < _SHARP * fit.space.speed]
         if sharp and not frictions(fit.structure, ()):
             yield fit.adding([fit.most_promising(sharp)])
 
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
+        """Yields the width of each curve. A curve that is all the friction must stay sharp, or it would be viscous."""
+        narrowest, widest = speed_range(motion.space)
         for curve in filter(is_friction_curve, structure.factors):
-            yield Parameter(curve, "argument", *speed_range(motion.space), slope=_width_slope(curve))
+            is_alone = frictions(structure, curve.signal.mix) == [curve]
+            most = max(_SHARP * widest, curve.argument) if is_alone else widest
+            yield Parameter(curve, "argument", narrowest, most, slope=_width_slope(curve))
 
     def impossible(self, fit: LeastSquaresFit) -> list[Regressor]:
         """Returns the part of friction that makes it push along the motion near rest.

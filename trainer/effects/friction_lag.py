@@ -5,7 +5,6 @@ from dataclasses import replace
 
 from lpvff.trainer.effects.base import Effect
 from lpvff.trainer.effects.friction import has_friction
-from lpvff.trainer.effects.rigid_body import usual_delay
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter
@@ -22,4 +21,4 @@ class FrictionLag(Effect):
 
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
         if structure.friction_lag and has_friction(structure, motion.space):
-            yield Parameter(None, "friction_lag", 0.0, usual_delay(motion.space), 1.0)
+            yield Parameter(None, "friction_lag", 0.0, motion.space.usual_delay, 1.0)

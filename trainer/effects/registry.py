@@ -5,6 +5,7 @@ from lpvff.trainer.effects.compliance import Compliance
 from lpvff.trainer.effects.coupling.constant import ConstantCoupling
 from lpvff.trainer.effects.coupling.fitting import PoseCoupling
 from lpvff.trainer.effects.direction import Direction
+from lpvff.trainer.effects.drive_loop import DriveLoop
 from lpvff.trainer.effects.friction import CoulombFriction, FrictionCurves
 from lpvff.trainer.effects.friction_lag import FrictionLag
 from lpvff.trainer.effects.hysteresis import Hysteresis
@@ -27,6 +28,7 @@ EFFECTS: tuple[Effect, ...] = (
     *PLAIN,
     ConstantCoupling(),
     PoseCoupling(),
+    DriveLoop(),
     FrictionCurves(),
     Hysteresis(),
     Compliance(),

@@ -24,12 +24,6 @@ def rigid_regressors(space: SearchSpace) -> list[Regressor]:
     return [OFFSET, *spring, VISCOUS, INERTIA, JERK, SNAP]
 
 
-def usual_delay(space: SearchSpace) -> float:
-    """Returns the spread of the prior on the delay, in samples."""
-    seconds, samples = SETTINGS.usual_delay
-    return max(seconds / space.sample_time, samples)
-
-
 def _delay_slope(motion: Motion, structure: ModelStructure, weights: Array) -> Array:
     """A longer delay moves the whole prediction earlier, so the derivative by the delay is that by time."""
     moving = [index for index, r in enumerate(structure.regressors) if r.tap is None and not r.initial]
@@ -94,7 +88,7 @@ class RigidBody(Effect):
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
         if not structure.compact:
             longest = motion.preview - HIGHEST_ORDER / 2 if motion.space.preview is None else motion.preview
-            yield Parameter(None, "delay", -HIGHEST_ORDER / 2, longest, 1.0, _delay_slope, usual_delay(motion.space))
+            yield Parameter(None, "delay", -HIGHEST_ORDER / 2, longest, 1.0, _delay_slope, motion.space.usual_delay)
 
     def impossible(self, fit: LeastSquaresFit) -> list[Regressor]:
         """Returns a negative inertia, unless it is only one part of the whole, or the sign of u is reversed.
@@ -102,7 +96,7 @@ class RigidBody(Effect):
         The sign of u is that of inertia, friction and any restoring spring together.
         """
         accelerating = [r for r in fit.regressors if r.derivative == 2 or r.tap is not None]
-        if accelerating != [INERTIA] or fit.regression.held.terms:
+        if accelerating != [INERTIA] or fit.regression.held.terms or fit.space.drive.is_partial:
             return []
         forces = dict(zip(fit.regressors, fit.weights * lengths(fit.columns), strict=True))
         resisting = [r for r in forces if r.is_force and len(r.factors) == 1 and r.factors[0].signal.order == 1]

@@ -37,6 +37,8 @@ def periods_left(fit: LeastSquaresFit) -> int:
     """Returns how many more periods may be found."""
     space = fit.space
     most = max(space.periods, SETTINGS.most_periods if space.auto else 0)
+    if not space.knows_position:
+        return 0
     return most - sum(signal not in space.named for signal in periodic_signals(fit))
 
 

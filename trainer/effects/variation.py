@@ -1,6 +1,7 @@
 """Forces, coefficients and friction that change smoothly with position, or with a signal that the config names."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
@@ -39,8 +40,12 @@ class NamedVariation(Effect):
     name = "variation with ρ"
 
     def regressors(self, fit: LeastSquaresFit) -> Iterator[Regressor]:
-        """Yields a force in each named signal, and the scaled terms. A measured signal also scales gravity and the
-        inertia that another axis shares."""
+        """Yields a force in each named signal, and the scaled terms.
+
+        A measured signal also scales gravity, the inertia that another axis shares, and a coefficient that varies with
+        position, as that of a payload on a belt does.
+        """
+        varying = [r for r in fit.regressors if r.order and [f.signal.reads_position for f in r.factors] == [True]]
         forces = [r.factors[0] for r in fit.regressors if r.is_force and len(r.factors) == 1]
         gravity = [factor for factor in forces if factor.signal.period and factor.argument == 1]
         shared = [factor for factor in forces if factor.signal in fit.space.cross_terms and factor.signal.order == 2]
@@ -52,3 +57,4 @@ class NamedVariation(Effect):
                 yield from _scaled(fit, factor)
                 if signal.column:
                     yield from (Regressor((other, factor)) for other in (*gravity, *shared))
+                    yield from (replace(r, factors=(*r.factors, factor)) for r in varying if factor.argument == 1)

@@ -77,10 +77,13 @@ def past_of(model: AxisModel) -> int:
 
 
 def response(model: AxisModel, outputs: Array, axis: int, rho: Array) -> Array:
-    """The model's u as that axis of (N, axes) references, without its limits. It is infinite if that diverges."""
+    """Returns the u of the model's equation, as that axis of (N, axes) positions. It is infinite if that diverges.
+
+    The limits are off. For a position command, this is the correction.
+    """
     nothing = Polynomial((np.zeros((1, 1)),), features=0)
     axes = [AxisModel(model.sample_time, Structure(1, 1, model.structure.preview), (), nothing)] * outputs.shape[1]
-    axes[axis] = replace(model, safety=Safety())
+    axes[axis] = replace(model, safety=Safety(), input_kind="force", output_kind="position")
     controller = Controller(Model(tuple(axes)))
     u = controller.run(outputs, rho)[:, axis]
     return np.full(len(u), np.inf) if controller.run_status & Status.FAULT else u

@@ -1,5 +1,6 @@
 """Exports: the step function's own source with one model as constants, or plain gains."""
 
+import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 from lpvff.runtime.errors import InputError, shown, suggestion
 from lpvff.runtime.files import PathLike, replacing
 from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.command import unguarded_commands
 from lpvff.trainer.export import c, fmu, gains, linuxcnc, matlab
 from lpvff.trainer.export.request import Request
 from lpvff.trainer.stability import Stability, Verdict, check_stability
@@ -34,6 +36,8 @@ def write_export(
     if request.stability.verdict is Verdict.UNSTABLE and not force:
         raise InputError(f"the model is {request.stability.describe()} To export it anyway, use --force.")
     files = TARGETS[to](request)
+    for warning in unguarded_commands(model):
+        warnings.warn(warning, stacklevel=3)
     with ExitStack() as stack:  # no file is put in place until all are written
         for path, content in files.items():
             stream = stack.enter_context(replacing(request.out / path))

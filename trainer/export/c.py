@@ -17,6 +17,7 @@ from lpvff.trainer.export.request import Request, literal
 
 _TEST_SAMPLES = 200
 _TOLERANCE = {"double": 1e-9, "single": 5e-4}  # of the peak of u
+_ROUNDING = 1e-4  # of a position command, which counts beside its correction
 _SINGLE_RANGE = (1e-30, 1e34)
 _SPILLS = 1024  # bytes of stack for registers and for the routines of software floating point
 
@@ -37,7 +38,9 @@ def _recorded(request: Request) -> dict[str, object]:
         ahead = [math.nan if number == axis else x for number, x in enumerate(good, 1)]
         u = np.atleast_1d(controller.step(ahead if len(ahead) > 1 else ahead[0], point))
         rows.append((good, point or [0], u.tolist(), int(controller.status), axis))
-    peaks = np.abs([row[2] for row in rows]).max(axis=0)
+    # A position command is in double at either precision, and only its correction may be rounded.
+    present = r[np.maximum(np.arange(len(r)) - model.preview, 0)] * [axis.commands_position for axis in model.axes]
+    peaks = np.abs([row[2] for row in rows] - present).max(axis=0) + _ROUNDING * np.abs(present).max(axis=0)
     return {"samples": rows, "tolerance": _TOLERANCE[request.precision] * peaks}
 
 

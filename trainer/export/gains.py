@@ -8,7 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
+from lpvff.trainer.export import vendors
 from lpvff.trainer.export.request import AxisLabels, Request, printable
 from lpvff.trainer.search.gains import LINEAR
 from lpvff.trainer.search.record import Physical
@@ -21,9 +23,8 @@ def _at_whole_preview(physical: Physical, sample_time: float) -> dict[str, float
     preview = max(round(physical.delay / sample_time), 0)
     rest = physical.delay - preview * sample_time
     gains = {name: physical.gains.get(name, (0.0, 0.0))[0] for name in _GAINS}
-    series = [rest**order / math.factorial(order) for order in range(len(LINEAR))]
-    shifted = np.convolve([gains[name] for name in LINEAR], series).tolist()
-    return gains | dict(zip(LINEAR, shifted, strict=False)) | {"preview": preview}
+    shifted = vendors.advanced([gains[name] for name in LINEAR], rest)
+    return gains | dict(zip(LINEAR, shifted, strict=True)) | {"preview": preview}
 
 
 def _with_gravity(gains: dict[str, float], physical: Physical, stroke: tuple[float, float]) -> dict[str, Any]:
@@ -57,19 +58,22 @@ def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
     return {"benefit_kept": (1 - error) / (1 - learned), "error_ratio": error / learned}
 
 
-def _gains_of(axis: AxisLabels, sample_time: float) -> dict[str, Any]:
+def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     if not (physical := axis.record.physical):
         raise InputError(
             "the model's file holds no physical model to take gains from: it is of format 1, or its config left "
             "nothing to choose. Retrain it, with the config's model section left out."
         )
-    gains = _at_whole_preview(physical, sample_time)
+    gains: dict[str, Any] = _at_whole_preview(physical, axis.model.sample_time)
+    gains |= _with_gravity(gains, physical, axis.record.output_range)
     curves = [f.argument for term in physical.controller.terms for f in term.factors if f.shape == "tanh"]
     return {
         **gains,
         "coulomb_speed": curves[0] if curves else None,
-        **_with_gravity(gains, physical, axis.record.output_range),
-        "sample_time": sample_time,
+        **vendors.vendor_gains(gains, axis.model),
+        "sample_time": axis.model.sample_time,
+        "input_kind": axis.model.input_kind,
+        "output_kind": axis.model.output_kind,
         "input": axis.record.layout.input.column,
         "output": axis.record.layout.output.column,
         "units": {name: axis.units.gain(name) for name in _GAINS} | {"preview": "samples"},
@@ -77,9 +81,9 @@ def _gains_of(axis: AxisLabels, sample_time: float) -> dict[str, Any]:
     }
 
 
-def _described(gains: dict[str, Any]) -> Iterator[str]:
-    layout = f"{gains['input']} from the reference of {gains['output']}:"
-    yield printable(layout)
+def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
+    what = "What to add to the reference, to get " if model.commands_position else ""
+    yield printable(f"{what}{gains['input']} from the reference of {gains['output']}:")
     yield from (
         f"  {name:<13}{gains[name]:>13.6g}  {printable(unit)}".rstrip() for name, unit in gains["units"].items()
     )
@@ -91,6 +95,7 @@ def _described(gains: dict[str, Any]) -> Iterator[str]:
             f"for gravity, and set position to {joint['position']:.6g} and offset to {joint['offset']:.6g}. The plain "
             "gains have only a straight line for it, and the figures below count on that term."
         )
+    yield from vendors.described(gains, model)
     if gains["error_ratio"]:
         yield (
             f"They keep {gains['benefit_kept']:.1%} of what the learned controller takes off the held-out error, and "
@@ -101,13 +106,13 @@ def _described(gains: dict[str, Any]) -> Iterator[str]:
 
 def files(request: Request) -> dict[str, bytes]:
     request.refuse_smoother("gains")
-    sets = [_gains_of(axis, request.model.sample_time) for axis in request.axes]
+    sets = [_gains_of(axis) for axis in request.axes]
     if any("before_refining" in axis.record for axis in request.model.axes):
         warnings.warn(
             "The model was refined, and the gains are still those of its training. If the machine has changed, "
             "train on a new log.",
             stacklevel=2,
         )
-    request.notes.extend(line for gains in sets for line in _described(gains))
+    request.notes.extend(line for pair in zip(sets, request.model.axes, strict=True) for line in _described(*pair))
     content = sets[0] if len(sets) == 1 else {"axes": sets}
     return {f"{request.name}.json": (json.dumps(content, indent=2) + "\n").encode()}

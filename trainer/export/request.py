@@ -10,6 +10,7 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
@@ -35,6 +36,7 @@ class AxisLabels(NamedTuple):
     suffix: str  # what follows r and u in a name: the number of a coupled axis
     record: Record
     units: Units
+    model: AxisModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +77,7 @@ class Request:
     @property
     def axes(self) -> list[AxisLabels]:
         pairs = zip(axis_names("", len(self.model.axes)), self.model.axes, strict=True)
-        return [AxisLabels(suffix, Record.of(axis), Units.of(axis)) for suffix, axis in pairs]
+        return [AxisLabels(suffix, Record.of(axis), Units.of(axis), axis) for suffix, axis in pairs]
 
     def render(self, template: str, **values: object) -> bytes:
         common = {
@@ -83,6 +85,7 @@ class Request:
             "version": VERSION,
             "clock_tolerance": _CLOCK_TOLERANCE,
             "axes": self.axes,
+            "commands_position": any(axis.commands_position for axis in self.model.axes),
             "coupled": len(self.model.axes) > 1,
             "positions": "const double *" if len(self.model.axes) > 1 else "double ",
             "smoothing": self.model.pack_smoothing() if self.has_smoother else None,

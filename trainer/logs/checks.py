@@ -68,7 +68,7 @@ def _noise(u: Array, y: Array) -> float:
 
 def _excitation(logs: Logs) -> Iterator[str]:
     longest = max(logs.experiments, key=len).part(slice(_MOST_SAMPLES))
-    y, noise = longest.y, _noise(longest.u, longest.y)
+    y, noise = longest.y, _noise(longest.logged_input, longest.y)
     span, steps = np.ptp(y), np.abs(np.diff(y))
     advice = "Log moves of several lengths and speeds, in both directions."
     resolution = steps[steps > 0].min(initial=math.inf)
@@ -122,5 +122,9 @@ def coverage_warnings(signals: Sequence[Signal], unit: Array, moving: Array) -> 
 
 
 def signal_warnings(logs: Logs) -> list[str]:
-    u = np.concatenate([experiment.u for experiment in logs.experiments])
-    return [*_saturation(u), *_excitation(logs)]
+    """Returns what the input and the output lack. A position or a velocity command rightly dwells at its extremes."""
+    u = np.concatenate([experiment.logged_input for experiment in logs.experiments])
+    is_commanded = logs.drive.input_kind == "position" or (
+        logs.drive.input_kind == "velocity" and all(experiment.r is None for experiment in logs.experiments)
+    )
+    return [*(() if is_commanded else _saturation(u)), *_excitation(logs)]

@@ -3,16 +3,34 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import InputKind, OutputKind
 from lpvff.trainer.logs.findings import Findings
 
 PIECES = 8  # of an excerpt
 
 
+@dataclass(frozen=True)
+class Drive:
+    """What u commands and what the sensor measures."""
+
+    input_kind: InputKind = "force"
+    output_kind: OutputKind = "position"
+    added: tuple[float, ...] = ()  # the drive's own gains on the reference's velocity and acceleration, if it has any
+
+    @property
+    def is_partial(self) -> bool:
+        """Whether the u to learn is only a part of the logged one, so that its weights may have either sign."""
+        return self.input_kind == "position" or bool(self.added)
+
+
 @dataclass(frozen=True, eq=False)
 class Experiment:
-    """An unbroken stretch of finite samples, as one axis sees it."""
+    """An unbroken stretch of finite samples, as one axis sees it. A logged velocity is held as its running sum."""
 
     name: str
     u: Array
@@ -23,6 +41,8 @@ class Experiment:
     every_y: Array | None = None  # (N, axes), if there are several
     every_r: Array | None = None
     weight: float = 1.0  # of its residual in the fit of the physics
+    ff: Array | None = None  # the feedforward that was applied, where the log has it
+    command: Array | None = None  # the logged input, where u is only the part of it that the equation is to give
 
     def __len__(self) -> int:
         return len(self.u)
@@ -32,9 +52,13 @@ class Experiment:
         """(N, axes)"""
         return self.y[:, None] if self.every_y is None else self.every_y
 
+    @property
+    def logged_input(self) -> Array:
+        return self.u if self.command is None else self.command
+
     def part(self, rows: slice) -> "Experiment":
-        r, every_y, every_r = (None if x is None else x[rows] for x in (self.r, self.every_y, self.every_r))
-        return replace(self, u=self.u[rows], y=self.y[rows], rho=self.rho[rows], r=r, every_y=every_y, every_r=every_r)
+        signals: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
+        return replace(self, **signals)
 
     def as_planned(self) -> "Experiment":
         """With the references in place of the outputs."""
@@ -51,6 +75,7 @@ class Logs:
     findings: Sequence[Findings] = ()  # one for each log that has a fault
     bandwidth: float = 1.0  # the share of the output's samples that were measured, and not interpolated
     is_exact: bool = False  # whether the outputs are references, which have no sensor noise to take out
+    drive: Drive = Drive()
 
     @property
     def count(self) -> int:
@@ -63,6 +88,10 @@ class Logs:
     @property
     def axes(self) -> int:
         return int(self.experiments[0].outputs.shape[1])
+
+    def as_measured(self, path: Array) -> Array:
+        """Returns y, r or their difference as the log had it, which for a velocity is one sample shorter."""
+        return np.diff(path, axis=0) / self.sample_time if self.drive.output_kind == "velocity" else path
 
     def alone(self) -> "Logs":
         """As if there were no other axes."""

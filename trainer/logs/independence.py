@@ -39,15 +39,20 @@ def _follows_others(paths: Sequence[Array], axis: int, is_measured: bool) -> boo
     return bool(np.concatenate(slow).std() < _SLOW_SHARE * np.concatenate(left).std())
 
 
-def require_independence(logs: Logs, names: Sequence[str]) -> None:
-    """The references tell for certain. Without them, an axis' own motion must not be a mere tracking error."""
+def dependent_axes(logs: Logs, names: Sequence[str]) -> list[str]:
+    """Returns the names of the axes that only moved together with the others.
+
+    The references tell for certain. Without them, an axis' own motion must not be a mere tracking error.
+    """
     experiments = logs.excerpt(_MOST_SAMPLES).experiments
     plans = [e.every_r for e in experiments if e.every_r is not None]
     is_measured = len(plans) < len(experiments)
     paths = [experiment.outputs for experiment in experiments] if is_measured else plans
-    if bound := [
-        name for axis, name in enumerate(names) if logs.axes > 1 and _follows_others(paths, axis, is_measured)
-    ]:
+    return [name for axis, name in enumerate(names) if logs.axes > 1 and _follows_others(paths, axis, is_measured)]
+
+
+def require_independence(logs: Logs, names: Sequence[str]) -> None:
+    if bound := dependent_axes(logs, names):
         raise InputError(
             f"{' and '.join(map(shown, bound))} only ever moved together with the other axes, so the log cannot show "
             "their coupling. Record moves in which each axis has a path of its own: for a gantry, a small yaw will do. "

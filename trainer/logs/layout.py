@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, StrictBool, field_validator
 
-from lpvff.runtime.axis import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME
+from lpvff.runtime.axis import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME, InputKind, OutputKind
 from lpvff.trainer.validation.settings import Number, Positive, Settings
 
 MAX_LOGS = 500
@@ -35,9 +35,18 @@ class Channel(Settings):
         return gain
 
 
-class Position(Channel):
-    """The column of a measured position."""
+class Input(Channel):
+    """The column of the command to the drive."""
 
+    kind: Literal["auto"] | InputKind = "auto"
+    """What u commands. A torque, a current or a voltage counts as a force. auto tells it from the log."""
+
+
+class Output(Channel):
+    """The column of the measured motion."""
+
+    kind: OutputKind = "position"
+    """With velocity, the reference and the step's r are velocities too."""
     wrap: Positive | None = None
     """The span at which it wraps, in the column's own units: 65536 for a 16-bit counter, or 360 for an angle."""
 
@@ -75,8 +84,8 @@ class Dialect(Settings):
         return encoding
 
 
-ChannelOrName = Annotated[Channel, BeforeValidator(_named, json_schema_input_type=Channel | str)]
-PositionOrName = Annotated[Position, BeforeValidator(_named, json_schema_input_type=Position | str)]
+InputOrName = Annotated[Input, BeforeValidator(_named, json_schema_input_type=Input | str)]
+OutputOrName = Annotated[Output, BeforeValidator(_named, json_schema_input_type=Output | str)]
 
 
 class CommonLayout(Settings):
@@ -96,5 +105,7 @@ class CommonLayout(Settings):
 class Layout(CommonLayout):
     """What a log holds of one axis. A model records this, so that `evaluate` reads later logs in the same way."""
 
-    input: ChannelOrName
-    output: PositionOrName
+    input: InputOrName
+    output: OutputOrName
+    feedforward: Name | None = None
+    """The column of the feedforward that was applied, if the config named one."""

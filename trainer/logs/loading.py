@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from lpvff.cdriver.library import Array
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown, suggestion
-from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.logs.faults import examine
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES, Recording
 from lpvff.trainer.logs.findings import Findings
@@ -61,13 +61,41 @@ def _reference(table: Table, name: str, reading: Reading, taken: Sequence[int], 
         raise InputError(f"has no column {shown(name)} for the reference. {suggestion(name, names)}")
     if table.find(name) in taken:
         raise InputError("data.reference must be another column than the input and the output")
-    r = reading.position(name)
+    r = reading.further(name, "position")
     known = np.flatnonzero(np.isfinite(r[good]))
     if len(known) <= _REFERENCE_COVERS * good.sum() or known[-1] - known[0] >= len(known):
         raise InputError(
             f"the reference {shown(name)} is missing or not finite in some rows. Mend it, or leave it out."
         )
     return r
+
+
+def _feedforward(table: Table, layout: Layout, usual: str, reading: Reading, good: NDArray[np.bool_]) -> Array | None:
+    """Returns the feedforward that was applied. A column that was not asked for is passed over if it will not do."""
+    name = layout.feedforward or usual
+    try:
+        if table.find(name) in map(table.find, (layout.input.column, layout.output.column)):
+            raise InputError("data.feedforward must be another column than the input and the output")
+        ff = reading.further(name, "input")
+        if not np.isfinite(ff[good]).all():
+            raise InputError(
+                f"the feedforward {shown(name)} is missing or not finite in some rows. Mend it, or leave it out."
+            )
+    except InputError:
+        if layout.feedforward:
+            raise
+        return None
+    return ff * layout.input.gain
+
+
+def _path(measured: Array, layout: Layout, sample_time: float) -> Array:
+    """Returns the position: an output or a reference times its gain, or the running sum of that for a velocity."""
+    scaled = measured * layout.output.gain
+    return (
+        np.cumsum(np.nan_to_num(scaled, posinf=0, neginf=0)) * sample_time
+        if layout.output.kind == "velocity"
+        else scaled
+    )
 
 
 def _recordings(
@@ -98,10 +126,14 @@ def _recordings(
         plans = []
     columns, pieces = np.reshape(rho, (len(rho), len(good))).T.copy(), _pieces(good, reading, notes)
     recordings = []
-    for axis, layout in enumerate(layouts):
-        (u, y), gain = reading.signals[2 * axis : 2 * axis + 2], layout.output.gain
-        signals = u * layout.input.gain, y * gain, columns, plans[axis] * gain if plans else None
-        recordings.append(Recording(reading.times, *signals, pieces, layout, reading.bandwidth))
+    for axis, (layout, usual) in enumerate(zip(layouts, axis_names("ff", len(layouts)), strict=True)):
+        u, measured = reading.signals[2 * axis : 2 * axis + 2]
+        y = _path(measured, layout, reading.sample_time)
+        r = _path(plans[axis], layout, reading.sample_time) if plans else None
+        ff = _feedforward(table, layout, usual, reading, good)
+        recordings.append(
+            Recording(reading.times, u * layout.input.gain, y, columns, r, pieces, layout, reading.bandwidth, ff=ff)
+        )
     return recordings
 
 
@@ -118,7 +150,17 @@ def _experiments(
     every_y = np.column_stack([axis.y for axis in axes]) if is_coupled else None
     every_r = np.column_stack(plans) if is_coupled and is_planned else None
     wholes = [
-        Experiment(findings[0].name, axis.u, axis.y, axis.rho, axis.r if is_planned else None, index, every_y, every_r)
+        Experiment(
+            findings[0].name,
+            axis.u,
+            axis.y,
+            axis.rho,
+            axis.r if is_planned else None,
+            index,
+            every_y,
+            every_r,
+            ff=axis.ff,
+        )
         for index, axis in enumerate(axes)
     ]
     return [[whole.part(piece) for piece in axes[0].pieces] for whole in wholes]
@@ -127,6 +169,11 @@ def _experiments(
 def time_setting(table: Table, time: TimeSetting) -> TimeSetting:
     """For a file that is read for a model. It need not have the time column of the training logs."""
     return None if isinstance(time, Time) and not table.matches(time.column) else time
+
+
+def _without_absent_feedforward(table: Table, layout: Layout) -> Layout:
+    """A file that is read for a model need not have that column, since the model knows what its drive adds."""
+    return layout if table.matches(layout.feedforward or "") else layout.model_copy(update={"feedforward": None})
 
 
 def has_column(source: Any, name: str, layout: Layout, folder: Path) -> bool:
@@ -168,13 +215,16 @@ def load_logs(
         short, notes = Path(label).name, list[str]()
         with open_log(folder / source if is_file(source) else source, label, common.format) as table:
             time = time_setting(table, common.time) if whose == MODELS else common.time
+            own_layouts = (
+                [_without_absent_feedforward(table, layout) for layout in layouts] if whose == MODELS else layouts
+            )
             reading = Reading(table, roles, time, sample_time, whose)
             if reading.sample_time is None:
                 raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
             if sample_time is None:
                 sample_time, whose = reading.sample_time, f"that of {label}"
             require_units(units, [name for name, _ in roles], reading.units)
-            axes, findings = examine(_recordings(table, reading, layouts, references, keep, notes), short)
+            axes, findings = examine(_recordings(table, reading, own_layouts, references, keep, notes), short)
             experiments = _experiments(axes, findings, references)
         notes = [f"{short}: {note}" for note in dict.fromkeys([*table.warnings, *notes])]
         read.append(
@@ -183,7 +233,7 @@ def load_logs(
                 for own, found, axis in zip(experiments, findings, axes, strict=True)
             ]
         )
-    return [_joined(parts) for parts in zip(*read, strict=True)]
+    return [replace(_joined(parts), drive=Drive(output_kind=common.output.kind)) for parts in zip(*read, strict=True)]
 
 
 def _joined(parts: Sequence[Logs]) -> Logs:

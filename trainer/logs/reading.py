@@ -83,9 +83,9 @@ class Reading:
         """The samples that all signals have."""
         return np.asarray(np.all([np.isfinite(signal) for signal in self.signals], axis=0))
 
-    def position(self, name: str) -> Array:
-        """One more column, on the same clock."""
-        return self._aligned(load_channels(self._table, [name], self._time, self._channels, None)[0], "position")
+    def further(self, name: str, role: Role) -> Array:
+        """Returns one more column, on the same clock."""
+        return self._aligned(load_channels(self._table, [name], self._time, self._channels, None)[0], role)
 
     def _step(self, channel: Channel) -> float:
         return channel.timebase.sample_time(channel.clock.unit or self._unit)

@@ -12,6 +12,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.arrays import as_floats
+from lpvff.runtime.axis import OutputKind
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.logs.clocks import clock_column, is_clock, read_clock
 from lpvff.trainer.logs.table import Table, Values
@@ -21,7 +22,9 @@ _MOST_SURVEYED = 60
 # Names that suggest each role, the surest first.
 _FORCES, _PLACES = "u|vir|force|torque|current|iq|command|cmd|voltage|effort", "y|qm|x|pos|position|angle|encoder|enc"
 _INPUTS = (r"u|input", rf"(.*[ _./])?({_FORCES})([ _].*)?")
-_OUTPUTS = (r"y|output", rf"(.*[ _./])?({_PLACES})([ _].*)?")
+_SPEEDS = r"(.*[ _./])?(speed|velocity|vel|rpm|omega)([\d _].*)?"
+_OUTPUTS = (r"y|output", rf"(.*[ _./])?({_PLACES})([ _].*)?", _SPEEDS)
+_SPEED_UNITS = r".*/(s|sec|min)|rpm"
 _PAIRED = ((r"u|input", r"y|output"), (rf"{_FORCES}|tau", rf"{_PLACES}|q"))
 _NOT_OUTPUTS = r".*(ref|setp|set[ _]|cmd|command|target|err|demand|desired).*"
 _SCHEDULING = r"(.*[./])?(rho|ρ)[ _]?\d*"
@@ -48,6 +51,8 @@ class Draft:
     input: str | list[str] | None  # a list for coupled axes
     output: str | list[str] | None
     scheduling: list[str]
+    input_kinds: Sequence[str] = ()  # of each axis, where the log shows them
+    output_kind: OutputKind = "position"
 
 
 def _timing(table: Table, clock: int, stamps: Values, values: Array) -> float:
@@ -113,6 +118,11 @@ def _roles(names: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]) 
     return inputs, outputs or _only_match([name for name in measured if name not in inputs], _OUTPUTS)
 
 
+def _is_speed(column: Survey) -> bool:
+    """Returns whether its unit is that of a velocity, or where it has none, its name."""
+    return bool(re.fullmatch(_SPEED_UNITS if column.unit else _SPEEDS, column.unit or column.name, re.IGNORECASE))
+
+
 def look_at(table: Table, sample_time: float | None, inputs: Sequence[str], outputs: Sequence[str]) -> Draft:
     """`inputs` and `outputs` are those that the user has named."""
     surveys, problems = _surveys(table)
@@ -133,6 +143,7 @@ def look_at(table: Table, sample_time: float | None, inputs: Sequence[str], outp
         sample_time = max(rates, key=None if chosen else rates.count, default=None)
     first = next(iter([*chosen, *signals.values(), *surveys]))
     clock = clock_column(table, first, None)
+    is_speed = [_is_speed(surveys[index]) for index in chosen[: len(outputs)]]
     return Draft(
         list(surveys.values()),
         table.listed[clock].name if clock in table.listed else None,
@@ -141,6 +152,7 @@ def look_at(table: Table, sample_time: float | None, inputs: Sequence[str], outp
         list(inputs) if inputs[1:] else next(iter(inputs), None),
         list(outputs) if outputs[1:] else next(iter(outputs), None),
         [name for name in names if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)],
+        output_kind="velocity" if is_speed and all(is_speed) else "position",
     )
 
 
@@ -150,6 +162,16 @@ def _quoted(name: str | list[str] | None) -> str:
         return f"[{', '.join(map(_quoted, name))}]"
     plain = name and re.fullmatch(r"[A-Za-z_][\w./]*", name, re.ASCII) and name.lower() not in ("true", "false", "null")
     return "" if name is None else name if plain else json.dumps(name, ensure_ascii=not name.isprintable())
+
+
+def _with_kinds(names: str | list[str] | None, kinds: Sequence[str], default: str) -> str:
+    """Returns one channel or a list of them, each with its kind unless that is the default."""
+    listed = [names] if isinstance(names, str) else names or []
+    channels = [
+        _quoted(name) if kind == default else f"{{column: {_quoted(name)}, kind: {kind}}}"
+        for name, kind in zip(listed, kinds or [default] * len(listed), strict=False)
+    ]
+    return f"[{', '.join(channels)}]" if isinstance(names, list) else "".join(channels)
 
 
 def config_text(draft: Draft, log: str, auto: bool) -> str:
@@ -172,9 +194,18 @@ def config_text(draft: Draft, log: str, auto: bool) -> str:
         entry(f"  train: [{_quoted(log)}]", "one or more logs, relative to this file"),
         entry("  # validation: [other.csv]", "logs to report the fit on"),
         required("sample_time", repr(draft.sample_time) if draft.sample_time else "", "in seconds"),
-        required("input", _quoted(draft.input), "the whole command, feedback included; or {column: vir, gain: 35.15}"),
-        required("output", _quoted(draft.output), "the measured position; or {column: enc, wrap: 65536}"),
+        required(
+            "input",
+            _with_kinds(draft.input, draft.input_kinds, "force"),
+            "the whole command, feedback included; or {column: vir, gain: 35.15}",
+        ),
+        required(
+            "output",
+            _with_kinds(draft.output, [draft.output_kind] * MAX_AXES, "position"),
+            f"the measured {draft.output_kind}; or {{column: enc, wrap: 65536}}",
+        ),
         entry("  # reference: r", "the planned position, if the log has it; r, or r1, r2, ..., is found unasked"),
+        entry("  # feedforward: ff", "the feedforward that was applied, which a cascade needs; ff is found unasked"),
         entry("  # keep: [[2.0, 14.5]]", "the stretches to use, in seconds"),
         entry("  lowpass: auto", "Hz, none or auto"),
         "model:",

@@ -9,7 +9,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.logs.layout import Layout, Position
+from lpvff.trainer.logs.layout import Layout, Output
 from lpvff.trainer.logs.loading import MODELS, require_units, time_setting
 from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import open_log
@@ -24,7 +24,7 @@ class Trajectory:
     warnings: list[str]
 
 
-def _names(table: Table, outputs: Sequence[Position], taken: Sequence[str]) -> Sequence[str]:
+def _names(table: Table, outputs: Sequence[Output], taken: Sequence[str]) -> Sequence[str]:
     usual, own = axis_names("r", len(outputs)), [output.column for output in outputs]
     for names in (usual, *([f"{word}{name[1:]}" for name in usual] for word in ("reference", "ref")), own):
         if all(name not in taken and table.matches(name) for name in names):

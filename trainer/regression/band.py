@@ -13,6 +13,7 @@ from lpvff.trainer.logs.experiment import Logs
 HIGHEST_CUTOFF = 0.25  # cycles per sample; a low-pass above this is no better than none
 _ABOVE_FLOOR = 4.0  # in power: twice the amplitude of the noise
 _INPUT_LEFT_OUT = 1e-7  # of the energy of u
+_LEFT_OUT = 0.1  # of the samples, at most, are in experiments that are too short for the cut-off
 _BANDS_PER_OCTAVE = 8  # so the cut-off is found to within 9 %
 
 
@@ -49,15 +50,17 @@ def _meets_floor(frequency: Array, power: Array, highest: float) -> float:
 
 
 def find_band(logs: Logs) -> Band:
-    longest = max(map(len, logs.experiments))
+    """Returns the band. A cut-off is raised until its filter settles well within all but the shortest experiments."""
+    lengths = np.sort([len(experiment) for experiment in logs.experiments])
+    length = lengths[np.searchsorted(np.cumsum(lengths), _LEFT_OUT * logs.count)]
 
     def usable(cutoff: float) -> float | None:
-        while settling(cutoff) > longest / 10:
+        while settling(cutoff) > length / 10:
             cutoff *= 1.2
         return cutoff if cutoff < HIGHEST_CUTOFF else None
 
     # Where y was interpolated, its spectrum says nothing above half the sensor's own rate.
-    output = _meets_floor(*spectrum([experiment.y for experiment in logs.experiments]), logs.bandwidth / 2)
+    output = _meets_floor(*spectrum([logs.as_measured(e.y) for e in logs.experiments]), logs.bandwidth / 2)
     frequency, power = spectrum([experiment.u for experiment in logs.experiments])
     silent = frequency[np.cumsum(power[::-1])[::-1] < _INPUT_LEFT_OUT * power.sum()]
     return Band(usable(output), usable(float(silent.min(initial=output))))

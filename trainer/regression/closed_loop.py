@@ -70,6 +70,10 @@ def estimate_closed_loop(physical: LeastSquaresFit, applied: Array | None = None
     Returns None if the log has no reference, or if the PID explains less than half of what that feedforward leaves.
     """
     motion, structure = physical.motion, physical.structure
+    weights = dict(zip(structure.regressors, physical.weights, strict=True))
+    inverse_plant = np.array([weights.get(term, 0.0) for term in (SPRING, VISCOUS, INERTIA)])
+    if motion.space.drive.input_kind == "position":  # u − y is the correction plus r − y: a feedback gain of 1
+        return ClosedLoopModel(inverse_plant, np.array([0.0, 1.0]), structure.delay)
     if not physical.regression.planned:
         return None
     # The square root of the frequency weighs down the integrator's unknown start.
@@ -84,5 +88,4 @@ def estimate_closed_loop(physical: LeastSquaresFit, applied: Array | None = None
     feedback = fit_feedback(left, rest)
     if np.sum((rest - feedback @ left) ** 2) >= rest @ rest / 2:
         return None
-    weights = dict(zip(structure.regressors, physical.weights, strict=True))
-    return ClosedLoopModel(np.array([weights.get(term, 0.0) for term in rigid[1:4]]), feedback, structure.delay)
+    return ClosedLoopModel(inverse_plant, feedback, structure.delay)

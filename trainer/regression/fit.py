@@ -12,7 +12,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter, with_values
 from lpvff.trainer.regression.realisation import TimedTerms, realise
-from lpvff.trainer.regression.regressor import SPRING, Regressor
+from lpvff.trainer.regression.regressor import INERTIA, SPRING, Regressor
 from lpvff.trainer.regression.rows import Rows, Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
@@ -89,6 +89,8 @@ class Regression:
         It would then do harm wherever the encoder has another zero, so it must gain as much as a ripple must.
         """
         space = self.motion.space
+        if regressor == INERTIA and (space.drive.input_kind == "velocity" or not space.knows_position):
+            return 0.0  # where u goes with the velocity, a delay could do its work, and must not win by being simpler
         positions = [f.signal for f in regressor.factors if not f.signal.order and f.signal.reference]
         is_load = regressor == SPRING or any(
             (s.period or math.inf) > space.stroke and s not in space.named for s in positions

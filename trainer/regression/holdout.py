@@ -59,8 +59,10 @@ class Blocks:
 
     @cached_property
     def _signals(self) -> Array:
-        """The (signals, N) positions and measured signals of all experiments, in standard deviations."""
-        signals = np.concatenate([np.column_stack([e.outputs, e.rho]) for e in self.logs.experiments]).T
+        """The (signals, N) outputs and measured signals of all experiments, in standard deviations."""
+        is_velocity = self.logs.drive.output_kind == "velocity"
+        tables = ([np.gradient(e.outputs, axis=0) if is_velocity else e.outputs, e.rho] for e in self.logs.experiments)
+        signals = np.concatenate([np.column_stack(table) for table in tables]).T
         return np.asarray((signals - signals.mean(axis=1)[:, None]) / np.maximum(signals.std(axis=1)[:, None], 1e-300))
 
     @property
@@ -115,8 +117,14 @@ class Blocks:
 
     @cached_property
     def outermost(self) -> Labels:
-        """The blocks that reach an end of a signal's range. A model is to hold within that range, so it needs them."""
+        """The blocks that reach an end of a signal's range. A model is to hold within that range, so it needs them.
+
+        Beside a velocity, its acceleration counts: of a ramp and a step, only the step shows the inertia.
+        """
         signals = self._signals
+        if self.logs.drive.output_kind == "velocity":
+            accelerations = [np.gradient(np.gradient(e.outputs, axis=0), axis=0) for e in self.logs.experiments]
+            signals = np.vstack([signals, np.concatenate(accelerations).T])
         return np.unique(self._labels[[*signals.argmin(axis=1), *signals.argmax(axis=1)]])
 
     @cached_property

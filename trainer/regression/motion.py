@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
 from functools import cached_property, reduce
 from typing import Any
 
@@ -64,7 +65,9 @@ class Motion:
         """The same with the logged reference in place of y, if every experiment has one."""
         if any(experiment.r is None for experiment in self.experiments):
             return None
-        logs = Logs([experiment.as_planned() for experiment in self.experiments], self.space.sample_time)
+        logs = replace(
+            self.logs, experiments=[experiment.as_planned() for experiment in self.experiments], is_exact=False
+        )
         return Motion(logs, self.space, self.cutoff, self.preview)
 
     def _source(self, signal: Signal, preview: int) -> list[Array]:
@@ -149,13 +152,17 @@ class Motion:
         first = np.eye(len(b))[0] if is_steady else np.zeros(len(b))
         return np.concatenate([kernels.simulate_constant(b, x[part], first * x[part.start]) for part in self.parts])
 
+    def washed_out(self, force: Array, timing: Timing) -> Array:
+        """Returns the command for a force behind the drive's PI loop, or the force itself if there is no such loop."""
+        return force - self.through((timing.integral_time,), force, True) if timing.integral_time else force
+
     def regressor(self, regressor: Regressor, timing: Timing, b: Sequence[float]) -> Array:
-        if regressor.initial:
-            return self._initial_response(regressor, timing, b)
         if regressor.tap is not None:
             return self._tapped(regressor.factors[0], regressor.tap)
-        product = self.product(regressor, timing)
-        return self.through(b, product, regressor.order == 0) if regressor.is_filtered else product
+        values = self._initial_response(regressor, timing, b) if regressor.initial else self.product(regressor, timing)
+        if regressor.is_filtered:
+            return self.through(b, values, regressor.order == 0)
+        return self.washed_out(values, timing) if regressor.passes_loop else values
 
     def prediction(self, structure: ModelStructure, weights: Array, chosen: Iterable[int] | None = None) -> Array:
         """Returns the weighted sum of all regressors, or of those with the `chosen` indices."""
@@ -183,6 +190,6 @@ class Motion:
             if regressor.tap is not None:
                 return regressor
             has_friction = any(factor.signal.order == 1 for factor in regressor.factors)
-            return regressor, timing if has_friction else timing[:3], None if regressor.is_force else b
+            return regressor, timing if has_friction else timing[:3], timing.integral_time if regressor.is_force else b
 
         return list(map(identity, regressors))

@@ -66,12 +66,12 @@ def with_values(structure: ModelStructure, values: Sequence[tuple[Parameter, flo
 
 def through_factors(motion: Motion, structure: ModelStructure, weights: Array, slopes: Mapping[Factor, Array]) -> Array:
     """Returns the derivative of the prediction, by the product rule, from the derivatives of some of its factors."""
-    timing, forces, filtered = structure.timing(motion.space), np.zeros(len(motion.u)), np.zeros(len(motion.u))
+    timing, (direct, washed, filtered) = structure.timing(motion.space), np.zeros((3, len(motion.u)))
     for regressor, weight in zip(structure.regressors, weights, strict=True):
         for factor in (factor for factor in regressor.factors if factor in slopes):
-            total = filtered if regressor.is_filtered else forces
+            total = filtered if regressor.is_filtered else washed if regressor.passes_loop else direct
             total += weight * slopes[factor] * motion.product(regressor, timing, without=factor)
-    return forces + motion.through(structure.b, filtered)
+    return np.asarray(direct + motion.washed_out(washed, timing) + motion.through(structure.b, filtered))
 
 
 def octaves(low: float, high: float, step: float = 1) -> list[float]:

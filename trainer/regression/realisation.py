@@ -40,6 +40,8 @@ class TimedTerms:
 
 def _term(regressor: Regressor, weight: float, timing: Timing, space: SearchSpace) -> Term:
     factors = tuple(replace(factor, signal=timed(factor.signal, timing, space)) for factor in regressor.factors)
+    if regressor.passes_loop and timing.integral_time:
+        return Term(factors, washout=weight)
     if regressor.order is None:
         return Term(factors, weight)
     a = weight * derivative(regressor.order, timing) * space.sample_time ** np.arange(timing.na)
@@ -76,5 +78,6 @@ def realise(structure: ModelStructure, weights: Array, space: SearchSpace) -> Ax
     c = [sum(term.force for term in constants)] if has_offset else []
     function = Polynomial((np.array([[*a, *b, *c]]),), features=0)
     plain = AxisModel(space.sample_time, Structure(timing.na, len(b) + 1, timing.preview, has_offset), (), function)
+    plain = replace(plain, integral_time=structure.integral_time * space.sample_time)
     named = [timed(signal, timing, space) for signal in space.named]
     return taps.added_to(with_terms(plain, [term for term in terms if term.factors], named))

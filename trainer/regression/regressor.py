@@ -37,15 +37,17 @@ class Regressor:
     order: int | None = None
     initial: InitialState | None = None
     tap: int | None = None
+    bypasses_loop: bool = False  # for a force that adds to u itself, even behind a drive's own loop
 
     @property
     def is_filtered(self) -> bool:
-        """Whether it passes through 1/B. Forces act where the motor is, and so do not.
-
-        The regression asks this alone, so a force behind a drive's filter needs only another answer here, and its term
-        in `realisation`.
-        """
+        """Whether it passes through 1/B. Forces act where the motor is, and so do not."""
         return self.order is not None
+
+    @property
+    def passes_loop(self) -> bool:
+        """Whether it passes the washout, in a structure that has a drive's integral time."""
+        return bool(self.factors) and self.order is None and self.tap is None and not self.bypasses_loop
 
     @property
     def is_force(self) -> bool:
@@ -79,7 +81,8 @@ class Regressor:
         if self.order is not None:
             return []
         states = [Factor(factor.signal) for factor in self.factors if factor.signal.hysteresis]
-        plain = [Regressor((factor,)) for factor in (*states, *(f for f in self.factors if is_friction_curve(f)))]
+        frictions = *states, *filter(is_friction_curve, self.factors)
+        plain = [Regressor((factor,), bypasses_loop=self.bypasses_loop) for factor in frictions]
         return [regressor for regressor in plain if regressor != self]
 
     @property
@@ -100,7 +103,7 @@ class Regressor:
         if self.tap is not None:
             return self.factors
         if self.factors and self.factors[0].signal.period:
-            return self.factors[0].signal, self.factors[0].argument, self.factors[1:], self.order
+            return self.factors[0].signal, self.factors[0].argument, self.factors[1:], self.order, self.bypasses_loop
         return self
 
 

@@ -75,6 +75,9 @@ class SearchSettings:
     usual_delay: tuple[float, float] = (0.025, 4.0)
     """The spread of the prior on the delay, in seconds or else in samples. A longer delay needs strong evidence,
     since it can stand in for inertia and for any lag."""
+    usual_integral_time: float = 2.0
+    """The spread of the prior on that of a drive's velocity loop, in usual delays. Drives set tens of milliseconds,
+    and a far longer one stands in for other physics."""
     rest_speed: float = 0.002
     """Below this share of its top speed, an axis counts as at rest."""
     rest_share: float = 0.05

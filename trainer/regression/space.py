@@ -13,7 +13,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.checks import FEWEST_MOVES, moves_in
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
 from lpvff.trainer.regression.settings import SETTINGS
 
@@ -36,6 +36,7 @@ class SearchSpace:
     hides_rests: bool  # whether the reference comes to a stand and the machine does not, as on a slow loop
     resolution: float  # the least travel that shows above the sensor's noise
     longest: int  # the samples in the longest experiment
+    drive: Drive
     axis: int = 0
     cross_terms: tuple[Signal, ...] = ()  # a chain's torque, and position to snap of each other axis
     slides: tuple[Signal, ...] = ()  # other velocities at which a guide or a gear may rub
@@ -65,13 +66,27 @@ class SearchSpace:
         return max(-self.velocity.low, self.velocity.high)
 
     @property
+    def usual_delay(self) -> float:
+        """The spread of the prior on the delay, in samples."""
+        seconds, samples = SETTINGS.usual_delay
+        return max(seconds / self.sample_time, samples)
+
+    @property
     def takes_forces(self) -> bool:
         return self.forces and self.offset is not False
+
+    @property
+    def knows_position(self) -> bool:
+        return self.drive.output_kind == "position"
 
     def allows(self, regressor: Regressor) -> bool:
         """Returns whether the config lets a model have this regressor."""
         if regressor.initial:
             return True
+        if not self.knows_position and (
+            regressor.order == 0 or any(f.signal.reads_position for f in regressor.factors)
+        ):
+            return False
         if regressor.is_cross_term or regressor.order is not None:
             return regressor.derivative < (self.na or HIGHEST_ORDER + 1)
         return self.takes_forces if regressor.factors else self.offset is not False
@@ -149,12 +164,14 @@ def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Cha
         velocity=ranged(Signal(reference="velocity")),
         acceleration=replace(motions[logs.axis][2], mix=(), clamped=True),
         motions=tuple(motions),
-        revisits=bool(steps.sum() > SETTINGS.revisited * (position.high - position.low)),
+        revisits=logs.drive.output_kind == "position"
+        and bool(steps.sum() > SETTINGS.revisited * (position.high - position.low)),
         has_few_moves=len(moves_in(slow_paths)) < FEWEST_MOVES,
         rests=_has_rests(steps),
         hides_rests=bool(references) and _has_rests(_steps(references)) and not _has_rests(steps),
         resolution=float(np.median(np.abs(noise))),
         longest=max(map(len, logs.experiments)),
+        drive=logs.drive,
         axis=logs.axis,
         cross_terms=tuple(cross_terms),
         slides=tuple(ranged(Signal(reference="velocity", mix=mix)) for mix in slides),

@@ -16,9 +16,10 @@ from lpvff.trainer.stability.dynamics import with_rates
 
 
 @lru_cache(maxsize=256)
-def _denominator(resonance: float, damping: float, creep: float) -> tuple[float, ...]:
+def _denominator(resonance: float, damping: float, creep: float, integral_time: float) -> tuple[float, ...]:
     rates = [*(np.roots([1, 2 * damping, 1]) * resonance if resonance else ()), *([-1 / creep] if creep else [])]
-    return tuple(with_rates(rates).tolist())
+    b = with_rates(rates)
+    return tuple((np.convolve([1, *b], [1, integral_time])[1:] if integral_time else b).tolist())
 
 
 @dataclass(frozen=True)
@@ -32,6 +33,7 @@ class ModelStructure:
     resonance: float = 0.0  # rad a sample, of a pair of poles in 1/B; 0 for none
     damping: float = 0.1  # of that pair
     creep: float = 0.0  # the time constant of a real pole in 1/B; 0 for none
+    integral_time: float = 0.0  # of a drive's PI loop, which forces pass and B has as a pole; 0 for none
     compact: bool = False  # whether it takes no more differences and preview than its regressors need
 
     def having(self, regressors: Iterable[Regressor]) -> "ModelStructure":
@@ -71,7 +73,7 @@ class ModelStructure:
     @property
     def b(self) -> tuple[float, ...]:
         """b_1 and up, as coefficients of plain differences."""
-        return _denominator(self.resonance, self.damping, self.creep)
+        return _denominator(self.resonance, self.damping, self.creep, self.integral_time)
 
     def timing(self, space: SearchSpace) -> Timing:
         """Returns differences that reach as far to each side of the delay as the highest derivative needs."""
@@ -79,7 +81,7 @@ class ModelStructure:
         reach = self.delay + highest / 2
         na = space.na or (highest + 2 if reach % 1 or reach < 0 else highest + 1)
         preview = max(0, math.ceil(reach)) if space.preview is None else space.preview
-        return Timing(na, preview, self.delay, self.lead, self.friction_lag)
+        return Timing(na, preview, self.delay, self.lead, self.friction_lag, self.integral_time)
 
     def fits_the_step(self, space: SearchSpace) -> bool:
         """Returns whether the step has room for all its signals. Those that read other axes have room of their own."""

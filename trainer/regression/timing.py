@@ -13,13 +13,14 @@ from lpvff.trainer.regression.space import SearchSpace
 
 
 class Timing(NamedTuple):
-    """The differences and the preview that the step has, and in samples the delay and friction's lead and lag."""
+    """The differences and the preview that the step has, and in samples the times of the model structure."""
 
     na: int
     preview: int
     delay: float
     lead: float = 0.0
     lag: float = 0.0
+    integral_time: float = 0.0
 
 
 @lru_cache(maxsize=1024)

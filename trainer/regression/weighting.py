@@ -2,8 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import fft
 
 from lpvff.cdriver.library import Array
@@ -14,7 +16,7 @@ from lpvff.trainer.regression.rows import Rows, Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 
 
-def _band_sums(spectrum: Array) -> tuple[Array, Array]:
+def _band_sums(spectrum: NDArray[Any]) -> tuple[NDArray[Any], Array]:
     """Returns the sum around each line, over a band that widens with the frequency, and the lines in each band."""
     lines, (least, share) = np.arange(len(spectrum)), SETTINGS.smoothing
     reach = np.maximum(least, (share * lines).astype(int))

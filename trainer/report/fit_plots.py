@@ -23,7 +23,8 @@ def _over_time(parts: Sequence[Array], sample_time: float) -> tuple[Array, Array
 
 def fit_figure(study: Study) -> Figure:
     unit, sample_time, columns = study.units.input, study.model.sample_time, len(study.fits)
-    axes = [(_TIME, label(name, unit)) for name in ("input u", "residual") for _ in study.fits]
+    fitted = "correction u − y" if study.model.commands_position else "input u"
+    axes = [(_TIME, label(name, unit)) for name in (fitted, "residual") for _ in study.fits]
     figure = panels(axes, columns, [f"{name.capitalize()} data" for name in study.fits])
     for column, fits in enumerate(study.fits.values()):
         first, top, bottom = column == 0, at(column, columns), at(columns + column, columns)
@@ -87,7 +88,7 @@ def tracking_figure(study: Study) -> Figure:
     figure = panels([(_TIME, label(name, unit)) for name in names], 1, height=230)
     time = np.arange(len(runs[LEARNED].r)) * study.model.sample_time
     figure.add_trace(line(time, runs[LEARNED].r, "reference", GREY), **at(0))
-    for (name, run), colour in zip(runs.items(), (GREEN, ORANGE, BLUE), strict=True):
+    for (name, run), colour in zip(runs.items(), (GREEN, ORANGE, BLUE)[-len(runs) :], strict=True):
         figure.add_trace(line(time, run.error, LABELS[name], colour), **at(1))
     figure.add_trace(line(time, runs[LEARNED].error, LABELS[LEARNED], BLUE, False), **at(2))
     return figure.update_xaxes(matches="x").update_xaxes(matches=None, **at(0))

@@ -17,6 +17,7 @@ from lpvff.trainer.report import fault_plot, fit_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
 from lpvff.trainer.report.study import Study, make_studies
 from lpvff.trainer.report.verdict import advice, answers, warnings_of
+from lpvff.trainer.search.record import learned_name
 from lpvff.trainer.simulation.closed_loop import LABELS
 
 
@@ -77,6 +78,7 @@ def _section(study: Study, prefix: str) -> dict[str, object]:
     return vars(study) | {
         "prefix": prefix,
         "model": model,
+        "learned_name": learned_name(model),
         "judged_on": study.judged_on,
         "standing": study.standing,
         "coupling": coupling_of(study.whole),

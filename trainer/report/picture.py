@@ -10,7 +10,7 @@ from lpvff.runtime.plants import TwoMass
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.report.drawing import BLUE, GREY, ORANGE
 from lpvff.trainer.search.record import Units
-from lpvff.trainer.simulation.closed_loop import LABELS
+from lpvff.trainer.simulation.closed_loop import LABELS, baseline_of
 
 
 def _coefficient(axes: Axes, model: Model) -> None:
@@ -32,7 +32,7 @@ def write_picture(model: Model, runs: dict[str, Run], path: PathLike) -> None:
     figure = Figure((9.6, 2.9), layout="constrained")
     context, tracking = figure.subplots(1, 2, width_ratios=(2, 3))
     unit = Units.of(model.axes[0]).output or "m"
-    rival = "expert" if "expert" in runs else "mass_feedforward"
+    rival = baseline_of(runs)
     if rival == "expert":
         _reference(context, runs[rival], unit)
     else:

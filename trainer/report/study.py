@@ -6,6 +6,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.analysis.baselines import constant_coefficients
+from lpvff.trainer.analysis.command import Peaks, command_peaks, unguarded_commands
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, fit_physical, load_for
 from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
@@ -30,6 +31,7 @@ class Study:
     runs: dict[str, Run]  # empty without a plant
     warnings: list[str]
     findings: list[Findings]  # of the logs that have faults
+    peaks: tuple[Peaks, Peaks] | None  # of a position command, and of its reference
 
     @property
     def model(self) -> AxisModel:
@@ -53,7 +55,13 @@ class Study:
         return Standing(self.whole, self.judged, self.judged_on)
 
 
-def _study(model: AxisModel, logs: dict[str, Logs], runs: dict[str, Run]) -> Study:
+def _study(
+    model: AxisModel,
+    logs: dict[str, Logs],
+    runs: dict[str, Run],
+    peaks: tuple[Peaks, Peaks] | None,
+    unguarded: list[str],
+) -> Study:
     record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
     physical = record.physical or fit_physical(logs["training"], cutoff)
@@ -67,6 +75,7 @@ def _study(model: AxisModel, logs: dict[str, Logs], runs: dict[str, Run]) -> Stu
             "physical model": learned.physical,
         }
     warnings = [*record.warnings, *(warning for fit in fits.values() for warning in fit[LEARNED].warnings)]
+    warnings += unguarded
     if record.data_hash and record.data_hash != logs["training"].digest():
         warnings.append(
             "The config's training logs are not the ones that this model was trained on, so the confidence bands and "
@@ -78,7 +87,7 @@ def _study(model: AxisModel, logs: dict[str, Logs], runs: dict[str, Run]) -> Stu
             "range and the output limits."
         )
     warnings, findings = list(dict.fromkeys(warnings)), [found for part in logs.values() for found in part.findings]
-    return Study(model, record, Units.of(model.uncoupled), check_axis(model), fits, runs, warnings, findings)
+    return Study(model, record, Units.of(model.uncoupled), check_axis(model), fits, runs, warnings, findings, peaks)
 
 
 def make_studies(model: Model, config: Config) -> list[Study]:
@@ -88,7 +97,14 @@ def make_studies(model: Model, config: Config) -> list[Study]:
     if data.validation:
         logs["validation"] = load_for(model, data.validation, data.layouts, config.folder)
     runs = simulate(config, model) if config.plant and config.reference else {}
+    peaks = command_peaks(model, logs["training"]) if any(axis.commands_position for axis in model.axes) else []
     return [
-        _study(axis, {key: part[i] for key, part in logs.items()}, {key: run.of_axis(i) for key, run in runs.items()})
+        _study(
+            axis,
+            {key: part[i] for key, part in logs.items()},
+            {key: run.of_axis(i) for key, run in runs.items()},
+            peaks[i] if axis.commands_position else None,
+            list(unguarded_commands(model)),
+        )
         for i, axis in enumerate(model.axes)
     ]

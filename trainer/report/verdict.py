@@ -1,13 +1,14 @@
 """Whether to deploy a model, and the three answers behind that, in plain words."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from lpvff.runtime.csvfile import axis_names
 from lpvff.trainer.analysis.standing import HOMING, Tone, by_axis, compared
 from lpvff.trainer.report.study import CONSTANT, LEARNED, Study
-from lpvff.trainer.search.record import Units
+from lpvff.trainer.search.record import Units, learned_name
+from lpvff.trainer.simulation.closed_loop import LABELS, baseline_of
 from lpvff.trainer.stability import Verdict
 
 _TONES = ("good", "doubtful", "bad")
@@ -26,12 +27,14 @@ def _better(study: Study) -> Answer:
     tones, detail = [standing.tone], standing.verdict
     words = compared(fits[LEARNED].rms, fits[CONSTANT].rms)[0]
     detail += (
-        f" On the {study.judged_on} data its error in u is {fits[LEARNED].relative:.2%}, {words} that of {CONSTANT}."
+        f" On the {study.judged_on} data its error in {learned_name(study.whole)} is "
+        f"{fits[LEARNED].relative:.2%}, {words} that of {CONSTANT}."
     )
     if study.runs:
-        words, tone = compared(study.runs[LEARNED].rms, study.runs["mass_feedforward"].rms)
+        rival = baseline_of(study.runs)
+        words, tone = compared(study.runs[LEARNED].rms, study.runs[rival].rms)
         tones.append(tone)
-        detail += f" In simulation its tracking error is {words} that of mass feedforward."
+        detail += f" In simulation its tracking error is {words} that of {LABELS[rival]}."
     if study.judged_on == "training":
         detail += " Training data flatters a model: add a log under data.validation to be sure."
     worst = max(tones, key=_TONES.index)
@@ -65,6 +68,20 @@ def _valid(studies: Sequence[Study]) -> Answer:
     return Answer("Where is it valid?", f"{short}.", detail, "doubtful" if warnings else "good")
 
 
+def _of_the_command(study: Study) -> Iterator[str]:
+    """Yields what a drive that takes a position will check, and what a fault does."""
+    if not study.peaks:
+        return
+    if limits := study.model.safety.correction_limits:
+        yield f"Its correction to the reference is limited to {limits[0]:.3g} to {limits[1]:.3g}."
+    (command, reference), unit = study.peaks, f" {study.units.output}" if study.units.output else ""
+    yield (
+        f"On the logged moves, the command's peak velocity is {command.velocity:.3g}{unit}/s and its peak acceleration "
+        f"{command.acceleration:.3g}{unit}/s², where the reference has {reference.velocity:.3g} and "
+        f"{reference.acceleration:.3g}. Check those against the drive's limits. After a fault it comes to rest."
+    )
+
+
 def _safe(study: Study) -> Answer:
     answers: dict[Verdict, tuple[str, Tone]] = {
         Verdict.CERTIFIED: ("It is proved stable.", "good"),
@@ -78,7 +95,8 @@ def _safe(study: Study) -> Answer:
     bound = (
         f"u is limited to {limits[0]:g} to {limits[1]:g}." if limits else "u has no limits: set safety.output_limits."
     )
-    return Answer("Is it safe?", short, f"The verdict is {study.stability.describe()} {bound}", tone)
+    detail = " ".join([f"The verdict is {study.stability.describe()}", bound, *_of_the_command(study)])
+    return Answer("Is it safe?", short, detail, tone)
 
 
 def _of_worst(studies: Sequence[Study], question: Callable[[Study], Answer]) -> Answer:

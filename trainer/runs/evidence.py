@@ -17,13 +17,15 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.evaluation import layouts_of, load_for
+from lpvff.trainer.analysis.evaluation import layouts_of, read_for
+from lpvff.trainer.drives.coupling import has_own_loops
+from lpvff.trainer.drives.target import behind, with_cascade
 from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF
 from lpvff.trainer.regression.regressor import is_friction
-from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.record import Record, drive_of
 from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
@@ -34,20 +36,40 @@ _MISLEADING = ("sign", "limit")  # faults that cannot be mended, and that make a
 
 
 def load_runs(model: Model, sources: Any) -> list[list[Logs]]:
-    """For each log, what each axis sees of it."""
+    """Returns, for each log, what each axis sees of it.
+
+    What a drive adds by itself is taken from the last run that shows it, since the next run will be like that one.
+    """
     sources = list(sources) if isinstance(sources, (list, tuple)) else [sources]
     if not sources:
         raise InputError("there are no logs. Give those of all runs so far, oldest first.")
     pairs = zip(model.axes, axis_names("r", len(model.axes)), strict=True)
     references = [Record.of(axis).reference or usual for axis, usual in pairs]
-    return [
-        load_for(model, [log], layouts_of(model), references=references, first=n) for n, log in enumerate(sources, 1)
+    runs = [
+        read_for(model, [log], layouts_of(model), references=references, first=n) for n, log in enumerate(sources, 1)
     ]
+    axes = []
+    for axis, own in zip(model.axes, zip(*runs, strict=True), strict=True):
+        drive, showing = drive_of(axis), [run for run in own if run.experiments[0].ff is not None]
+        if showing:
+            found = with_cascade(drive, showing[-1])
+            if found.doubts:
+                raise InputError(f"{showing[-1].experiments[0].name}: {found.doubts[0]}")
+            drive = found.drive
+        axes.append([behind(drive, run) for run in own])
+    return list(map(list, zip(*axes, strict=True)))
+
+
+def runs_of_axes(model: Model, runs: Sequence[Sequence[Logs]]) -> list[list[Logs]]:
+    """Returns the runs of each axis. Drives with their own loops that were trained without coupling stay so."""
+    stays_apart = has_own_loops(axis.drive for axis in runs[0]) and not any(signal.mix for signal in model.signals)
+    return [[run.alone() if stays_apart else run for run in own] for own in zip(*runs, strict=True)]
 
 
 def tracking_error(run: Logs) -> float:
-    """RMS."""
-    return float(np.sqrt(np.mean(np.concatenate([e.as_planned().y - e.y for e in run.experiments]) ** 2)))
+    """Returns its RMS, in the unit of the output."""
+    errors = [run.as_measured(experiment.as_planned().y - experiment.y) for experiment in run.experiments]
+    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
 
 
 def errors_by_run(errors: Sequence[float]) -> str:

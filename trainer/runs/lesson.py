@@ -9,7 +9,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.estimation.lowpass import lowpass
-from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.regression.closed_loop import estimate_closed_loop, tracking_weighting
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.rows import Weighting
@@ -49,6 +49,7 @@ class Lesson:
     doubted: Sequence[Evidence]
     runs: int  # that are trusted
     sensitivity: Weighting  # from a missing input to tracking error
+    drive: Drive
 
     @classmethod
     def of(cls, model: AxisModel, runs: Sequence[Logs]) -> "Lesson":
@@ -61,7 +62,7 @@ class Lesson:
             for chosen in (is_trusted, ~is_trusted)
         )
         missing = [each.missing for each in trusted]
-        return cls(trusted, missing, doubted, int(is_trusted.sum()), _sensitivity(model, runs))
+        return cls(trusted, missing, doubted, int(is_trusted.sum()), _sensitivity(model, runs), runs[-1].drive)
 
     @property
     def model(self) -> AxisModel:
@@ -98,7 +99,8 @@ class Lesson:
         return [each.steadied(each.input_for(model) - each.own) for each in self.trusted]
 
     def _logs(self, experiments: Sequence[Experiment], weights: Sequence[float]) -> Logs:
-        return Logs([replace(e, weight=w) for e, w in zip(experiments, weights, strict=True)], self.model.sample_time)
+        weighted = [replace(experiment, weight=weight) for experiment, weight in zip(experiments, weights, strict=True)]
+        return Logs(weighted, self.model.sample_time, drive=self.drive)
 
     def logs(self, added: Sequence[Array], doubted_weight: float = 0.0) -> Logs:
         """The references in place of the outputs, with that added to the model's u where a run is trusted.

@@ -22,6 +22,7 @@ from lpvff.trainer.runs.evidence import (
     errors_by_run,
     load_runs,
     require_sound,
+    runs_of_axes,
     tracking_error,
     warnings_of,
 )
@@ -56,10 +57,12 @@ class Refinement:
 def _uncovered(model: AxisModel, runs: Sequence[Logs]) -> Iterator[str]:
     """What the runs span much less of than training did."""
     record = Record.of(model)
-    ranges = {"position": record.output_range} if record.samples else {}
+    ranges = {str(model.output_kind): record.output_range} if record.samples else {}
     ranges |= {signal.column: (signal.low, signal.high) for signal in model.signals if signal.column}
-    table = np.concatenate([np.column_stack([e.y, e.rho]) for run in runs for e in run.experiments])
-    for name, x in zip(("position", *model.columns), table.T, strict=True):
+    table = np.concatenate(
+        [np.column_stack([run.as_measured(e.y)[1 - len(e) :], e.rho[1:]]) for run in runs for e in run.experiments]
+    )
+    for name, x in zip((model.output_kind, *model.columns), table.T, strict=True):
         low, high = ranges.get(name, (x.min(), x.max()))
         if min(x.max(), high) - max(x.min(), low) < _COVERED * (high - low):
             yield name
@@ -93,6 +96,10 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
     return (old, gain) if gain > WORSE else None
 
 
+def _in_place_of(old: AxisModel, new: AxisModel, record: dict[str, Any]) -> AxisModel:
+    return replace(new, safety=old.safety, record=record, input_kind=old.input_kind, output_kind=old.output_kind)
+
+
 def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> tuple[AxisModel, float]:
     """With its expected gain.
 
@@ -107,13 +114,14 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     if (new := stepped(lesson, chain, workers)) is origin:
         return model, 1.0
     record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: _stored(model)}
+    record["drive_gains"] = list(lesson.drive.added)
     gain = expected_gain(lesson, model, new)
     if gain > FAR_OFF:
         rival = relearned(model, lesson.measured, "auto", chain, workers)
         lesson = replace(Lesson.of(rival, runs), sensitivity=lesson.sensitivity)
         if expected_gain(lesson, new, rival) > WORSE:
-            return replace(rival, safety=model.safety, record=record), expected_gain(lesson, model, rival)
-    return replace(new, safety=model.safety, record=record | {_ORIGIN: _stored(origin)}), gain
+            return _in_place_of(model, rival, record), expected_gain(lesson, model, rival)
+    return _in_place_of(model, new, record | {_ORIGIN: _stored(origin)}), gain
 
 
 def _refined(
@@ -161,7 +169,7 @@ def refine(model: Model | PathLike, logs: Any) -> Refinement:
     model = model if isinstance(model, Model) else Model.load(model)
     runs = with_smooth_references(model, load_runs(model, logs))
     require_sound(runs)
-    of_axes = list(zip(*runs, strict=True))
+    of_axes = runs_of_axes(model, runs)
     errors = [[max(tracking_error(run), 1e-300) for run in own] for own in of_axes]
     with open_workers() as workers:
         results = [_refined(*each, model.chain, workers) for each in zip(model.axes, of_axes, errors, strict=True)]

@@ -21,6 +21,7 @@ from lpvff.trainer.runs.evidence import (
     errors_by_run,
     load_runs,
     require_sound,
+    runs_of_axes,
     tracking_error,
     warnings_of,
 )
@@ -77,6 +78,13 @@ def _whole(runs: Sequence[Sequence[Logs]]) -> tuple[list[Sequence[Logs]], list[s
     return whole, [f"{name}: is not in one piece, and was left out." for name in names]
 
 
+def _references(run: Logs) -> Array:
+    """Returns the (N, axes) references of a run that is in one piece, as the step takes them."""
+    path = run.experiments[0].as_planned().outputs
+    r = run.as_measured(path)
+    return np.pad(r, ((len(path) - len(r), 0), (0, 0)), "edge")
+
+
 def _notes(errors: Sequence[float], correction: Array, u: Array) -> list[str]:
     notes = [errors_by_run(errors)]
     if errors[-1] > WORSE * min(errors):
@@ -119,17 +127,17 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
     for name, values in columns.items():
         if np.ptp(values, axis=0).max() > _SAME_POINT * np.ptp(next(s.span for s in model.signals if s.column == name)):
             warnings.append(f"{name!r} differs from run to run. The signal is for its course in the last run alone.")
-    r, controller = runs[-1][0].experiments[0].as_planned().outputs, Controller(model)
+    r, controller = _references(runs[-1][0]), Controller(model)
     runs, rho = with_smooth_references(model, runs), [columns[name][-1] for name in model.columns]
-    u = controller.run(runs[-1][0].experiments[0].as_planned().outputs, np.reshape(rho, (-1, len(r))).T)
+    u = controller.run(_references(runs[-1][0]), np.reshape(rho, (-1, len(r))).T)
     if flags := controller.run_status & ~Status.SATURATED:
         warnings.append(f"On this trajectory the controller raises {flags.name}. See `lpvff run`.")
     errors, notes = [[tracking_error(run[i]) for run in runs] for i in range(len(model.axes))], []
     with open_workers() as workers:
-        pairs = zip(model.axes, zip(*runs, strict=True), strict=True)
+        pairs = zip(model.axes, runs_of_axes(model, runs), strict=True)
         corrections = [correction_for(*pair, model.chain, workers) for pair in pairs]
-    for axis, own, correction, by_run in zip(model.axes, u.T, corrections, errors, strict=True):
-        notes.append(_notes(by_run, correction, own))
+    for axis, path, own, correction, by_run in zip(model.axes, r.T, u.T, corrections, errors, strict=True):
+        notes.append(_notes(by_run, correction, own - path if axis.commands_position else own))
         low, high = axis.safety.output_limits or (-np.inf, np.inf)
         own[:] = np.clip(own + correction, low, high)
         if own.min() == low or own.max() == high:

@@ -85,6 +85,7 @@ class Candidate:
     def completed(self, model: AxisModel) -> AxisModel:
         """Returns a model that was fitted to `dataset` with the terms of physics beside it."""
         physics = self.physics
+        model = replace(model, integral_time=physics.structure.integral_time * model.sample_time)
         model = with_terms(model, terms_of(physics.structure, physics.weights, self._timing, physics.space))
         return physics.held.added_to(taps_of(physics.structure, physics.weights).added_to(model))
 

@@ -24,6 +24,8 @@ def _regressor(regressor: Regressor) -> str:
     if regressor.order is not None:
         parts.append(REFERENCE_SIGNALS[regressor.order])
     product = " × ".join(parts) or "offset"
+    if regressor.bypasses_loop:
+        return f"{product} outside the drive's loop"
     return product if regressor.tap is None else f"FIR taps on {product}"
 
 

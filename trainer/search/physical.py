@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from lpvff.trainer.effects.friction import coulomb_curve
 from lpvff.trainer.effects.registry import PLAIN, parameters_of
-from lpvff.trainer.effects.rigid_body import rigid_regressors, usual_delay
+from lpvff.trainer.effects.rigid_body import rigid_regressors
 from lpvff.trainer.regression.fit import LeastSquaresFit, Regression, best
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.motion import Motion
@@ -33,7 +33,7 @@ def most_preview(delay: float, space: SearchSpace) -> int:
     """Returns the preview that a search from this delay may come to need."""
     if space.preview is not None:
         return space.preview
-    likely = min(usual_delay(space), previews_for(space)[-1])
+    likely = min(space.usual_delay, previews_for(space)[-1])
     return math.ceil(max(1.5 * delay + HIGHEST_ORDER, likely)) + HIGHEST_ORDER // 2
 
 

@@ -15,6 +15,7 @@ from lpvff.trainer.config import Config
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.effects.base import Effect
 from lpvff.trainer.effects.coupling.constant import ConstantCoupling
+from lpvff.trainer.effects.drive_loop import DriveLoop
 from lpvff.trainer.effects.modes import Modes
 from lpvff.trainer.effects.registry import EFFECTS, PLAIN
 from lpvff.trainer.estimation.fit import Recipe
@@ -107,7 +108,9 @@ class Plan:
         """Those that the config leaves open."""
         if not self.allows_terms:
             return [effect for effect in EFFECTS if effect in PLAIN or isinstance(effect, ConstantCoupling)]
-        return [effect for effect in EFFECTS if self.settings.nb == "auto" or not isinstance(effect, Modes)]
+        return [
+            effect for effect in EFFECTS if self.settings.nb == "auto" or not isinstance(effect, (Modes, DriveLoop))
+        ]
 
     @cached_property
     def free_space(self) -> SearchSpace:
@@ -146,10 +149,11 @@ class Plan:
     def recipe(self) -> Recipe:
         settings, training = self.settings, self.config.training
         guaranteed = training.stability == "guaranteed"
+        without_position = {"a0": 0.0} if self.logs.drive.output_kind == "velocity" else {}
         return Recipe(
             family=settings.coefficients,
             method=training.method,
-            knowledge=Knowledge(frozenset(settings.constant), settings.fixed),
+            knowledge=Knowledge(frozenset(settings.constant), settings.fixed | without_position),
             max_iterations=training.max_iterations,
             target_cost=training.target_cost,
             noise=(training.noise.ar, training.noise.ma) if training.noise else None,

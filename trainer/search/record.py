@@ -9,7 +9,8 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import located
 from lpvff.runtime.section import Section
 from lpvff.trainer.effects.rigid_body import compacted
-from lpvff.trainer.logs.layout import Channel, Layout, Position
+from lpvff.trainer.logs.experiment import Drive
+from lpvff.trainer.logs.layout import Channel, Input, Layout, Output
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.search.gains import LINEAR, gains_of
 from lpvff.trainer.validation.mistakes import validated
@@ -51,7 +52,8 @@ class Physical(Settings):
     @classmethod
     def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "Physical":
         fit = compacted(fit)
-        delay = fit.structure.delay * fit.space.sample_time
+        # The running sum of a velocity is the position of half a sample later.
+        delay = (fit.structure.delay + (0.0 if fit.space.knows_position else 0.5)) * fit.space.sample_time
         return cls(gains=gains_of(fit), delay=delay, model=fit.model.to_dict(), error=error)
 
     @property
@@ -66,8 +68,9 @@ class Record(Settings):
     version: str = ""
     data_hash: str = ""
     samples: int = 0
-    layout: Layout = Layout(input=Channel(column="u"), output=Position(column="y"))
+    layout: Layout = Layout(input=Input(column="u"), output=Output(column="y"))
     reference: str | None = None  # the column that the config named
+    drive_gains: list[Number] = Field(default=[])  # what the drive adds by itself: see Drive.added
     units: dict[str, str] = Field(default={})  # as the files gave them
     output_range: tuple[Number, Number] = (0.0, 0.01)  # of y in the training logs
     lowpass: Positive | None = None  # Hz
@@ -81,6 +84,7 @@ class Record(Settings):
     cost: Number | None = None
     stop: str = ""
     history: list[tuple[int, Number]] = Field(default=[])  # iteration and cost
+    notes: list[str] = Field(default=[])  # on the drive, which a verdict starts with
     doubts: list[str] = Field(default=[])  # those of the warnings that a verdict must start with
     warnings: list[str] = Field(default=[])
 
@@ -102,6 +106,15 @@ class Record(Settings):
         return channel.unit or (self.units.get(channel.column, "") if channel.gain == 1 else "")
 
 
+def drive_of(model: AxisModel) -> Drive:
+    return Drive(model.input_kind, model.output_kind, tuple(Record.of(model).drive_gains))
+
+
+def learned_name(model: AxisModel) -> str:
+    """Returns what the model's equation gives, which is what fits and plots are about."""
+    return "u − y" if model.commands_position else "u"
+
+
 @dataclass(frozen=True)
 class Units:
     """For labels. Empty where the logs gave none."""
@@ -109,17 +122,21 @@ class Units:
     input: str
     output: str
     signals: list[str]
+    position: str  # the output's, or for a velocity that of its integral
 
     @classmethod
     def of(cls, model: AxisModel) -> "Units":
         record = Record.of(model)
         output = record.unit(record.layout.output)
-        derived = [output and output + per for per in ("", "/s", "/s²", "/s³", "/s⁴")]
+        position = output
+        if output and model.output_kind == "velocity":
+            position = output.removesuffix("/s") if output.endswith("/s") else f"({output} s)"
+        derived = [position and position + per for per in ("", "/s", "/s²", "/s³", "/s⁴")]
         signals = [
             record.units.get(s.column, "") if s.column else "" if s.hysteresis else derived[s.order]
             for s in model.signals
         ]
-        return cls(record.unit(record.layout.input), output, signals)
+        return cls(record.unit(record.layout.input), output, signals, position)
 
     def gain(self, name: str) -> str:
         return self.coefficient(f"a{LINEAR.index(name)}" if name in LINEAR else "c")
@@ -129,4 +146,6 @@ class Units:
         seconds = ("", "s", "s²", "s³", "s⁴")[power] if power < 5 else f"s^{power}"
         if name[0] != "a":
             return seconds if name[0] == "b" else self.input
-        return f"{self.input} {seconds}".strip() + f"/{self.output}" if self.input and self.output else ""
+        if self.input and self.input == self.position:
+            return seconds
+        return f"{self.input} {seconds}".strip() + f"/{self.position}" if self.input and self.output else ""

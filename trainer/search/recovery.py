@@ -55,19 +55,20 @@ def _without_weak_lines(terms: Sequence[Term]) -> list[Term]:
     for term in terms:
         if len(term.factors) == 1 and (wave := term.factors[0]).signal.period:
             lines = powers.setdefault(wave.signal, {})
-            lines[wave.argument] = lines.get(wave.argument, 0.0) + term.force**2
+            lines[wave.argument] = lines.get(wave.argument, 0.0) + term.force**2 + term.washout**2
     most = SETTINGS.tuned_harmonics
     weak = {(s, line) for s, own in powers.items() for line in sorted(own, key=own.__getitem__)[:-most]}
     return [term for term in terms if not any((f.signal, f.argument) in weak for f in term.factors)]
 
 
-def _regressors(term: Term, preview: int, space: SearchSpace) -> Iterator[Regressor]:
+def _regressors(term: Term, model: AxisModel, space: SearchSpace) -> Iterator[Regressor]:
     factors = tuple(replace(factor, signal=_untimed(factor.signal, space)) for factor in term.factors)
     if term.taps:
-        latest = preview - round(term.factors[0].signal.delay)
+        latest = model.structure.preview - round(term.factors[0].signal.delay)
         yield from (Regressor(factors, tap=latest - index) for index in range(len(term.taps) + 1))
     else:
-        yield Regressor(factors, int(np.flatnonzero(term.a)[0]) if any(term.a) else None)
+        order = int(np.flatnonzero(term.a)[0]) if any(term.a) else None
+        yield Regressor(factors, order, bypasses_loop=bool(model.integral_time and term.force))
 
 
 def _with_delays(
@@ -88,6 +89,9 @@ def _with_delays(
 def _with_poles(structure: ModelStructure, model: AxisModel) -> ModelStructure:
     """Returns the structure with the model's poles. Of three real ones, the two nearest are a damped pair."""
     rates = sorted(constant_rates(model), key=abs)
+    if integral_time := model.integral_time / model.sample_time:
+        rates.remove(min(rates, key=lambda rate: abs(rate + np.log1p(1 / integral_time))))
+        structure = replace(structure, integral_time=integral_time)
     if len(rates) % 2:
         is_last = len(rates) > 1 and abs(rates[0] - rates[1].conjugate()) < abs(rates[2] - rates[1].conjugate())
         structure = replace(structure, creep=-1 / float(rates.pop(-1 if is_last else 0).real))
@@ -104,7 +108,7 @@ def resumed(model: AxisModel, blocks: Blocks, space: SearchSpace, cutoff: float 
     regressors = [*rigid_regressors(space), *cross_terms(space)]
     if model.function.layers[-1][-1, 0]:  # a log of one pass would not be offered the spring
         regressors.append(SPRING)
-    regressors += [regressor for term in terms for regressor in _regressors(term, preview, space)]
+    regressors += [regressor for term in terms for regressor in _regressors(term, model, space)]
     structure = _with_poles(_with_delays(ModelStructure(()), model, terms, space), model)
     regression = regression_on(
         blocks, space, cutoff, max(most_preview(structure.delay, space), preview if elements else 0)

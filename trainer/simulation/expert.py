@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy.optimize import least_squares
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.axis import AxisModel, Structure
+from lpvff.runtime.axis import AxisModel, InputKind, Structure
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.functions import Polynomial
 from lpvff.runtime.model import Model
@@ -38,14 +39,14 @@ def _axis(gains: Array, r: Array, sample_time: float, delay: float) -> AxisModel
     return AxisModel(sample_time, form, (velocity, angle), function, terms=terms)
 
 
-def _drive(gains: Array, loop: ClosedLoop, delay: float) -> Controller:
+def _drive(gains: Array, loop: ClosedLoop, delay: float, kind: InputKind = "force") -> Controller:
     """From (axes, gains). No axis knows of another."""
     pairs = zip(gains, loop.r.reshape(-1, loop.axes).T, strict=True)
-    return Controller(Model.of(*(_axis(own, r, loop.sample_time, delay) for own, r in pairs)))
+    return Controller(Model.of(*(replace(_axis(own, r, loop.sample_time, delay), input_kind=kind) for own, r in pairs)))
 
 
 def expert_feedforward(
-    loop: ClosedLoop, mass: float | Sequence[float], delay: float, gravity: bool = False
+    loop: ClosedLoop, mass: float | Sequence[float], delay: float, gravity: bool = False, kind: InputKind = "force"
 ) -> Controller:
     """Gains from position to snap, Coulomb friction and an offset, tuned on the true plant for the least error.
 
@@ -59,14 +60,17 @@ def expert_feedforward(
         The samples from u to y, with half of one for a hold.
     gravity
         Adds a gain on the cosine of the reference, for a joint.
+    kind
+        Of the input. For a position, the gains are those of the correction to the reference.
     """
-    first = loop.run(mass_feedforward(mass, loop.sample_time, math.ceil(delay)))
-    r, u = (x.reshape(-1, loop.axes) for x in (loop.r, first.u))
+    is_position = kind == "position"
+    first = loop.run(loop.r if is_position else mass_feedforward(mass, loop.sample_time, math.ceil(delay)))
+    r, u = (x.reshape(-1, loop.axes) for x in (loop.r, first.error if is_position else first.u))
     terms = np.stack([_drive(np.tile(unit, (loop.axes, 1)), loop, delay).run(r).T for unit in np.eye(7 + gravity)], -1)
     size = np.maximum(np.sqrt(np.mean(terms**2, axis=1)), 1e-300) / u.std(axis=0)[:, None]
 
     def drive(scaled: Array) -> Controller:
-        return _drive(scaled.reshape(size.shape) / size, loop, delay)
+        return _drive(scaled.reshape(size.shape) / size, loop, delay, kind)
 
     def errors(scaled: Array) -> Array:
         return np.asarray(np.nan_to_num(loop.run(drive(scaled)).error.ravel() / first.rms, nan=1e3))

@@ -7,8 +7,10 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.plants import LpvIoPlant, TwoMass
 from lpvff.runtime.reference import Limits, move
-from lpvff.runtime.simulation import ClosedLoop, Run, mass_feedforward
+from lpvff.runtime.simulation import Run, mass_feedforward
 from lpvff.trainer.config import Config
+from lpvff.trainer.logs.experiment import Drive
+from lpvff.trainer.simulation.closed_loop import closed_loop
 
 SAMPLE_TIME = 1e-3
 SAMPLES = 6400
@@ -56,6 +58,7 @@ class Moves:
 
 MOVES = {
     "motor": Moves((0.0, 0.27), Limits(0.35, 5, 180, 14_000), 0.2, 50e-9),
+    "cnc": Moves((0.0, 0.2), Limits(0.18, 1.8, 50, 3500), 0.5e-6, 50e-9),
     "arm": Moves((-1.3, 1.3), Limits(1.6, 7, 90, 2500), 0.03, 1e-6),
 }
 
@@ -70,17 +73,14 @@ def independent_moves(
 
 
 def machine_log(config: Config, moves: Moves, seed: int) -> Run:
-    """12,000 samples of a shipped config's plant under mass feedforward, with a disturbance and sensor noise."""
+    """12,000 samples of a shipped config's plant under its usual feedforward, with a disturbance and sensor noise."""
     noisy = config.updated("plant", disturbance=moves.disturbance, noise=moves.noise, seed=seed)
-    plant, feedback = (
-        config.require(noisy.plant, "plant", "a log"),
-        config.require(config.feedback, "feedback", "a log"),
-    )
+    plant = config.require(noisy.plant, "plant", "a log")
     masses, sample_time = plant.rigid_masses, config.require(config.data, "data", "a log").sample_time or SAMPLE_TIME
     r = independent_moves(seed, len(masses), moves.stroke, moves.limits, 12_000, sample_time)
-    loops = [feedback.build(mass, sample_time) for mass in masses]
-    loop = ClosedLoop(plant.build(sample_time, config.folder), loops, sample_time, r)
-    return loop.run(mass_feedforward(masses, sample_time, plant.lag))
+    is_position = plant.drive == Drive("position")
+    loop = closed_loop(noisy, sample_time, r, None, (), is_position)
+    return loop.run(loop.r if is_position else mass_feedforward(masses, sample_time, plant.lag))
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,17 @@ import cortex_m
 import numpy as np
 import pytest
 from exports import TOLERANCES, WARNINGS, build, hostile_model
-from models import VARIETY, changed, coupled_model, random_model, relative_error, smooth_inputs
+from models import (
+    VARIETY,
+    changed,
+    coupled_model,
+    position_model,
+    random_model,
+    relative_error,
+    smooth_inputs,
+    speed_model,
+    stroke,
+)
 
 from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.trainer import export_model
@@ -16,7 +26,7 @@ PIPE = """
 #include "axis.h"
 int main(void)
 {
-    double in[AXIS_AXES + 1 + AXIS_RHO_COUNT], out[AXIS_AXES + 1];
+    double in[AXIS_AXES + 1 + AXIS_RHO_COUNT], out[AXIS_AXES + 1] = {-7};
     axis_state state;
     axis_reset(&state);
     while (fread(in, sizeof *in, AXIS_AXES + AXIS_RHO_COUNT, stdin)) {
@@ -99,6 +109,27 @@ def test_faults_are_met_as_in_python(name, precision, tmp_path):
     u, flags = exported_run(controller.model, precision, tmp_path, r, rho)
     assert np.array_equal(flags, expected[:, 1]) and np.bitwise_or.reduce(flags.astype(int)) == 63
     assert relative_error(u, expected[:, 0]) < TOLERANCES[precision]
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("make", [position_model, speed_model])
+def test_a_position_command_and_a_speed_loop_match_the_controller(make, precision, tmp_path):
+    controller = Controller(make())
+    r, rho = smooth_inputs(controller.model)
+    (u, _), base = exported_run(controller.model, precision, tmp_path, r, rho), r if make is position_model else 0
+    assert relative_error(u - base, controller.run(r, rho) - base) < TOLERANCES[precision]
+    assert subprocess.run(build(tmp_path, "axis.c", "selftest/axis_selftest.c")).returncode == 0
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize("first", [100, 350], ids=["at rest", "at full speed"])
+def test_lost_samples_never_move_a_position_command_faster_than_the_reference_moved(first, precision, tmp_path):
+    r = stroke()
+    speed = np.abs(np.diff(r[:first])).max()
+    r[[3, *range(first, first + 4)]] = np.nan
+    u, flags = exported_run(position_model(), precision, tmp_path, r, np.full((700, 1), 0.5))
+    assert u[0] == -7 and flags[0] == 1, "without a reference, u is not written"
+    assert np.abs(np.diff(u[first - 4 :])).max() <= 1.001 * speed + 1e-11 and u[-1] == u[-200] and flags[-1] == 16
 
 
 @pytest.mark.parametrize("name", ["every_signal", "physics_and_network"])

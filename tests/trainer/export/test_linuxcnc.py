@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exports import hostile_model
-from models import VARIETY, coupled_model, random_model, relative_error, smooth_inputs
+from models import VARIETY, coupled_model, position_model, random_model, relative_error, smooth_inputs, stroke
 
 from lpvff.runtime import Controller, InputError, Smoother, Status
 from lpvff.trainer import export_model
@@ -126,6 +126,13 @@ def test_u_is_the_controllers_for_the_setpoint_that_it_hands_back(name, replay):
     u, setpoints, _, _ = replay(model, r, rho, extra_delay=3)
     assert relative_error(setpoints[3:], Smoother(model).run(r)[:-3]) < 1e-15
     assert relative_error(u[:-9], Controller(model).run(setpoints, rho)[:-9]) < 1e-10
+
+
+def test_a_position_command_is_r_while_it_is_off_and_comes_to_rest_after_a_fault(replay):
+    r, enable = stroke(), np.arange(700) >= 50
+    r[[20, *range(350, 354)]] = np.nan
+    u, _, flags, _ = replay(position_model(smoothing=0.01), r, np.full((700, 1), 0.5), enable)
+    assert (u[:50] == 0.15).all() and int(flags[-1]) & Status.FAULT and u[-1] == pytest.approx(r[349], abs=1e-3)
 
 
 def test_while_it_is_off_r_passes_and_a_fault_is_cleared(replay):

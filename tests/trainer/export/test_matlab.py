@@ -3,7 +3,7 @@ import subprocess
 import numpy as np
 import pytest
 from exports import hostile_model
-from models import VARIETY, coupled_model, random_model, relative_error, smooth_inputs
+from models import VARIETY, coupled_model, position_model, random_model, relative_error, smooth_inputs
 from scipy.io import loadmat, savemat
 
 from lpvff.runtime import Controller
@@ -30,6 +30,7 @@ MODELS = {
     "no_rho": lambda: random_model(degree=0, signals=(), preview=2),
     "physics": lambda: random_model(**VARIETY["physics_and_network"], rough_above=(1, 2, 1e3, 1e5)),
     "coupled": coupled_model,
+    "position": position_model,
     "hostile": hostile_model,
 }
 

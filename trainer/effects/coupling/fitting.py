@@ -94,5 +94,5 @@ class PoseCoupling(Effect):
     tier = Tier.SPECIAL
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
-        if fit.space.is_coupled and fit.space.takes_forces:
+        if fit.space.is_coupled and fit.space.takes_forces and fit.space.knows_position:
             yield with_elements(fit)

@@ -21,17 +21,17 @@ _FEWEST_COUNTS = 100  # over the stroke: with fewer, acceleration is only roundi
 VISCOUS, COULOMB, INERTIA, MOVING, OFFSET, SPRING, ALL = 0, 1, 2, slice(5), 5, 6, slice(None)
 
 
-def _smoothed(x: Array, width: int) -> Array:
+def smoothed(x: Array, width: int) -> Array:
     for _ in range(_PASSES):
         x = uniform_filter1d(x, width, 0, np.empty(x.shape), mode="nearest")
     return x
 
 
-def _width(y: Array) -> int:
+def smoothing_width(y: Array) -> int:
     """The widest smoothing that leaves the motion as it is. Coming from above, it is not misled by noise."""
     width = len(y) // 100 * 2 + 1
     while width > 1:
-        velocity = np.diff(_smoothed(y, width))[_PASSES * width // 2 : -_PASSES * width // 2]
+        velocity = np.diff(smoothed(y, width))[_PASSES * width // 2 : -_PASSES * width // 2]
         ramp = velocity.std() / (np.diff(velocity).std() or np.inf)
         if ramp / _PER_RAMP >= width:
             break
@@ -45,7 +45,7 @@ class Balance:
     def __init__(self, log: Recording, others: Sequence[Array] = ()) -> None:
         """The outputs of `others` sharpen the weights. But so many terms do not hold at rest, where none is fitted."""
         self.log, self._others = log, others
-        self.width = _width(max((log.y[piece] for piece in log.pieces), key=len))
+        self.width = smoothing_width(max((log.y[piece] for piece in log.pieces), key=len))
         self.stride = 1 + self.width // 4
         self.reach = edge = _PASSES * self.width // 2 + 4  # samples on each side that a row depends on
         self._rows = [slice(edge, piece.stop - piece.start - edge, self.stride) for piece in log.pieces]
@@ -58,7 +58,7 @@ class Balance:
         """A signal or its derivative, smoothed, at the rows."""
         parts = []
         for piece, rows in zip(self.log.pieces, self._rows, strict=True):
-            part = _smoothed(x[piece], self.width)
+            part = smoothed(x[piece], self.width)
             for _ in range(order):
                 part = np.gradient(part)
             parts.append(part[rows])

@@ -28,7 +28,7 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """Rounding is a fault where it is both the main error of y and large against the motion."""
     log = balance.log
     step = _step(log.joined(log.y))
-    if not step or not len(balance.rows):
+    if not step or not len(balance.rows) or log.layout.output.kind == "velocity":  # whose running sum has no grid
         return log, []
     ramp = np.mean(balance.velocity**2) / (np.sqrt(np.mean(balance.sampled(log.y, 2) ** 2)) or np.inf)
     if log.noise > _ROUNDING * step or step < _COARSE * ramp:

@@ -1,0 +1,78 @@
+"""Plain gains under the names that users type: those of WPILib, of LinuxCNC's pid and of CiA 402.
+
+None of the three looks ahead, so the delay d goes into the higher gains by the series of e^(s d).
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.search.gains import LINEAR
+
+# By the kind of input: the object that the feedforward goes to, and its unit.
+_OFFSETS = {
+    "force": ("torque offset", "60B2h", "thousandths of the rated torque"),
+    "velocity": ("velocity offset", "60B1h", "the drive's unit of velocity"),
+    "position": ("position offset", "60B0h", "the drive's unit of position"),
+}
+
+
+def advanced(gains: Sequence[float], seconds: float) -> list[float]:
+    """Returns the gains from position to snap that act as these would that much earlier."""
+    series = [seconds**order / math.factorial(order) for order in range(len(gains))]
+    return list(np.convolve(gains, series)[: len(gains)].tolist())
+
+
+def _on_differences(gains: Sequence[float], sample_time: float) -> list[float]:
+    """Returns the gains for backward differences δ in place of derivatives, by s = −ln(1 − Ts δ) / Ts."""
+    s = Polynomial([0, *(sample_time ** (order - 1) / order for order in range(1, len(gains)))])
+    return list(np.pad(Polynomial(gains)(s).coef, (0, len(gains)))[: len(gains)].tolist())
+
+
+def _wpilib(gains: Mapping[str, Any], linear: Sequence[float]) -> dict[str, float]:
+    """kG is the constant of an elevator, or the amplitude of an arm's cosine."""
+    joint = gains.get("with_gravity")
+    load = {"kG": joint["gravity"], "horizontal": joint["phase"] * joint["period"] / math.tau} if joint else {}
+    return {"kS": gains["coulomb"], "kV": linear[1], "kA": linear[2], "kG": gains["offset"]} | load
+
+
+def vendor_gains(gains: Mapping[str, Any], model: AxisModel) -> dict[str, dict[str, Any]]:
+    """Returns each set from the plain gains at their preview. A position command has no use for WPILib's volts."""
+    sample_time, linear = model.sample_time, [gains[name] for name in LINEAR]
+    ahead = gains["preview"] * sample_time
+    now, first = advanced(linear, ahead), int(model.output_kind == "velocity")
+    of_pid = _on_differences(now[first:], sample_time)
+    if model.commands_position:
+        of_pid[0] += 1
+    sets: dict[str, dict[str, Any]] = {
+        "linuxcnc": {f"FF{order}": gain for order, gain in enumerate(of_pid[:4])} | {"bias": gains["offset"]},
+        "cia402": {"object": _OFFSETS[model.input_kind][1], **dict(zip(LINEAR[:3], now, strict=False))},
+    }
+    sets["cia402"] |= {"coulomb": gains["coulomb"], "offset": gains["offset"]}
+    if not model.commands_position:  # WPILib allows for the hold of half a sample by itself
+        sets["wpilib"] = _wpilib(gains, advanced(linear, ahead - sample_time / 2))
+    return sets
+
+
+def _listed(gains: Mapping[str, Any], names: Sequence[str]) -> str:
+    return ", ".join(f"{name} = {gains[name]:.6g}" for name in names)
+
+
+def described(sets: Mapping[str, Mapping[str, Any]], model: AxisModel) -> Iterator[str]:
+    """Yields a line for each set."""
+    yield "For controllers that cannot look ahead:"
+    if wpilib := sets.get("wpilib"):
+        zero = f", with the angle counted from r = {wpilib['horizontal']:.4g}" if "horizontal" in wpilib else ""
+        yield f"  WPILib, if u is in volts: {_listed(wpilib, ['kS', 'kV', 'kA', 'kG'])}{zero}"
+    yield f"  LinuxCNC's pid, with error-previous-target off: {_listed(sets['linuxcnc'], list(sets['linuxcnc']))}"
+    (name, index, unit), cia402 = _OFFSETS[model.input_kind], sets["cia402"]
+    signals = {"position": " · position", "velocity": " · velocity", "acceleration": " · acceleration"}
+    signals |= {"coulomb": " · sign(velocity)", "offset": ""}
+    total = " + ".join(f"{cia402[key]:.6g}{signal}" for key, signal in signals.items() if cia402[key]) or "0"
+    yield f"  CiA 402: {name} ({index}) = {total.replace('+ -', '- ')}, converted to {unit}"
+    if model.input_kind == "force" and model.output_kind == "position":
+        yield "    In cyclic synchronous position mode, also set the velocity offset (60B1h) as it was in the log."
