@@ -11,9 +11,12 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import measured_columns
 from lpvff.runtime.version import VERSION
-from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, gain_warnings, log_warnings
+from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, log_warnings, ripple_warnings
+from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.envelope import Envelope
 from lpvff.trainer.analysis.evaluation import evaluate_logs
+from lpvff.trainer.analysis.forecast import forecast_for, has_reference
+from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.result import AxisResult, Result
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
@@ -25,12 +28,12 @@ from lpvff.trainer.effects.chain.search import find_chain
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.estimation.progress import Progress, watching
 from lpvff.trainer.logs.checks import require_variation
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import has_column, load_logs
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.search.account import account_of, hertz
+from lpvff.trainer.search.account import account_of, baseline_of, hertz
 from lpvff.trainer.search.final import Outcome, choose
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.record import Record
@@ -71,6 +74,8 @@ def _fitted(
     """Returns the model of one axis, and the record of how it came about."""
     logs, (outcome, selection) = plan.logs, choose(plan, workers, watch)
     choice: dict[str, Any] = account_of(selection, outcome) if selection else {}
+    if not selection and has_reference(logs):
+        choice = baseline_of(plan, outcome.model)
     found, measured = outcome.fit, np.concatenate([logs.as_measured(experiment.y) for experiment in logs.experiments])
     resolved = layout.input.model_copy(update={"kind": logs.drive.input_kind})
     return outcome, Record(
@@ -99,13 +104,26 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     logs, record, found = plan.logs, Record.of(model), outcome.fit
     on_training = evaluate_logs(model, logs, outcome.cutoff)
     on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
-    cost, doubts = found.cost if found else on_training.cost, [*drive.doubts, *doubts_about(model, logs, on_training)]
+    cost, forecast = found.cost if found else on_training.cost, forecast_for(model, plan.excerpt)
+    findings: dict[str, Any] = {
+        "doubts": [*drive.doubts, *doubts_about(model, logs, on_training)],
+        "forecast": forecast and forecast.model_dump(),
+    }
+    if (
+        record.selection
+        and logs.axes == 1
+        and logs.drive == Drive(output_kind=model.output_kind)
+        and math.isfinite(cost)
+    ):
+        findings["parameters"] = Parts(model, max(plan.excerpt.experiments, key=len)).parameters
+    model = replace(model, record={**model.record, **findings})
+    doubts = doubts_of(model)
     warnings = [
         *doubts,
-        *gain_warnings(record, plan.settings),
+        *ripple_warnings(record),
         *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
         *drive.warnings,
-        *fit_warnings(outcome, record, on_training, on_validation),
+        *fit_warnings(outcome, on_training, on_validation),
     ]
     told = {"cost": cost, "notes": list(drive.notes), "doubts": doubts, "warnings": list(dict.fromkeys(warnings))}
     model = replace(model, record={**model.record, **told})

@@ -31,7 +31,7 @@ def figures(outcome, expected_status=0):
 
 def test_demo_prints_the_fit_and_the_tracking_and_saves_its_work(lpvff):
     status, output, _ = lpvff("demo")
-    assert status == 0 and "Validation" in output and "mass feedforward" in output
+    assert status == 0 and "validation data" in output and "mass feedforward" in output
     assert Path("lpvff-demo/demo.png").read_bytes().startswith(b"\x89PNG") and Path("lpvff-demo/report.html").exists()
     tracking = figures(lpvff("simulate", "lpvff-demo/two_mass.yaml", "--model", "lpvff-demo/model.yaml", "--json"))
     assert tracking["feedback"]["rms"] > tracking["mass_feedforward"]["rms"] > 20 * tracking["learned"]["rms"]

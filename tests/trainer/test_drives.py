@@ -120,7 +120,7 @@ class TestPositionCommand:
     def test_it_finds_the_drives_loop_and_says_how_much_following_error_goes(self):
         result = trained("machine tool")
         assert result.model.axis.integral_time == pytest.approx(0.03, rel=0.1) and not result.warnings
-        assert "taken for a position command" in result.verdict and "% of the following error" in result.verdict
+        assert "taken for a position command" in result.verdict and "% of the logged following error" in result.verdict
         assert "velocity gain" in str(result) and "of u − y" in str(result) and "viscous" not in str(result)
 
     def test_its_fit_on_another_log_is_about_the_correction(self):

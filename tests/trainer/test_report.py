@@ -60,7 +60,7 @@ def test_the_demos_report_draws_every_plot_and_zooms(lpvff, tmp_path, opened):
 def test_emps_has_its_units_and_beats_the_physical_model(data, tmp_path, opened):
     config = shipped_config("emps.yaml", train=[EMPS_LOG])
     answers = write_report(train(config).model, config, tmp_path / "report.html")
-    assert "times below that of the physical model" in answers[0]
+    assert "times below that of plain gains" in answers[0]
     assert {"velocity [m/s]", "a2 [N s²/m]"} <= set(opened(tmp_path / "report.html")[1]["coefficients_1"])
 
 

@@ -48,7 +48,7 @@ def test_train_evaluate_and_the_report_give_one_verdict(motor, lpvff):
     write_csv("log.csv", MOTOR.log(1, 4000))
     status, output, _ = lpvff("evaluate", "model.yaml", "log.csv")
     answers = write_report("model.yaml", MOTOR.config("log.csv"), "report.html")
-    assert status == 0 and output.startswith("Verdict") and motor.summary().startswith("Verdict")
+    assert status == 0 and output.startswith("Verdict") and motor.summary().startswith("Deploy?     You may")
     for text in (motor.summary(), output, Path("report.html").read_text(encoding="utf-8")):
         assert motor.verdict in text and "Coulomb friction" in text and "hysteresis" in text
     assert "Yes." in answers[0] and "encoder's zero" in answers[1]
@@ -111,7 +111,7 @@ def rigid_config(y, **data):
 def test_a_model_that_gains_nothing_says_so_first(tmp_path):
     config = rigid_config(zoo.random_moves(0, 4000))
     result = train(config)
-    assert result.summary().startswith("Verdict     It gains nothing") and "gains nothing" in result.warnings[0]
+    assert result.verdict.startswith("It gains nothing") and "gains nothing" in result.warnings[0]
     assert "Not clearly. It gains nothing" in write_report(result.model, config, tmp_path / "report.html")[0]
 
 

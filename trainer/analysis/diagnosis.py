@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.analysis.description import gain_name
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
-from lpvff.trainer.analysis.standing import on_held_out
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.estimation.dataset import Dataset
@@ -40,6 +40,12 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
             f"It rests on too little data: there are only {dataset.count} samples for {model.size} parameters. "
             "Log for longer, or use a smaller network."
         )
+    if (physical := Record.of(model).physical) and physical.confounded:
+        names = " and ".join(gain_name(name, model) for name in physical.confounded)
+        yield (
+            f"The log has too little excitation to tell {names} from the other terms. The model holds for that motion "
+            "alone. Record moves of several lengths and speeds."
+        )
     if training.relative > _POOR_FIT and not model.commands_position:  # whose verdict gives that share as a gain
         yield (
             f"The fit is poor: the residual is {training.relative:.0%} of u. Check that the input is the whole "
@@ -49,13 +55,7 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
         )
 
 
-def gain_warnings(record: Record, settings: ModelSettings) -> Iterator[str]:
-    comparison = on_held_out(record)
-    if comparison and comparison[1] == "doubtful":
-        yield f"{comparison[0]} A drive's own gains will do as well, unless a longer or quieter log shows more."
-    if comparison and comparison[1] == "bad":
-        remedy = "Leave the model section out" if "auto" in settings.scheduling else "Add auto to model.scheduling"
-        yield f"{comparison[0]} {remedy}, and train again."
+def ripple_warnings(record: Record) -> Iterator[str]:
     if record.unused_period:
         yield (
             f"A ripple with a period of {record.unused_period:.5g} was found, and left out: it gains little, and does "
@@ -88,13 +88,9 @@ def log_warnings(logs: Logs, dataset: Dataset, model: AxisModel, settings: Model
         )
 
 
-def fit_warnings(
-    outcome: Outcome, record: Record, training: AxisEvaluation, validation: AxisEvaluation | None
-) -> Iterator[str]:
+def fit_warnings(outcome: Outcome, training: AxisEvaluation, validation: AxisEvaluation | None) -> Iterator[str]:
     if outcome.constant_b:
         yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."
-    if record.stop == Stop.INTERRUPTED:
-        yield "Training was interrupted, and this is the best model so far. Train again to finish it."
     if found := outcome.fit:
         if not found.stable:
             yield "The controller is unstable for some ρ. Do not deploy it. Train with stability: guaranteed."

@@ -43,7 +43,9 @@ class Envelope:
             lowpass(e.y, cutoff)[min(edge, len(e) // 3) : len(e) - min(edge, len(e) // 3)] for e in experiments
         )
         planned = _peaks(e.r for e in experiments if e.r is not None)
-        self.is_reference_rough = bool((planned > FAR_BEYOND * moved).any())
+        # A drive that takes a position filters it, so there the snap of an ordinary S-curve does not show in y.
+        judged = slice(-1 if logs.drive.input_kind == "position" else None)
+        self.is_reference_rough = bool((planned > FAR_BEYOND * moved)[judged].any())
         is_planned = all(e.r is not None for e in experiments) and not self.is_reference_rough
         # A reference that is far gentler than the motion, such as a constant, is not what moved the machine.
         self._peaks = planned if is_planned and planned[0] > moved[0] / 2 else moved

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -15,13 +15,14 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
+from lpvff.trainer.analysis.forecast import has_reference, logged_error, rms
 from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.prediction import deployed_residual, past_of
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.layout import Layout
-from lpvff.trainer.logs.loading import MODELS, Stretches, load_logs
+from lpvff.trainer.logs.loading import MODELS, Stretches, has_column, load_logs
 from lpvff.trainer.regression.band import find_band
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
@@ -40,6 +41,7 @@ class AxisEvaluation:
     predictions: Sequence[Array]
     warnings: Sequence[str] = ()
     _yardstick: "_Yardstick | None" = None
+    tracking_error: float | None = None  # the RMS of r − y, where the log has the reference
 
     @cached_property
     def physical_model(self) -> Physical:
@@ -239,7 +241,8 @@ def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
     Returns
     -------
     Evaluation
-        With `rms` in the units of u, and the `physical` model's fit beside it.
+        With `rms` in the units of u, and the `physical` model's fit beside it. Each of its `axes` has the measured
+        `tracking_error`, if the log holds the reference.
 
     Raises
     ------
@@ -247,6 +250,11 @@ def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
         If a log cannot be read, or its columns, units or sample time are not the model's.
     """
     model = model if isinstance(model, Model) else Model.load(model)
-    logs = load_for(model, log if isinstance(log, (list, tuple)) else [log], layouts_of(model))
-    pairs = zip(model.axes, logs, strict=True)
-    return Evaluation([evaluate_logs(axis, own, Record.of(axis).cutoff(model.sample_time)) for axis, own in pairs])
+    sources, layouts = log if isinstance(log, (list, tuple)) else [log], layouts_of(model)
+    named = [name for axis in model.axes if (name := Record.of(axis).reference)]
+    has_named = all(has_column(source, name, layouts[0], Path()) for source in sources for name in named)
+    logged, fits = read_for(model, sources, layouts, references=named if has_named else None), []
+    for axis, own, as_logged in zip(model.axes, all_behind(map(drive_of, model.axes), logged), logged, strict=True):
+        fit = evaluate_logs(axis, own, Record.of(axis).cutoff(model.sample_time))
+        fits.append(replace(fit, tracking_error=rms(logged_error(as_logged)) if has_reference(as_logged) else None))
+    return Evaluation(fits)

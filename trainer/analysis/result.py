@@ -8,11 +8,12 @@ from typing import Any
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.doubts import TONES, advice, by_axis
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
-from lpvff.trainer.analysis.standing import HOMING, Standing, axis_lines, by_axis
+from lpvff.trainer.analysis.standing import Line, Standing, axis_lines
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.search.record import Record, Units, learned_name
-from lpvff.trainer.stability import Stability, check_axis
+from lpvff.trainer.stability import Stability, Verdict, check_axis
 
 
 def labelled(lines: Iterable[tuple[str, str]]) -> str:
@@ -51,18 +52,18 @@ class AxisResult:
         return self._checked or check_axis(self.model)
 
     @property
-    def _standing(self) -> Standing:
+    def standing(self) -> Standing:
         return Standing(self.model, self.validation or self.training, "validation" if self.validation else "training")
 
     @property
     def verdict(self) -> str:
-        """What speaks against the model, and how it compares with the physical model."""
-        return self._standing.verdict
+        """What speaks against the model, and how it compares with plain gains."""
+        return self.standing.verdict
 
     def to_dict(self) -> dict[str, Any]:
         record = self.model.record
         return {
-            **self._standing.to_dict(),
+            **self.standing.to_dict(),
             **vars(self.model.structure),
             "lowpass": record["lowpass"],
             "sample_time": self.model.sample_time,
@@ -77,17 +78,16 @@ class AxisResult:
             "warnings": self.warnings,
         }
 
-    def lines(self) -> list[tuple[str, str]]:
+    def details(self) -> list[Line]:
         model, record = self.model, Record.of(self.model)
         form, lowpass = model.structure, "none" if record.lowpass is None else f"{record.lowpass:.3g} Hz"
         structure = f"na {form.na}, nb {form.nb}, preview {form.preview}, offset {str(form.offset).lower()}"
         iterations = f", {self.iterations} iterations" * bool(record.history)
         fits = {"Training": self.training, "Validation": self.validation}
         return [
-            *self._standing.lines(),
+            *self.standing.details(),
             ("Chosen" if record.selection else "Model", f"{structure}, lowpass {lowpass}"),
             ("Signals", ", ".join(signal.label for signal in model.uncoupled.signals) or "none"),
-            *[("Needs", HOMING)] * model.needs_homing,
             ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
             *((name, describe_fit(fit, model)) for name, fit in fits.items() if fit),
             ("Stability", self.stability.describe()),
@@ -156,12 +156,25 @@ class Result:
             "axes": [axis.to_dict() for axis in self.axes],
         }
 
-    def _lines(self, warnings: bool) -> list[tuple[str, str]]:
-        lines = axis_lines(self.model, [axis.lines() for axis in self.axes])
-        return [*lines, *(("Warning", warning) for warning in self.warnings if warnings)]
+    @property
+    def _advice(self) -> str:
+        better = max((axis.standing.tone for axis in self.axes), key=TONES.index)
+        verdict = self.stability.verdict
+        line, _ = advice(self.model.axes, better, verdict is Verdict.UNSTABLE, bool(self.warnings))
+        stable = {
+            Verdict.CERTIFIED: " It is proved stable.",
+            Verdict.FROZEN_STABLE: " It is stable only while ρ moves slowly.",
+        }
+        return line if line.startswith("Do not") else line + stable[verdict]
 
-    def summary(self, warnings: bool = True) -> str:
-        return labelled(self._lines(warnings))
+    def _lines(self, warnings: bool, details: bool = True) -> list[Line]:
+        each = [[*axis.standing.lines(), *(axis.details() if details else ())] for axis in self.axes]
+        warned = [("Warning", warning) for warning in self.warnings if warnings]
+        return [("Deploy?", self._advice), *axis_lines(self.model, each), *warned]
+
+    def summary(self, warnings: bool = True, details: bool = True) -> str:
+        """Returns whether to deploy the model, what it will gain and what was found, and with `details` how."""
+        return labelled(self._lines(warnings, details))
 
     def __repr__(self) -> str:
         return self.summary()

@@ -1,93 +1,46 @@
-"""How a model stands against the physical model, in words: the verdict of `train`, `evaluate` and the report."""
+"""What `train`, `evaluate` and the report say of a model and its fit: the verdict, the forecast and the details."""
 
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from functools import cached_property
+from typing import Any
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.runtime.signals import REFERENCE_SIGNALS
+from lpvff.trainer.analysis.description import HOMING, coupling_of, further_effects, gain_name, main_gains, validity
+from lpvff.trainer.analysis.doubts import (
+    CLEARLY,
+    TONES,
+    Tone,
+    against_plain_gains,
+    doubt_of_gain,
+    doubts_of,
+    doubts_of_training,
+)
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
-from lpvff.trainer.search.gains import LINEAR
-from lpvff.trainer.search.record import Physical, Record, Units, drive_of
+from lpvff.trainer.analysis.wording import number, quantity, span
+from lpvff.trainer.search.account import least_gain_of
+from lpvff.trainer.search.record import Physical, Record, Units
 
-Tone = Literal["good", "doubtful", "bad"]
+Line = tuple[str, str]  # a label, and its text
 
-HOMING = "the encoder's zero where the log had it, since it depends on position"
-_CLEARLY = 1.05  # the ratio of errors that counts as a difference
-_MEANINGS = {
-    "position": "stiffness",
-    "velocity": "viscous friction",
-    "acceleration": "inertia",
-    "coulomb": "Coulomb friction",
-}
-_GAINS = {name: f"{name} gain" for name in LINEAR} | {"coulomb": "gain on the direction"}  # where u is no whole force
+NO_FORECAST = "There is none, since the log has no reference. Log the planned motion as a column r, and train again."
 
 
-def compared(own: float, other: float) -> tuple[str, Tone]:
-    """Words to go between an error and "that of" the other."""
-    if other > _CLEARLY * own:
-        return f"{other / max(own, 1e-300):.3g} times below", "good"
-    if own > _CLEARLY * other:
-        return f"{own / max(other, 1e-300):.3g} times above", "bad"
-    return "about the same as", "doubtful"
-
-
-def against_physical(own: float, physical: float, what: str) -> tuple[str, Tone]:
-    """A sentence on the model's error, which `what` names, beside the physical model's."""
-    words, tone = compared(own, physical)
-    lead = {"good": "", "doubtful": "It gains nothing: ", "bad": "It does worse than plain gains: "}[tone]
-    sentence = f"{lead}its {what} is {words} that of the physical model."
-    return sentence[0].upper() + sentence[1:], tone
-
-
-def on_held_out(record: Record) -> tuple[str, Tone] | None:
-    """None for a model that was not chosen on held-out moves."""
-    if not (record.physical and record.physical.error is not None and record.selection):
-        return None
-    what = "held-out error" + ", weighted as tracking error," * record.loop_known
-    return against_physical(record.selection[0].error, record.physical.error, what)
-
-
-def coupling_of(model: AxisModel) -> list[str]:
-    """What an axis reads of the others, in words. The references are r1, r2 and so on."""
-    found: dict[str, dict[str, None]] = {}
-    for term in model.terms:
-        for factor in (factor for factor in term.factors if factor.signal.mix):
-            signal = factor.signal
-            rubs = signal.hysteresis or factor.shape == "tanh"
-            kind = (
-                "FIR taps"
-                if term.taps
-                else "friction"
-                if rubs
-                else "angles"
-                if signal.period
-                else str(signal.reference)
-            )
-            found.setdefault(kind, {})[signal.mixed] = None
-    order = [kind for kind in ("angles", *REFERENCE_SIGNALS, "friction", "FIR taps") if kind in found]
-    texts = [f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}" for kind in order]
-    chains = (signal.chain for signal in model.signals if signal.chain)
-    return [*(f"a chain of rigid links on {', '.join(f'r{j + 1}' for j in c.joints)}" for c in chains), *texts]
-
-
-def by_axis(axes: Sequence[AxisModel], texts: Sequence[Sequence[str]]) -> list[str]:
-    """What is said of each axis, once. Of coupled axes, it is led by the output's name unless it is said of all."""
-    names = [Record.of(axis).layout.output.column for axis in axes]
-    pairs = ((name, text) for name, own in zip(names, texts, strict=True) for text in own)
-    return list(dict.fromkeys(text if all(text in own for own in texts) else f"{name}: {text}" for name, text in pairs))
-
-
-def axis_lines(model: Model, lines: Sequence[Sequence[tuple[str, str]]]) -> list[tuple[str, str]]:
-    """The labelled lines of each axis, under a heading if there are several."""
-    joined = list[tuple[str, str]]()
-    for number, (axis, own) in enumerate(zip(model.axes, lines, strict=True), 1):
+def axis_lines(model: Model, lines: Sequence[Sequence[Line]]) -> list[Line]:
+    """Returns the labelled lines of each axis, under a heading if there are several."""
+    joined = list[Line]()
+    for place, (axis, own) in enumerate(zip(model.axes, lines, strict=True), 1):
         layout = Record.of(axis).layout
-        joined += [(f"Axis {number}", f"{layout.output.column} by {layout.input.column}")] * (len(lines) > 1)
+        if len(lines) > 1:
+            joined.append((f"Axis {place}", f"{layout.output.column} by {layout.input.column}"))
         joined += own
     return joined
+
+
+def _first_sentence(text: str) -> str:
+    return text.split(". ")[0].removesuffix(".") + "."
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +51,7 @@ class Standing:
     fit: AxisEvaluation
     where: str
 
-    @property
+    @cached_property
     def record(self) -> Record:
         return Record.of(self.model)
 
@@ -107,54 +60,87 @@ class Standing:
         return self.fit.physical_model
 
     @property
-    def comparisons(self) -> list[tuple[str, Tone]]:
-        """Training logs flatter a model, so they count only where there are no held-out moves."""
-        held_out = on_held_out(self.record)
-        if held_out and self.where == "training":
-            return [held_out]
-        here = against_physical(self.fit.rms, self.fit.physical.rms, f"error in u on the {self.where} data")
-        return [here, *[held_out] * bool(held_out)]  # type: ignore[list-item]
+    def least_gain(self) -> float:
+        """The factor by which, at the least, the error in u on a new run should be below that of plain gains.
+
+        A model that was not chosen on held-out moves has only this fit to go by. One that did worse here did worse.
+        """
+        if self.record.least_gain is not None and self.where == "training":
+            return self.record.least_gain
+        here = self.fit.physical.rms / max(self.fit.rms, 1e-300)
+        return min(here, least_gain_of(here) if self.record.least_gain is None else self.record.least_gain)
+
+    @property
+    def _measured(self) -> tuple[str, Tone] | None:
+        """The comparison on these logs, unless they trained a model that has a held-out error to show instead."""
+        if self.where == "training" and self.record.selection:
+            return None
+        return against_plain_gains(self.fit.rms, self.fit.physical.rms, f"error in u on the {self.where} data")
 
     @property
     def tone(self) -> Tone:
-        tones: list[Tone] = [tone for _, tone in self.comparisons]
-        return "bad" if "bad" in tones else "doubtful" if "doubtful" in tones or self.record.doubts else "good"
+        """How the model stands against plain gains."""
+        tones: list[Tone] = [found[1] for found in (self._measured, doubt_of_gain(self.model)) if found]
+        return max([*tones, "doubtful" if doubts_of_training(self.model) else "good"], key=TONES.index)
 
     @property
-    def verdict(self) -> str:
-        """What speaks against the model comes first."""
-        ordered = sorted(self.comparisons, key=lambda comparison: comparison[1] == "good")
-        findings = [text.split(". ")[0].removesuffix(".") + "." for text in (*self.record.doubts, *self.record.notes)]
-        return " ".join([*findings, *self._following_error, *(text for text, _ in ordered)])
+    def _promise(self) -> list[str]:
+        """What may be said of a new run. The training data flatter a model, so their own ratio is not given."""
+        measured, least = self._measured, math.floor(10 * self.least_gain) / 10
+        sentences = [measured[0]] if measured and (self.where != "training" or measured[1] != "good") else []
+        if least > CLEARLY and self.tone != "bad":
+            factor = number(least if least < 10 else math.floor(least), 6)
+            sentences.append(
+                f"On a new run, its error in u should be at least {factor} times below that of plain gains."
+            )
+        elif self.tone == "good":
+            sentences.append("On a new run, its error in u may be no smaller than that of plain gains.")
+        return sentences
 
     @property
     def _following_error(self) -> list[str]:
-        """For a position command: how much of u − y the correction takes away, on the least flattering data."""
-        if not self.model.commands_position:
+        """For a position command: how much of the logged following error goes, at the top of the forecast's range."""
+        forecast = self.record.forecast
+        if not (self.model.commands_position and forecast):
             return []
-        shares = {f"the {self.where} data": self.fit.relative}
-        if self.where == "training" and self.record.selection:
-            shares["held-out moves"] = self.record.selection[0].error
-        where, left = max(shares.items(), key=lambda item: item[1])
-        if not left < 1 / _CLEARLY:
-            return [f"It removes none of the following error on {where}."]
-        return [f"It removes {math.floor(1000 * (1 - left)) / 10:g} % of the following error on {where}."]
+        if not forecast.high * CLEARLY < forecast.logged:
+            return ["It may remove none of the logged following error."]
+        share = math.floor(1000 * (1 - forecast.high / forecast.logged)) / 10
+        return [f"It should remove at least {share:g} % of the logged following error."]
 
     @property
-    def gains(self) -> list[tuple[str, str]]:
-        """The physical model's parameters, each with its standard error and its unit."""
-        units, physical = Units.of(self.model), self.physical
-        drive = drive_of(self.model)
-        names = _MEANINGS if drive.input_kind == "force" and not drive.is_partial else _GAINS
-        rows = [
-            (names.get(name, name), f"{value:.4g} ± {error:.2g} {units.gain(name)}".strip())
-            for name, (value, error) in physical.gains.items()
-        ]
+    def verdict(self) -> str:
+        """What speaks against the model comes first, after any fault of the drive's set-up."""
+        findings = dict.fromkeys([*doubts_of_training(self.model), *self.record.notes, *doubts_of(self.model)])
+        return " ".join([*map(_first_sentence, findings), *self._following_error, *self._promise])
+
+    @property
+    def forecast(self) -> str:
+        if not (forecast := self.record.forecast):
+            return NO_FORECAST
+        unit, what = Units.of(self.model).output, "speed" if self.model.output_kind == "velocity" else "following"
+        expected, plain, logged, steady = (
+            quantity(x, unit, 2)
+            for x in (forecast.expected, forecast.plain_gains, forecast.logged, forecast.disturbance)
+        )
+        return (
+            f"Expect an RMS {what} error of {expected} ({span(forecast.low, forecast.high, unit, 2)}), against "
+            f"{plain} with plain gains and {logged} in the log{'' if unit else ', all in the unit of y'}. "
+            f"Up to {steady} of it is disturbance and noise, which no feedforward can remove."
+        )
+
+    @property
+    def gains(self) -> list[Line]:
+        """The plain gains, each with its standard error and its unit."""
+        units, physical, rows = Units.of(self.model), self.physical, []
+        for name, (value, error) in physical.gains.items():
+            remark = ": the log cannot tell it from another" if name in physical.confounded else ""
+            rows.append((gain_name(name, self.model), f"{value:.4g} ± {error:.2g} {units.gain(name)}".strip() + remark))
         return [*rows, ("delay", f"{physical.delay:.3g} s")]
 
     @property
-    def classes(self) -> list[tuple[str, str]]:
-        """What each model class gained over the best simpler one."""
+    def classes(self) -> list[Line]:
+        """What each model of the search gained over the best simpler one."""
         rows, best = [], None
         for step in self.record.ladder:
             if step.error is None:
@@ -166,20 +152,46 @@ class Standing:
             best = step.error if step.kept or best is None else best
         return rows
 
-    def lines(self) -> list[tuple[str, str]]:
-        """Labelled lines for a summary."""
+    @property
+    def found(self) -> list[Line]:
+        """What the log showed of the machine, in plain words."""
+        texts = [", ".join(main_gains(self.model, self.physical)), "; ".join(further_effects(self.model))]
+        return [
+            (label, f"{text[0].upper()}{text[1:]}.")
+            for label, text in zip(("Found", "Also"), texts, strict=True)
+            if text
+        ]
+
+    @property
+    def needs(self) -> str:
+        """What the caller must give the step, as a sentence, or nothing."""
+        preview = self.model.structure.preview
+        needs = [f"the reference {preview} sample(s) ahead"] if preview else []
+        needs += [HOMING] if self.model.needs_homing else []
+        return f"It needs {', and '.join(needs)}." if needs else ""
+
+    def lines(self) -> list[Line]:
+        """Returns what a user needs to know."""
+        valid = f"{validity(self.model)} {self.needs}".strip()
+        return [("Verdict", self.verdict), ("Forecast", self.forecast), *self.found, ("Valid", valid)]
+
+    def details(self) -> list[Line]:
+        """Returns how the search came to the model."""
+        drive = [("Drive", note) for note in self.record.notes if note not in self.verdict]
+        gains = [("Plain gain", f"{name} {text}") for name, text in self.gains]
         tried = [("Tried", f"{name}: {text}") for name, text in self.classes]
         coupling = "; ".join(coupling_of(self.model))
-        gains = [("Physical", f"{name} {text}") for name, text in self.gains]
-        drive = [("Drive", note) for note in self.record.notes if note not in self.verdict]
-        return [("Verdict", self.verdict), *drive, *gains, *tried, *[("Coupling", coupling)] * bool(coupling)]
+        return [*drive, *gains, *tried, *([("Coupling", coupling)] if coupling else [])]
 
     def to_dict(self) -> dict[str, Any]:
-        gains = {
-            name: {"value": value, "standard_error": error} for name, (value, error) in self.physical.gains.items()
-        }
+        forecast, pairs = self.record.forecast, self.physical.gains.items()
+        gains = {name: {"value": value, "standard_error": error} for name, (value, error) in pairs}
         return {
             "verdict": self.verdict,
+            "doubts": doubts_of(self.model),
+            "forecast": forecast and forecast.model_dump(exclude={"disturbance"}),
+            "disturbance": forecast and forecast.disturbance,
+            "least_gain": self.least_gain,
             "input_kind": self.model.input_kind,
             "physical": {"gains": gains, "delay": self.physical.delay, **self.fit.physical.to_dict()},
             "coupling": coupling_of(self.model),

@@ -41,7 +41,10 @@ def run(arguments: Namespace) -> int:
     result = train(config, progress=True)
     result.model.save(out / "model.yaml")
     runs = simulate(config, result.model, expert=arguments.machine in MOVES)
-    text, figures = result.summary(warnings=False), result.to_dict() | {"tracking": tracking_figures(runs)}
+    text, figures = (
+        result.summary(warnings=False, details=False),
+        result.to_dict() | {"tracking": tracking_figures(runs)},
+    )
     if variances and result.validation:
         ratios = result.cost / variances[0], result.validation.cost / variances[1]
         text += f"\nNoise floor cost over noise variance: {ratios[0]:.3f} in training, {ratios[1]:.3f} in validation"

@@ -6,15 +6,33 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import evaluate
 from lpvff.trainer.analysis.result import describe_fit, labelled
 from lpvff.trainer.analysis.standing import Standing, axis_lines
+from lpvff.trainer.analysis.wording import number, quantity
 from lpvff.trainer.cli.output import show, warn
+from lpvff.trainer.search.record import Forecast, Units
+
+
+def _measured(error: float, forecast: Forecast | None, unit: str) -> str:
+    text = f"This run has an RMS tracking error of {quantity(error, unit, 2)}."
+    if not forecast:
+        return text
+    if error <= forecast.high:
+        return f"{text} That is {'within' if error >= forecast.low else 'below'} the forecast for the model."
+    if error > forecast.logged / 2:
+        return f"{text} That is like the training log's, so the run was made without the model, or the model failed."
+    return (
+        f"{text} That is {number(error / forecast.expected, 2)} times the forecast. If the run was made with the "
+        "model, its moves are harder than the log's, or the machine has changed: try lpvff refine."
+    )
 
 
 def _lines(standing: Standing) -> list[tuple[str, str]]:
     record, fit = standing.record, standing.fit
     scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
-    lines = [*standing.lines(), ("Fit", describe_fit(fit, standing.model) + scope)]
+    lines = [*standing.lines(), *standing.details(), ("Fit", describe_fit(fit, standing.model) + scope)]
+    if fit.tracking_error is not None:
+        lines.insert(2, ("Measured", _measured(fit.tracking_error, record.forecast, Units.of(standing.model).output)))
     if not record.physical:
-        lines.append(("Note", "The file holds no physical model, so one was fitted to this log, which flatters it."))
+        lines.append(("Note", "The file holds no plain gains, so they were fitted to this log, which flatters them."))
     return lines
 
 
@@ -22,7 +40,10 @@ def run(arguments: Namespace) -> int:
     model = Model.load(arguments.model)
     fit = evaluate(model, arguments.log)
     standings = [Standing(axis, own, "given") for axis, own in zip(model.axes, fit.axes, strict=True)]
-    each = [own.to_dict() | own.fit.to_dict() | {"lowpass": own.record.lowpass} for own in standings]
+    each = [
+        own.to_dict() | own.fit.to_dict() | {"lowpass": own.record.lowpass, "tracking_error": own.fit.tracking_error}
+        for own in standings
+    ]
     figures = each[0] if len(each) == 1 else fit.to_dict() | {"axes": each}
     show(arguments, labelled(axis_lines(model, list(map(_lines, standings)))), figures | {"warnings": fit.warnings})
     warn(fit.warnings)

@@ -15,7 +15,12 @@ def run(arguments: Namespace) -> int:
         model, arguments.to, name, out, arguments.precision, arguments.force, arguments.smooth
     )
     stability = request.stability
-    figures = {"files": list(files), "stability": str(stability.verdict), **json.loads(files.get(f"{name}.json", "{}"))}
-    show(arguments, "\n".join([f"Exported {name} to {out}. It is {stability.verdict}.", *request.notes]), figures)
+    figures = {"files": list(files), "stability": str(stability.verdict), "doubts": request.doubts}
+    doubted = ", but its training left doubts:" if request.doubts else "."
+    lines = [
+        f"Exported {name} to the folder {str(out)!r}. Its stability is {stability.verdict}{doubted}",
+        *(f"  {doubt}" for doubt in request.doubts),
+    ]
+    show(arguments, "\n".join([*lines, *request.notes]), figures | json.loads(files.get(f"{name}.json", "{}")))
     warn([f"The model is {stability.describe()}"] if stability.verdict is not Verdict.CERTIFIED else [])
     return 0

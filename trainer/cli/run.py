@@ -10,6 +10,7 @@ from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.smoother import Smoother
+from lpvff.trainer.analysis.doubts import all_doubts
 from lpvff.trainer.analysis.evaluation import layouts_of
 from lpvff.trainer.cli.output import note, require_writable, show, warn
 from lpvff.trainer.logs.trajectory import load_trajectory
@@ -39,7 +40,7 @@ def run(arguments: Namespace) -> int:
     trajectory = load_trajectory(
         arguments.reference, layouts, model.sample_time, model.columns, units, arguments.column
     )
-    r, warnings, smoothed = trajectory.r, list(trajectory.warnings), ""
+    r, warnings, smoothed = trajectory.r, [*all_doubts(model), *trajectory.warnings], ""
     if arguments.smooth is not False:
         smoother = Smoother(model, None if arguments.smooth is True else arguments.smooth)
         r, smoothed = (

@@ -1,7 +1,9 @@
 """lpvff train"""
 
+import shlex
 from argparse import Namespace
 
+from lpvff.trainer.analysis.result import labelled
 from lpvff.trainer.cli.output import INTERRUPTED, note, require_writable, show, warn
 from lpvff.trainer.config import load_config
 from lpvff.trainer.training import train
@@ -15,7 +17,11 @@ def run(arguments: Namespace) -> int:
     require_writable(arguments.out, arguments.config, *config.log_files)
     result = train(config, seed=arguments.seed, progress=not arguments.verbose)
     result.model.save(arguments.out)
-    show(arguments, result.summary(warnings=False), result.to_dict())
+    report = shlex.join(
+        ["lpvff", "report", str(arguments.out), "--config", str(arguments.config), "--out", "report.html"]
+    )
+    summary = result.summary(warnings=False, details=arguments.verbose)
+    show(arguments, f"{summary}\n{labelled([('Next', report)])}", result.to_dict())
     warn(result.warnings)
     note(f"Saved {arguments.out}")
     return INTERRUPTED if result.interrupted else 0

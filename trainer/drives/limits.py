@@ -27,6 +27,8 @@ def _misfits(logs: Logs, width: int) -> tuple[list[Array], list[Array]]:
     tables = [np.array([np.ones(len(e)), *derivatives(smoothed(e.y, width), 2, 1.0)]) for e in logs.experiments]
     weights = fit_feedback(np.hstack(tables), np.concatenate([experiment.u for experiment in logs.experiments]))
     misfits = [np.abs(e.u - weights @ table) for e, table in zip(logs.experiments, tables, strict=True)]
+    for misfit in misfits:  # the smoothing does not know the velocity at the ends
+        misfit[: 2 * width] = misfit[-2 * width :] = 0
     return misfits, [np.abs(table[-1]) for table in tables]
 
 
@@ -35,9 +37,10 @@ def _near_bursts(logs: Logs) -> list[NDArray[np.bool_]]:
     width = smoothing_width(max(logs.experiments, key=len).y)
     misfits, speeds = _misfits(logs, width)
     moving = 10 * SETTINGS.rest_speed * max(speed.max() for speed in speeds)
-    peaks = [x[move].max() for x, speed in zip(misfits, speeds, strict=True) for move in stretches(speed > moving)]
+    moves = [x[move] for x, speed in zip(misfits, speeds, strict=True) for move in stretches(speed > moving)]
+    usual = np.median(np.repeat([move.max() for move in moves], list(map(len, moves))))  # a long move counts for more
     reach = 2 * max(width, MIN_SAMPLES) + 1
-    return [ndimage.maximum_filter1d(misfit > _BURST * np.median(peaks), reach) for misfit in misfits]
+    return [ndimage.maximum_filter1d(misfit > _BURST * usual, reach) for misfit in misfits]
 
 
 def without_bursts(axes: Sequence[Logs]) -> Sequence[Logs]:
@@ -57,7 +60,10 @@ def without_bursts(axes: Sequence[Logs]) -> Sequence[Logs]:
     )
     return [
         replace(
-            axis, experiments=[axis.experiments[i].part(rows) for i, rows in kept], warnings=[*axis.warnings, warning]
+            axis,
+            experiments=[axis.experiments[i].part(rows) for i, rows in kept],
+            warnings=[*axis.warnings, warning],
+            whole=axis,
         )
         for axis in axes
     ]

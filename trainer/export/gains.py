@@ -10,10 +10,12 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
+from lpvff.trainer.analysis.doubts import doubts_of
+from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.export import vendors
 from lpvff.trainer.export.request import AxisLabels, Request, printable
 from lpvff.trainer.search.gains import LINEAR
-from lpvff.trainer.search.record import Physical
+from lpvff.trainer.search.record import Physical, Units
 
 _GAINS = (*LINEAR, "coulomb", "offset")
 
@@ -78,6 +80,8 @@ def _gains_of(axis: AxisLabels) -> dict[str, Any]:
         "output": axis.record.layout.output.column,
         "units": {name: axis.units.gain(name) for name in _GAINS} | {"preview": "samples"},
         **_benefit(axis, physical.error),
+        "forecast": axis.record.forecast and axis.record.forecast.model_dump(),
+        "doubts": doubts_of(axis.model),
     }
 
 
@@ -96,12 +100,9 @@ def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
             "gains have only a straight line for it, and the figures below count on that term."
         )
     yield from vendors.described(gains, model)
-    if gains["error_ratio"]:
-        yield (
-            f"They keep {gains['benefit_kept']:.1%} of what the learned controller takes off the held-out error, and "
-            f"leave {gains['error_ratio']:.3g} times its error. Disturbances are in both, so on a quiet machine the "
-            "gap is wider."
-        )
+    if forecast := gains["forecast"]:
+        plain, own = (quantity(forecast[key], Units.of(model).output, 2) for key in ("plain_gains", "expected"))
+        yield printable(f"Expected following error: {plain} with these gains, and {own} with the full controller.")
 
 
 def files(request: Request) -> dict[str, bytes]:
@@ -114,5 +115,5 @@ def files(request: Request) -> dict[str, bytes]:
             stacklevel=2,
         )
     request.notes.extend(line for pair in zip(sets, request.model.axes, strict=True) for line in _described(*pair))
-    content = sets[0] if len(sets) == 1 else {"axes": sets}
+    content = sets[0] if len(sets) == 1 else {"axes": sets, "doubts": request.doubts}
     return {f"{request.name}.json": (json.dumps(content, indent=2) + "\n").encode()}

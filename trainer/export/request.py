@@ -15,6 +15,7 @@ from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
 from lpvff.runtime.version import VERSION
+from lpvff.trainer.analysis.doubts import all_doubts
 from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability import Stability
 
@@ -65,6 +66,10 @@ class Request:
             raise InputError(f"precision must be double or single, not {shown(self.precision)}")
 
     @property
+    def doubts(self) -> list[str]:
+        return all_doubts(self.model)
+
+    @property
     def has_smoother(self) -> bool:
         return self.smooths or self.model.axes[0].safety.smoothing is not None
 
@@ -85,6 +90,7 @@ class Request:
             "version": VERSION,
             "clock_tolerance": _CLOCK_TOLERANCE,
             "axes": self.axes,
+            "doubts": self.doubts,
             "commands_position": any(axis.commands_position for axis in self.model.axes),
             "coupled": len(self.model.axes) > 1,
             "positions": "const double *" if len(self.model.axes) > 1 else "double ",

@@ -76,6 +76,7 @@ class Logs:
     bandwidth: float = 1.0  # the share of the output's samples that were measured, and not interpolated
     is_exact: bool = False  # whether the outputs are references, which have no sensor noise to take out
     drive: Drive = Drive()
+    whole: "Logs | None" = None  # the logs as they were read, if training has left some stretches out
 
     @property
     def count(self) -> int:
@@ -104,8 +105,8 @@ class Logs:
     def digest(self) -> str:
         """A hash of the numbers, which is the same for every form of a file."""
         digest = hashlib.sha256()
-        for experiment in self.experiments:
-            for signal in (experiment.u, experiment.y, *experiment.rho.T):
+        for experiment in (self.whole or self).experiments:
+            for signal in (experiment.logged_input, experiment.y, *experiment.rho.T):
                 digest.update(signal.astype("<f8").data)
         return "sha256:" + digest.hexdigest()
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 from numpy.polynomial import polynomial
+from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.regression.fit import HeldTerms, LeastSquaresFit
@@ -25,11 +26,21 @@ class ClosedLoopModel:
     feedback: Array  # times s
     delay: float
 
-    def _gain(self, frequency: Array) -> Array:
+    def _fraction(self, frequency: Array) -> NDArray[np.complex128]:
+        """Returns s, s / P and s C."""
         s = 2j * np.pi * frequency
         inverse_plant = polynomial.polyval(s, self.inverse_plant) * np.exp(s * self.delay)
-        total = s * inverse_plant + polynomial.polyval(s, self.feedback)
-        return np.asarray(np.abs(s) / np.maximum(np.abs(total), 1e-300))
+        return np.array([s, s * inverse_plant, polynomial.polyval(s, self.feedback)])
+
+    def _gain(self, frequency: Array) -> Array:
+        s, plant, feedback = self._fraction(frequency)
+        return np.asarray(np.abs(s) / np.maximum(np.abs(plant + feedback), 1e-300))
+
+    def response(self, frequency: Array) -> NDArray[np.complex128]:
+        """Returns the process sensitivity in the log's units. A peak that no working loop would have is cut."""
+        s, plant, feedback = self._fraction(np.maximum(frequency, 1e-9))
+        least, total = np.maximum(np.abs(plant), np.abs(feedback)) / SETTINGS.most_sensitivity, plant + feedback
+        return np.asarray(s * np.exp(-1j * np.angle(total)) / np.maximum(np.maximum(np.abs(total), least), 1e-300))
 
     def __call__(self, frequency: Array) -> Array:
         """Returns the gain at frequencies in cycles per sample, scaled to a peak of about 1."""

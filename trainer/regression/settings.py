@@ -38,6 +38,10 @@ class SearchSettings:
     standard_errors: float = 1.0
     """By this many, a more complex model must beat a simpler one (Breiman, Friedman, Olshen and Stone, 1984)."""
 
+    most_collinearity: float = 100.0
+    """The variance inflation factor from which a log cannot tell a plain gain from the others: their columns then
+    agree to within a tenth, which is less than a model's misfit may be."""
+
     # Frequency weighting
 
     whitening: tuple[float, float] = (0.75, 0.5)
@@ -56,6 +60,8 @@ class SearchSettings:
     """No frequency counts less than the peak over this, or nothing would keep a model's gain there in bounds."""
     sensitivity_range: float = 30.0
     """No frequency counts less than the peak over this, since the closed loop is known only roughly."""
+    most_sensitivity: float = 4.0
+    """The peak of a working loop's sensitivity is seldom above 2. One above this is an error of the estimate."""
 
     # Limits on work. They count steps and never time, so that a slower computer makes the same choices.
 

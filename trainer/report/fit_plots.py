@@ -31,7 +31,7 @@ def fit_figure(study: Study) -> Figure:
         logged = [stretch.u for stretch in fits[LEARNED].dataset.stretches]
         figure.add_trace(line(*_over_time(logged, sample_time), "logged", GREY, first, width=3), **top)
         figure.add_trace(line(*_over_time(fits[LEARNED].predictions, sample_time), LEARNED, BLUE, first), **top)
-        for (name, fit), colour in reversed(list(zip(fits.items(), (BLUE, ORANGE, GREEN), strict=True))):
+        for (name, fit), colour in reversed(list(zip(fits.items(), (BLUE, ORANGE), strict=True))):
             trace = line(*_over_time(fit.residuals, sample_time), name, colour, first and name != LEARNED)
             figure.add_trace(trace, **bottom)
         figure.update_xaxes(matches=f"x{column + 1 if column else ''}", **bottom)

@@ -35,29 +35,35 @@ def _band(x: Array, low: Array, high: Array, legend: bool) -> object:
 
 
 def coefficient_figures(study: Study) -> dict[str, Figure]:
-    """One figure for each signal. The other signals are held at three levels."""
-    model, units, names = study.model, study.units, study.model.structure.names
+    """Returns, for each signal, the coefficients that depend on it. The other signals are held at three levels."""
+    model, units = study.model, study.units
     logged, errors = _logged_values(study), standard_errors(study.model, study.training.dataset)
     slices = _SLICES if len(model.signals) > 1 else {"": 50}
     figures = {}
     for index, signal in enumerate(model.signals):
         x, x_label = np.linspace(*signal.span, _POINTS), label(signal.name, units.signals[index])
+        points = np.repeat(np.percentile(logged, list(slices.values()), axis=0)[:, None], _POINTS, axis=1)
+        points[:, :, index] = x
+        curves = np.array([model.outputs(values) for values in points])
+        varying = np.flatnonzero((np.ptp(curves, axis=1) > 1e-9 * np.abs(curves).max(axis=1)).any(axis=0)).tolist()
+        if not varying or signal.hysteresis:  # a friction state is its own force, which would be a straight line
+            continue
+        names = [model.structure.names[i] for i in varying]
         y_labels = [*(label(name, units.coefficient(name)) for name in names), "samples in training [-]"]
-        figure = panels([(x_label, y_label) for y_label in y_labels], 3, height=240)
-        for number, (level, percentile) in enumerate(slices.items()):
-            values = np.tile(np.percentile(logged, percentile, axis=0), (_POINTS, 1))
-            values[:, index] = x
-            outputs = model.outputs(values)
-            spreads = 1.96 * errors(values) if errors and number == 0 else None
-            for i, y in enumerate(outputs.T):
-                if spreads is not None:
-                    figure.add_trace(_band(x, y - spreads[:, i], y + spreads[:, i], i == 0), **at(i, 3))
+        columns = min(len(y_labels), 3)
+        figure = panels([(x_label, y_label) for y_label in y_labels], columns, height=240)
+        spreads = 1.96 * errors(points[0]) if errors else None
+        for place, i in enumerate(varying):
+            if spreads is not None:
+                band = _band(x, curves[0, :, i] - spreads[:, i], curves[0, :, i] + spreads[:, i], place == 0)
+                figure.add_trace(band, **at(place, columns))
+            for level, outputs, colour in zip(slices, curves, SERIES, strict=False):
                 name = f"other signals at their {level}" if level else "learned"
-                figure.add_trace(line(x, y, name, SERIES[number], i == 0), **at(i, 3))
+                figure.add_trace(line(x, outputs[:, i], name, colour, place == 0), **at(place, columns))
         counts, edges = np.histogram(logged[:, index], 40, signal.span)
         counts = counts * study.training.dataset.count / len(logged)
         bars = go.Bar(x=(edges[1:] + edges[:-1]) / 2, y=counts, name="coverage", marker_color=GREY)
-        figures[f"coefficients_{index + 1}"] = figure.add_trace(bars, **at(len(names), 3))
+        figures[f"coefficients_{index + 1}"] = figure.add_trace(bars, **at(len(names), columns))
     return figures
 
 

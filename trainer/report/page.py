@@ -1,6 +1,7 @@
 """Puts the answers, the tables and the plots on one page."""
 
 import json
+import math
 from collections.abc import Sequence
 
 import jinja2
@@ -11,12 +12,14 @@ from lpvff.runtime import yamlfile
 from lpvff.runtime.files import PathLike, write_text
 from lpvff.runtime.model import Model
 from lpvff.runtime.version import VERSION
-from lpvff.trainer.analysis.standing import coupling_of
+from lpvff.trainer.analysis.description import coupling_of
+from lpvff.trainer.analysis.parts import DRY, INERTIA, VISCOUS, cost_of_change
+from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.config import ConfigSource, load_config
-from lpvff.trainer.report import fault_plot, fit_plots, model_plots
+from lpvff.trainer.report import fault_plot, fit_plots, forecast_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
 from lpvff.trainer.report.study import Study, make_studies
-from lpvff.trainer.report.verdict import advice, answers, warnings_of
+from lpvff.trainer.report.verdict import advice_on, answers, warnings_of
 from lpvff.trainer.search.record import learned_name
 from lpvff.trainer.simulation.closed_loop import LABELS
 
@@ -32,6 +35,8 @@ def _prefixes(studies: Sequence[Study]) -> list[str]:
 def _figures(study: Study) -> dict[str, Figure]:
     with np.errstate(all="ignore"):  # an unstable model gets its report too
         return {
+            **({"forecast": forecast_plots.forecast_figure(study.tracking)} if study.tracking else {}),
+            **({"parts": forecast_plots.parts_figure(study.parts)} if study.record.physical else {}),
             **({"faults": fault_plot.fault_figure(study)} if study.findings else {}),
             "fit": fit_plots.fit_figure(study),
             "residual": fit_plots.residual_figure(study),
@@ -61,8 +66,9 @@ def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
     Returns
     -------
     dict of plotly.graph_objects.Figure
-        The keys are fit, residual, coefficients_1 and up for each scheduling signal, bode, and where they apply
-        faults, poles, tracking and history. Those of coupled axes start with axis1_, axis2_ and so on.
+        The keys are fit, residual, coefficients_1 and up for each scheduling signal that changes one, bode, and
+        where they apply forecast, parts, faults, poles, tracking and history. Those of coupled axes start with
+        axis1_, axis2_ and so on.
 
     Raises
     ------
@@ -70,6 +76,16 @@ def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
         If the config or its logs cannot be read, or do not match the model.
     """
     return _all_figures(_studies(model, config))
+
+
+def _changes(study: Study) -> list[tuple[str, str]]:
+    """Returns the error to expect if the machine changes."""
+    if not (study.tracking and (forecast := study.record.forecast)):
+        return []
+    changes = {"a tenth more mass": {INERTIA: 0.1}, "a quarter more friction": {DRY: 0.25, VISCOUS: 0.25}}
+    costs = {"as logged": 0.0} | {name: cost_of_change(study.tracking, shares) for name, shares in changes.items()}
+    errors = {name: math.hypot(forecast.expected, cost) for name, cost in costs.items() if cost is not None}
+    return [(name, quantity(error, study.units.output, 2)) for name, error in errors.items()]
 
 
 def _section(study: Study, prefix: str) -> dict[str, object]:
@@ -82,7 +98,8 @@ def _section(study: Study, prefix: str) -> dict[str, object]:
         "judged_on": study.judged_on,
         "standing": study.standing,
         "coupling": coupling_of(study.whole),
-        "constants": list(constants),
+        "constants": [(name, value) for name, value in constants if value],
+        "changes": _changes(study),
         "settings": yamlfile.dump(study.record.settings),
     }
 
@@ -118,7 +135,7 @@ def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -
     sections = map(_section, studies, _prefixes(studies))
     page = environment.get_template("report.html.jinja").render(
         studies=studies,
-        advice=advice(studies, opening),
+        advice=advice_on(studies, opening),
         answers=opening,
         warnings=warnings_of(studies),
         sections=[section.render(values, plots=plots, labels=LABELS) for values in sections],

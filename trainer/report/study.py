@@ -5,18 +5,21 @@ from dataclasses import dataclass
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
-from lpvff.trainer.analysis.baselines import constant_coefficients
 from lpvff.trainer.analysis.command import Peaks, command_peaks, unguarded_commands
+from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, fit_physical, load_for
+from lpvff.trainer.analysis.forecast import TrackingModel, has_reference
+from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import Findings
+from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.simulation.closed_loop import simulate
 from lpvff.trainer.stability import Stability, check_axis
 
-LEARNED, CONSTANT = "learned", "constant coefficients"
+LEARNED = "learned"
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,8 @@ class Study:
     warnings: list[str]
     findings: list[Findings]  # of the logs that have faults
     peaks: tuple[Peaks, Peaks] | None  # of a position command, and of its reference
+    tracking: TrackingModel | None  # for a model with a forecast, whose training logs hold the reference
+    parts: Parts  # on the longest experiment of training
 
     @property
     def model(self) -> AxisModel:
@@ -65,16 +70,15 @@ def _study(
     record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
     physical = record.physical or fit_physical(logs["training"], cutoff)
-    constant = constant_coefficients(model, logs["training"], cutoff)
     fits = {}
     for name, part in logs.items():
         learned = evaluate_logs(model, part, cutoff, physical)
-        fits[name] = {
-            LEARNED: learned,
-            CONSTANT: evaluate_logs(constant, part.with_columns(()), cutoff),
-            "physical model": learned.physical,
-        }
-    warnings = [*record.warnings, *(warning for fit in fits.values() for warning in fit[LEARNED].warnings)]
+        fits[name] = {LEARNED: learned, "plain gains": learned.physical}
+    warnings = [
+        *doubts_of(model),
+        *record.warnings,
+        *(warning for fit in fits.values() for warning in fit[LEARNED].warnings),
+    ]
     warnings += unguarded
     if record.data_hash and record.data_hash != logs["training"].digest():
         warnings.append(
@@ -87,7 +91,22 @@ def _study(
             "range and the output limits."
         )
     warnings, findings = list(dict.fromkeys(warnings)), [found for part in logs.values() for found in part.findings]
-    return Study(model, record, Units.of(model.uncoupled), check_axis(model), fits, runs, warnings, findings, peaks)
+    excerpt = logs["training"].excerpt(SETTINGS.most_samples)
+    tracking = TrackingModel(model, excerpt) if record.forecast and has_reference(excerpt) else None
+    parts = Parts(model, max(excerpt.experiments, key=len))
+    return Study(
+        model,
+        record,
+        Units.of(model.uncoupled),
+        check_axis(model),
+        fits,
+        runs,
+        warnings,
+        findings,
+        peaks,
+        tracking,
+        parts,
+    )
 
 
 def make_studies(model: Model, config: Config) -> list[Study]:

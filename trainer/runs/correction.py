@@ -8,7 +8,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.regression.closed_loop import fit_feedback, pid_signals
 from lpvff.trainer.runs.evidence import Evidence, band_of
@@ -34,14 +34,24 @@ def _held_at_the_start(first: Evidence) -> float:
     return float(fit_feedback(columns[:, first.inner], feedback[first.inner])[0])
 
 
-def correction_for(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> Array:
-    """(N,). Each run is in one piece, and the first had the model.
+def correction_for(
+    model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers
+) -> tuple[Array, float]:
+    """Returns the (N,) correction, and the share of the first run's tracking error that it should leave.
+
+    Each run is in one piece, and the first had the model.
 
     What an integrator has supplied before the signal begins is left to it, or the switch would be a jump.
     """
     evidence = [Evidence(model, run.experiments[0]) for run in runs]
-    described = _by_a_model(Lesson.of(model, runs).averaged, chain, workers)
+    lesson = Lesson.of(model, runs)
+    described = _by_a_model(lesson.averaged, chain, workers)
     missing = np.array([each.missing for each in evidence]) - described
     errors = np.array([each.errors[:, each.experiment.axis] for each in evidence])
     correction = described + repeating_part(missing, errors, band_of(model))
-    return np.asarray(correction - np.median([0, correction[0], _held_at_the_start(evidence[0])]))
+    before, after = (
+        np.std(zero_phase(lowpass(x, band_of(model), "even"), lesson.sensitivity)[evidence[0].inner])
+        for x in (evidence[0].missing, evidence[-1].missing - correction)
+    )
+    held = np.median([0, correction[0], _held_at_the_start(evidence[0])])
+    return np.asarray(correction - held), float(after / (before or 1.0))

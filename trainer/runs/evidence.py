@@ -18,6 +18,8 @@ from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.evaluation import layouts_of, read_for
+from lpvff.trainer.analysis.forecast import logged_error, rms
+from lpvff.trainer.analysis.wording import quantity, span
 from lpvff.trainer.drives.coupling import has_own_loops
 from lpvff.trainer.drives.target import behind, with_cascade
 from lpvff.trainer.estimation.lowpass import lowpass, wider
@@ -25,7 +27,7 @@ from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF
 from lpvff.trainer.regression.regressor import is_friction
-from lpvff.trainer.search.record import Record, drive_of
+from lpvff.trainer.search.record import Forecast, Record, Units, drive_of
 from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
@@ -68,12 +70,20 @@ def runs_of_axes(model: Model, runs: Sequence[Sequence[Logs]]) -> list[list[Logs
 
 def tracking_error(run: Logs) -> float:
     """Returns its RMS, in the unit of the output."""
-    errors = [run.as_measured(experiment.as_planned().y - experiment.y) for experiment in run.experiments]
-    return float(np.sqrt(np.mean(np.concatenate(errors) ** 2)))
+    return rms(logged_error(run))
 
 
-def errors_by_run(errors: Sequence[float]) -> str:
-    return f"RMS tracking error by run: {', '.join(f'{error:.3g}' for error in errors)}."
+def errors_by_run(errors: Sequence[float], model: AxisModel) -> str:
+    return f"RMS tracking error by run: {', '.join(quantity(error, Units.of(model).output) for error in errors)}."
+
+
+def expectation(forecast: Forecast, model: AxisModel) -> str:
+    """Returns what the next run should give, as a sentence."""
+    unit = Units.of(model).output
+    return (
+        f"Expect an RMS tracking error of {quantity(forecast.expected, unit, 2)} "
+        f"({span(forecast.low, forecast.high, unit, 2)}), disturbances included."
+    )
 
 
 def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:

@@ -13,13 +13,15 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
-from lpvff.trainer.analysis.standing import by_axis
+from lpvff.trainer.analysis.doubts import by_axis, doubts_of_training
+from lpvff.trainer.analysis.forecast import forecast_after
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import expected_gain
 from lpvff.trainer.runs.evidence import (
     FAR_OFF,
     WORSE,
     errors_by_run,
+    expectation,
     load_runs,
     require_sound,
     runs_of_axes,
@@ -128,7 +130,7 @@ def _refined(
     model: AxisModel, runs: Sequence[Logs], errors: Sequence[float], chain: Chain | None, workers: Workers
 ) -> tuple[AxisModel, float, list[str]]:
     """The model to go on with, its expected gain, and what there is to say."""
-    notes = [errors_by_run(errors)]
+    notes = [errors_by_run(errors, model)]
     if _is_last_worse(runs, errors):
         notes.append(f"The last run was worse than run {np.argmin(errors) + 1}.")
         if undone := _undone(model, runs[-1], chain):
@@ -142,8 +144,10 @@ def _refined(
         return model, 1.0, [*notes, f"The runs give no model ({str(refusal).split('. ')[0]}), {_KEPT}"]
     if not gain > 1:
         return model, 1.0, [*notes, f"What could be gained is within the noise, {_KEPT}"]
-    expected = f"{gain:.3g} times" if gain >= 2 else f"{100 * (gain - 1):.2g} %"
-    return new, gain, [*notes, f"The new model is expected to track {expected} better, disturbances included."]
+    forecast = forecast_after(Record.of(model).forecast, errors[-1], errors[-1] / gain)
+    new = replace(new, record={**new.record, "forecast": forecast.model_dump(), "doubts": doubts_of_training(model)})
+    better = f"{gain:.3g} times" if gain >= 2 else f"{100 * (gain - 1):.2g} %"
+    return new, gain, [*notes, f"The new model is expected to track {better} better. {expectation(forecast, model)}"]
 
 
 def refine(model: Model | PathLike, logs: Any) -> Refinement:

@@ -7,18 +7,21 @@ from typing import Any
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.standing import by_axis
+from lpvff.trainer.analysis.doubts import by_axis
+from lpvff.trainer.analysis.forecast import forecast_after
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.timebase import seconds
 from lpvff.trainer.runs.correction import correction_for
 from lpvff.trainer.runs.evidence import (
     WORSE,
     errors_by_run,
+    expectation,
     load_runs,
     require_sound,
     runs_of_axes,
@@ -85,8 +88,8 @@ def _references(run: Logs) -> Array:
     return np.pad(r, ((len(path) - len(r), 0), (0, 0)), "edge")
 
 
-def _notes(errors: Sequence[float], correction: Array, u: Array) -> list[str]:
-    notes = [errors_by_run(errors)]
+def _notes(errors: Sequence[float], correction: Array, u: Array, model: AxisModel) -> list[str]:
+    notes = [errors_by_run(errors, model)]
     if errors[-1] > WORSE * min(errors):
         notes.append(f"The last run was worse than run {np.argmin(errors) + 1}, so the signal backs off towards that.")
     if correction.any():
@@ -136,8 +139,10 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
     with open_workers() as workers:
         pairs = zip(model.axes, runs_of_axes(model, runs), strict=True)
         corrections = [correction_for(*pair, model.chain, workers) for pair in pairs]
-    for axis, path, own, correction, by_run in zip(model.axes, r.T, u.T, corrections, errors, strict=True):
-        notes.append(_notes(by_run, correction, own - path if axis.commands_position else own))
+    for axis, path, own, (correction, left), by_run in zip(model.axes, r.T, u.T, corrections, errors, strict=True):
+        forecast = forecast_after(None, by_run[-1], left * by_run[0])
+        learned = own - path if axis.commands_position else own
+        notes.append([*_notes(by_run, correction, learned, axis), expectation(forecast, axis)])
         low, high = axis.safety.output_limits or (-np.inf, np.inf)
         own[:] = np.clip(own + correction, low, high)
         if own.min() == low or own.max() == high:

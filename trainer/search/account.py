@@ -1,13 +1,17 @@
 """What a model's record says of how it was chosen."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.effects.registry import PLAIN
 from lpvff.trainer.effects.ripple import ripples
-from lpvff.trainer.regression.closed_loop import ClosedLoopModel
+from lpvff.trainer.estimation.prediction import response
+from lpvff.trainer.regression.closed_loop import ClosedLoopModel, estimate_closed_loop
 from lpvff.trainer.regression.fit import LeastSquaresFit, select
 from lpvff.trainer.regression.varpro import tune
 from lpvff.trainer.regression.weighting import reweighted
@@ -15,8 +19,9 @@ from lpvff.trainer.search.candidates import Candidate
 from lpvff.trainer.search.final import Outcome
 from lpvff.trainer.search.growth import possible
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.physical import PHYSICAL_GROWTH, on_all_rows
-from lpvff.trainer.search.record import Entry, Physical, Step
+from lpvff.trainer.search.physical import PHYSICAL_GROWTH, on_all_rows, physical_model
+from lpvff.trainer.search.plan import Plan
+from lpvff.trainer.search.record import Entry, Loop, Physical, Step
 from lpvff.trainer.search.selection import Selection
 
 
@@ -37,11 +42,45 @@ def _for_tracking(physical: LeastSquaresFit, closed_loop: ClosedLoopModel | None
     return possible(tune(select(fit, [regressor for effect in PLAIN for regressor in effect.regressors(fit)])))
 
 
-def _physical(selection: Selection) -> Physical:
-    """Returns the physical model of all moves, with the held-out error of the one that was fitted without those."""
-    closed_loop, whole = selection.criterion.closed_loop, on_all_rows(selection.physical, selection.plan.blocks)
-    tested = selection.judged(LinearModel(_for_tracking(selection.physical, closed_loop)))
-    return Physical.of(_for_tracking(PHYSICAL_GROWTH(whole), closed_loop), _finite(tested.error.size))
+def least_gain_of(gain: float) -> float:
+    """Returns what may be promised of a new run, from the gain over plain gains on rows of the training logs.
+
+    Those rows share the day, the temperature and the kind of move with the rest, and the held-out ones have also chosen
+    the model. On real machines, a second run keeps at least half of such a gain, in logarithms, nine times in ten.
+    """
+    return min(gain, math.sqrt(gain)) if math.isfinite(gain) else 0.0
+
+
+def _loop(plan: Plan, physical: LeastSquaresFit, known: ClosedLoopModel | None, model: AxisModel) -> Loop | None:
+    """Returns the loop. Where it was not found, the log may have been made with a feedforward like the model."""
+    if not known and (planned := physical.motion.planned):
+        columns = [measured_columns(plan.named).index(name) for name in model.columns]
+        inputs = [response(model, e.outputs, e.axis, e.rho[:, columns]) for e in planned.experiments]
+        known = estimate_closed_loop(physical, planned.joined(inputs)) if np.isfinite(np.hstack(inputs)).all() else None
+    return known and Loop(
+        inverse_plant=known.inverse_plant.tolist(), feedback=known.feedback.tolist(), delay=known.delay
+    )
+
+
+def baseline_of(plan: Plan, model: AxisModel) -> dict[str, Any]:
+    """Returns the fields of a `Record` that a forecast needs, for a config that left nothing to choose."""
+    physical = physical_model(plan.blocks, replace(plan.free_space, named=()), plan.band.output)
+    loop = estimate_closed_loop(physical)
+    return {"physical": Physical.of(_for_tracking(physical, loop)), "loop": _loop(plan, physical, loop, model)}
+
+
+def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, Any]:
+    """Returns the physical model of all moves, and how the chosen one stands against it on the held-out moves."""
+    criterion, whole = selection.criterion, on_all_rows(selection.physical, selection.plan.blocks)
+    plain = selection.judged(LinearModel(_for_tracking(selection.physical, criterion.closed_loop))).error
+    tested, last = selection.tried[outcome.trial].error, criterion(outcome.model)
+    in_u = min(plain.input.size, selection.judged(LinearModel(selection.physical)).error.input.size)
+    return {
+        "physical": Physical.of(_for_tracking(PHYSICAL_GROWTH(whole), criterion.closed_loop), _finite(plain.size)),
+        "least_gain": least_gain_of(in_u / max(tested.input.size, last.input.size, 1e-300)),
+        "optimism": max(_finite(tested.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
+        "loop": _loop(selection.plan, selection.physical, criterion.closed_loop, outcome.model),
+    }
 
 
 def _unused_period(selection: Selection, outcome: Outcome) -> float | None:
@@ -71,7 +110,7 @@ def account_of(selection: Selection, outcome: Outcome) -> dict[str, Any]:
     return {
         "selection": [entry for *_, entry in sorted(entries, key=lambda ranked: ranked[:2])],
         "ladder": steps,
-        "physical": _physical(selection),
+        **_against_plain_gains(selection, outcome),
         "loop_known": selection.criterion.closed_loop is not None,
         "unused_period": _unused_period(selection, outcome),
     }

@@ -5,9 +5,35 @@ import math
 import numpy as np
 
 from lpvff.trainer.regression.fit import LeastSquaresFit
+from lpvff.trainer.regression.regressor import INERTIA, OFFSET, SPRING, VISCOUS, Regressor, is_friction_curve
+from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.stepwise import lengths, without
 
 # By the order of the derivative that each multiplies.
 LINEAR = ("position", "velocity", "acceleration", "jerk", "snap")
+
+
+def _name(regressor: Regressor) -> str:
+    return LINEAR[regressor.order] if regressor.order is not None else "coulomb" if regressor.factors else "offset"
+
+
+def confounded_gains(physical: LeastSquaresFit) -> dict[str, float]:
+    """Returns the gains that the log cannot tell from others, each with the value that would give all of u.
+
+    They are found from the covariance of the fit with a spring, viscous friction and inertia all in it, since the
+    search keeps only one of two that are alike. The reference is used where there is one: what disturbances add to y
+    would tell them apart, and wrongly.
+    """
+    space, regression = physical.space, physical.regression.planned or physical.regression
+    curves = [r for r in physical.regressors if r.factors and is_friction_curve(r.factors[0])]
+    regressors = list(filter(space.allows, [*([SPRING] if space.revisits else []), VISCOUS, INERTIA, *curves]))
+    table = regression.columns(physical.structure, [OFFSET, *regressors])
+    columns, target = without(table[:1], table[1:], regression.target)
+    size = lengths(columns)
+    inflation = np.diag(np.linalg.inv(columns @ columns.T / np.outer(size, size) + 1e-9 * np.eye(len(size))))
+    whole = np.linalg.norm(target) / size * space.sample_time ** np.array([r.order or 0 for r in regressors])
+    each = zip(regressors, inflation, whole.tolist(), strict=True)
+    return {_name(regressor): value for regressor, factor, value in each if factor > SETTINGS.most_collinearity}
 
 
 def gains_of(physical: LeastSquaresFit) -> dict[str, tuple[float, float]]:
@@ -18,9 +44,8 @@ def gains_of(physical: LeastSquaresFit) -> dict[str, tuple[float, float]]:
         if regressor.factors and regressor.factors[0].signal.period:
             waves.append(index)
             continue
-        name = LINEAR[regressor.order] if regressor.order is not None else "coulomb" if regressor.factors else "offset"
         unit = seconds ** (regressor.order or 0)
-        gains[name] = float(weights[index] * unit), math.sqrt(covariance[index, index]) * unit
+        gains[_name(regressor)] = float(weights[index] * unit), math.sqrt(covariance[index, index]) * unit
     if amplitude := float(np.linalg.norm(weights[waves])):
         direction = weights[waves] / amplitude
         gains["gravity"] = amplitude, math.sqrt(direction @ covariance[np.ix_(waves, waves)] @ direction)

@@ -12,7 +12,7 @@ from lpvff.trainer.effects.rigid_body import compacted
 from lpvff.trainer.logs.experiment import Drive
 from lpvff.trainer.logs.layout import Channel, Input, Layout, Output
 from lpvff.trainer.regression.fit import LeastSquaresFit
-from lpvff.trainer.search.gains import LINEAR, gains_of
+from lpvff.trainer.search.gains import LINEAR, confounded_gains, gains_of
 from lpvff.trainer.validation.mistakes import validated
 from lpvff.trainer.validation.settings import Number, Positive, Settings
 
@@ -48,18 +48,41 @@ class Physical(Settings):
     delay: Number  # s
     model: dict[str, Any]  # as in a model file
     error: Number | None = None  # on the held-out moves
+    confounded: list[str] = Field(default=[])  # the gains that the log cannot tell apart, fitted or not
 
     @classmethod
     def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "Physical":
-        fit = compacted(fit)
+        confounded, fit = confounded_gains(fit), compacted(fit)
         # The running sum of a velocity is the position of half a sample later.
         delay = (fit.structure.delay + (0.0 if fit.space.knows_position else 0.5)) * fit.space.sample_time
-        return cls(gains=gains_of(fit), delay=delay, model=fit.model.to_dict(), error=error)
+        gains = {
+            name: (value, max(spread, confounded.get(name, 0.0))) for name, (value, spread) in gains_of(fit).items()
+        }
+        return cls(gains=gains, delay=delay, model=fit.model.to_dict(), error=error, confounded=list(confounded))
 
     @property
     def controller(self) -> AxisModel:
         with located("the model's record"):
             return AxisModel.from_section(Section(self.model, "physical.model."))
+
+
+class Loop(Settings):
+    """The closed loop of the training logs: see ClosedLoopModel."""
+
+    inverse_plant: list[Number]
+    feedback: list[Number]
+    delay: Number
+
+
+class Forecast(Settings):
+    """RMS tracking errors in the unit of y, on moves like the log's and with its disturbances."""
+
+    logged: Number
+    plain_gains: Number
+    expected: Number  # with the model
+    low: Number
+    high: Number
+    disturbance: Number  # the most of `expected` that no feedforward can remove
 
 
 class Record(Settings):
@@ -80,12 +103,17 @@ class Record(Settings):
     physical: Physical | None = None
     unused_period: Positive | None = None  # of a ripple that was found, and left out
     loop_known: bool = False  # whether held-out errors are weighted as tracking error
+    loop: Loop | None = None
+    optimism: Number = 1.0  # a network's held-out error before it was fitted to those moves, over that after
+    forecast: Forecast | None = None
+    parameters: dict[str, Number] = Field(default={})  # the model's own, named as plain gains, where u is a force
+    least_gain: Number | None = None  # over plain gains, in the error in u on a new run
     noise: dict[str, list[Number]] | None = None
     cost: Number | None = None
     stop: str = ""
     history: list[tuple[int, Number]] = Field(default=[])  # iteration and cost
     notes: list[str] = Field(default=[])  # on the drive, which a verdict starts with
-    doubts: list[str] = Field(default=[])  # those of the warnings that a verdict must start with
+    doubts: list[str] = Field(default=[])  # those of the warnings that go wherever the model goes
     warnings: list[str] = Field(default=[])
 
     @classmethod

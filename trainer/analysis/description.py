@@ -1,0 +1,136 @@
+"""Says in plain words what a model holds, and where it is valid."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.signals import REFERENCE_SIGNALS
+from lpvff.trainer.analysis.envelope import FAR_BEYOND
+from lpvff.trainer.analysis.wording import number, quantity, span
+from lpvff.trainer.effects.load import FULL_TURNS
+from lpvff.trainer.regression.regressor import is_friction_curve
+from lpvff.trainer.search.gains import LINEAR
+from lpvff.trainer.search.record import Physical, Record, Units, drive_of
+from lpvff.trainer.stability.dynamics import constant_rates
+
+HOMING = "the encoder's zero where the log had it, since it depends on position"
+_CLEAR = 4.0  # standard errors. They leave out the misfit of so few terms, which is of about their size.
+_FORCES = {
+    "position": "stiffness",
+    "velocity": "viscous friction",
+    "acceleration": "inertia",
+    "coulomb": "Coulomb friction",
+}
+_GAINS = {name: f"{name} gain" for name in LINEAR} | {"coulomb": "gain on the direction"}  # where u is no whole force
+
+
+def gain_name(name: str, model: AxisModel) -> str:
+    """Returns what a plain gain means for this kind of drive."""
+    drive = drive_of(model)
+    return (_FORCES if drive.input_kind == "force" and not drive.is_partial else _GAINS).get(name, name)
+
+
+def main_gains(model: AxisModel, physical: Physical) -> list[str]:
+    """Returns the gains that a machine is known by, as far as the log clearly shows them, and the delay.
+
+    They are the model's own where it has them, since plain gains also stand in for what they lack. For a position
+    command the delay cannot be told from the velocity gain, which holds both.
+    """
+    units, own, texts = Units.of(model), Record.of(model).parameters, []
+    for name in ("acceleration", "velocity", "coulomb", "position", "gravity"):
+        value, error = physical.gains.get(name, (0.0, 0.0))
+        if own and name != "gravity" and not physical.confounded:
+            value, error = own.get(name, 0.0), 0.0
+        if abs(value) > _CLEAR * error:
+            texts.append(f"{gain_name(name, model)} {quantity(value, units.gain(name))}")
+    return texts if model.commands_position else [*texts, f"delay {quantity(physical.delay, 's', 2)}"]
+
+
+def _friction(model: AxisModel, units: Units) -> Iterator[str]:
+    own = [factor for term in model.terms for factor in term.factors if not factor.signal.mix]
+    if widths := sorted({factor.signal.hysteresis for factor in own if factor.signal.hysteresis}):
+        travel = (
+            span(widths[0], widths[-1], units.position, 2) if widths[1:] else quantity(widths[0], units.position, 2)
+        )
+        yield f"friction or hysteresis that builds up over a travel of {travel}"
+    if any(factor.signal.stiction for factor in own):
+        yield "stiction"
+    elif len(set(filter(is_friction_curve, own))) > 1:
+        yield "friction that varies with speed"
+
+
+def _periods(model: AxisModel, units: Units) -> Iterator[str]:
+    for signal in model.uncoupled.signals:
+        waves = [term for term in model.terms if term.factors and term.factors[0].signal == signal]
+        if signal.period and signal.reference and any(term.a or term.factors[1:] for term in waves):
+            yield f"inertia or friction that repeats every {quantity(signal.period, units.position, 4)}"
+        elif signal.period and signal.reference and signal.period not in FULL_TURNS:
+            what = "a ripple" if signal.period < signal.high - signal.low else "a load"
+            yield f"{what} with a period of {quantity(signal.period, units.position, 4)}"
+
+
+def _dynamics(model: AxisModel) -> Iterator[str]:
+    if model.integral_time:
+        yield f"a PI loop in the drive with an integral time of {quantity(model.integral_time, 's', 2)}"
+    if model.structure.nb > 1 and not model.inputs:
+        for rate in (rate for rate in constant_rates(model) if rate.imag > abs(rate.real)):
+            yield f"an anti-resonance at {number(abs(rate) / math.tau / model.sample_time)} Hz"
+    if any(term.taps and not term.is_coupling for term in model.terms):
+        yield "further linear dynamics, as FIR taps"
+    if model.inputs:
+        names = dict.fromkeys(str(signal.column or signal.reference) for signal in model.inputs)
+        yield f"a {'network' if len(model.function.layers) > 1 else 'polynomial'} of {', '.join(names)}"
+
+
+def further_effects(model: AxisModel) -> list[str]:
+    """Returns what the model holds beyond plain gains."""
+    units = Units.of(model)
+    smooth = (
+        f.signal for term in model.uncoupled.terms for f in term.factors if f.shape == "chebyshev" and not term.taps
+    )
+    varying = dict.fromkeys(str(s.column or s.reference) for s in smooth if s.clamped and not s.hysteresis)
+    variation = [f"forces that vary with {', '.join(varying)}"] if varying else []
+    coupling = ["coupling to the other axes"] if coupling_of(model) else []
+    return list(
+        dict.fromkeys([*_friction(model, units), *_periods(model, units), *variation, *_dynamics(model), *coupling])
+    )
+
+
+def coupling_of(model: AxisModel) -> list[str]:
+    """Returns what an axis reads of the others, in words. The references are r1, r2 and so on."""
+    found: dict[str, dict[str, None]] = {}
+    for term in model.terms:
+        for factor in (factor for factor in term.factors if factor.signal.mix):
+            signal = factor.signal
+            if term.taps:
+                kind = "FIR taps"
+            elif signal.hysteresis or factor.shape == "tanh":
+                kind = "friction"
+            else:
+                kind = "angles" if signal.period else str(signal.reference)
+            found.setdefault(kind, {})[signal.mixed] = None
+    order = [kind for kind in ("angles", *REFERENCE_SIGNALS, "friction", "FIR taps") if kind in found]
+    texts = [f"{kind} of {', '.join(sorted(found[kind], key=lambda mix: (len(mix), mix)))}" for kind in order]
+    chains = (signal.chain for signal in model.signals if signal.chain)
+    return [*(f"a chain of rigid links on {', '.join(f'r{j + 1}' for j in c.joints)}" for c in chains), *texts]
+
+
+def validity(model: AxisModel) -> str:
+    """Returns the stroke, the speed, the acceleration and the operating points of the training logs, and the rate."""
+    record, units, parts = Record.of(model), Units.of(model), []
+    if record.samples:
+        parts.append(f"from {span(*record.output_range, units.output)}")
+    if len(peaks := np.array(model.safety.rough_above[:2]) / FAR_BEYOND):
+        speed, acceleration = (
+            f"{number(x, 2)} {units.position and units.position + per}".strip()
+            for x, per in zip(peaks, ("/s", "/s²"), strict=True)
+        )
+        top_speed = f"a speed of {speed} and " if model.output_kind == "position" else ""
+        parts.append(f"up to {top_speed}an acceleration of {acceleration}")
+    for signal, unit in zip(model.signals, units.signals, strict=True):
+        if signal.column and not signal.period:
+            parts.append(f"for {signal.column} from {span(signal.low, signal.high, unit)}")
+    text = ", ".join(dict.fromkeys([*parts, f"at {number(1 / model.sample_time, 6)} Hz"]))
+    return f"{text[0].upper()}{text[1:]}."

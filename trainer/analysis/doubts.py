@@ -1,0 +1,92 @@
+"""The doubts that go wherever a model goes, how it stands against plain gains, and whether to deploy it."""
+
+from collections.abc import Sequence
+from typing import Literal
+
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.wording import number, quantity
+from lpvff.trainer.estimation.monitor import Stop
+from lpvff.trainer.search.record import Record, Units
+
+Tone = Literal["good", "doubtful", "bad"]
+TONES: tuple[Tone, ...] = ("good", "doubtful", "bad")
+
+INTERRUPTED = "Training was interrupted, and this is only the best model so far. Train again to finish it."
+CLEARLY = 1.05  # the ratio of errors that counts as a difference
+
+
+def compared(own: float, other: float) -> tuple[str, Tone]:
+    """Returns the words to go between an error and "that of" the other."""
+    if other > CLEARLY * own:
+        return f"{number(other / max(own, 1e-300))} times below", "good"
+    if own > CLEARLY * other:
+        return f"{number(own / max(other, 1e-300))} times above", "bad"
+    return "about the same as", "doubtful"
+
+
+def against_plain_gains(own: float, plain: float, what: str) -> tuple[str, Tone]:
+    """Returns a sentence on the model's error, which `what` names, beside that of plain gains."""
+    words, tone = compared(own, plain)
+    lead = {"good": "", "doubtful": "It gains nothing: ", "bad": "It does worse than plain gains: "}[tone]
+    sentence = f"{lead}its {what} is {words} that of plain gains."
+    return sentence[0].upper() + sentence[1:], tone
+
+
+def doubt_of_gain(model: AxisModel) -> tuple[str, Tone] | None:
+    """Returns why the model may be no better than plain gains, with what to do, or None if it clearly is."""
+    record = Record.of(model)
+    if record.physical and record.physical.error is not None and record.selection:
+        finding, tone = against_plain_gains(record.selection[0].error, record.physical.error, "held-out error")
+        if tone == "doubtful":
+            return f"{finding} They will do as well, unless a longer or quieter log shows more.", tone
+        if tone == "bad":
+            is_open = "auto" in record.settings.get("model", {}).get("scheduling", ["auto"])
+            remedy = "Leave the model section out" if is_open else "Add auto to model.scheduling"
+            return f"{finding} {remedy}, and train again.", tone
+    if (forecast := record.forecast) and forecast.plain_gains < forecast.high:
+        plain, high = (quantity(x, Units.of(model).output, 2) for x in (forecast.plain_gains, forecast.high))
+        return (
+            f"It may track no better than plain gains: they should leave {plain}, and the model up to {high}. "
+            "Compare the two on the machine before you rely on it."
+        ), "doubtful"
+    return None
+
+
+def doubts_of_training(model: AxisModel) -> list[str]:
+    """Returns why the model's u may be wrong. Older files name an interruption only by their `stop`."""
+    record, of_gain = Record.of(model), doubt_of_gain(model)
+    doubts = [*record.doubts, *([INTERRUPTED] if record.stop == Stop.INTERRUPTED else [])]
+    return [doubt for doubt in dict.fromkeys(doubts) if not (of_gain and doubt == of_gain[0])]
+
+
+def doubts_of(model: AxisModel) -> list[str]:
+    """Returns all doubts of an axis, the gravest first."""
+    of_gain = doubt_of_gain(model)
+    return [*doubts_of_training(model), *(of_gain[:1] if of_gain else ())]
+
+
+def by_axis(axes: Sequence[AxisModel], texts: Sequence[Sequence[str]]) -> list[str]:
+    """Returns what is said of each axis, once. It is led by the output's name unless it is said of all axes."""
+    names = [Record.of(axis).layout.output.column for axis in axes]
+    pairs = ((name, text) for name, own in zip(names, texts, strict=True) for text in own)
+    return list(dict.fromkeys(text if all(text in own for own in texts) else f"{name}: {text}" for name, text in pairs))
+
+
+def all_doubts(model: Model) -> list[str]:
+    return by_axis(model.axes, list(map(doubts_of, model.axes)))
+
+
+def advice(axes: Sequence[AxisModel], better: Tone, is_unstable: bool, has_warnings: bool) -> tuple[str, Tone]:
+    """Returns one line on whether to deploy the model. `better` is how it stands against plain gains."""
+    if is_unstable:
+        return "Do not deploy it: it is unstable.", "bad"
+    if any(map(doubts_of_training, axes)):
+        return "Do not deploy it: deal with the first warning, and train again.", "bad"
+    if better == "bad":
+        return "Do not deploy it: a simpler feedforward does better.", "bad"
+    if better == "doubtful":
+        return "It may not be worth deploying: plain gains may do as well.", "doubtful"
+    if has_warnings:
+        return "You may deploy it, once you have read the warnings. Start with gentle moves.", "doubtful"
+    return "You may deploy it. Start with gentle moves.", "good"

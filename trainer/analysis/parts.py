@@ -1,0 +1,128 @@
+"""Splits a controller's u on a logged motion into its physical parts."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from lpvff.cdriver import kernels
+from lpvff.cdriver.library import Array
+from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.terms import Term
+from lpvff.trainer.analysis.forecast import TrackingModel, rms
+from lpvff.trainer.drives.cascade import derivatives
+from lpvff.trainer.effects.load import FULL_TURNS
+from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.estimation.prediction import response
+from lpvff.trainer.logs.experiment import Experiment
+from lpvff.trainer.regression.closed_loop import fit_feedback
+from lpvff.trainer.regression.regressor import is_friction
+from lpvff.trainer.search.record import Record
+
+INERTIA, VISCOUS, DRY, LOAD, RIPPLE = "inertia", "viscous friction", "dry friction", "load", "ripple"
+DRIVE, COUPLING, REST = "the drive's scale and lag", "other axes", "the rest"
+_NEGLIGIBLE = 1e-3  # of u, in RMS: a smaller part is left out of a plot
+_NOTABLE = 0.05  # and a smaller one is not worth a word
+
+
+def _part_of(term: Term) -> str | None:
+    """Returns the part that a term belongs to, or None if it belongs with A."""
+    if is_friction(term):
+        return DRY
+    if term.is_coupling:
+        return COUPLING
+    if term.a or term.taps:
+        return None
+    signal = term.factors[0].signal
+    repeats = signal.period not in (None, *FULL_TURNS) and (signal.period or 0) < signal.high - signal.low
+    return RIPPLE if repeats else LOAD
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """The parts of a model's u on the reference of an experiment, or else on its smoothed output.
+
+    A and any network give inertia, viscous friction and a load by least squares. The rest is what that leaves, such as
+    the effect of modes and of coefficients that vary.
+    """
+
+    model: AxisModel
+    experiment: Experiment
+
+    @cached_property
+    def _paths(self) -> Array:
+        if self.experiment.r is not None:
+            return self.experiment.as_planned().outputs
+        return lowpass(self.experiment.outputs.T, Record.of(self.model).cutoff(self.model.sample_time)).T
+
+    @property
+    def rows(self) -> slice:
+        """Without the ends, where the step takes the machine to be at rest."""
+        edge = min(max(2 * self.model.structure.preview, len(self.experiment) // 50, 8), len(self.experiment) // 4)
+        return slice(edge, len(self.experiment) - edge)
+
+    def _input(self, terms: tuple[Term, ...]) -> Array:
+        return response(replace(self.model, terms=terms), self._paths, self.experiment.axis, self.experiment.rho)
+
+    @cached_property
+    def _of_terms(self) -> tuple[Array, dict[str, Array]]:
+        """The whole u, and the parts that terms give."""
+        terms, whole = self.model.terms, self._input(self.model.terms)
+        names = dict.fromkeys(filter(None, map(_part_of, terms)))
+        return whole, {name: whole - self._input(tuple(t for t in terms if _part_of(t) != name)) for name in names}
+
+    @cached_property
+    def _rigid(self) -> tuple[Array, Array]:
+        """The weights and the columns of a constant, position, velocity, acceleration, and that behind any loop."""
+        model, (whole, parts), physical = self.model, self._of_terms, Record.of(self.model).physical
+        path, ahead = self._paths[:, self.experiment.axis], physical.delay / model.sample_time if physical else 0.0
+        samples = np.arange(len(path))
+        shifted = [np.interp(samples + ahead, samples, x) for x in derivatives(path, 3, model.sample_time)]
+        lag = (model.integral_time / model.sample_time,)
+        behind_loop = shifted[2] - kernels.simulate_constant(lag, shifted[2], np.zeros(1))
+        columns = np.array([np.ones(len(path)), *shifted, behind_loop])
+        if model.output_kind == "velocity":
+            columns[1] = 0
+        return fit_feedback(columns[:, self.rows], (whole - sum(parts.values()))[self.rows]), columns
+
+    @cached_property
+    def signals(self) -> dict[str, Array]:
+        """Each part that is not negligible."""
+        (whole, of_terms), (weights, columns) = self._of_terms, self._rigid
+        constant, spring, viscous, inertia, behind_loop = weights[:, None] * columns
+        if self.model.integral_time:
+            parts = {INERTIA: behind_loop, DRIVE: viscous + inertia}
+        else:
+            parts = {INERTIA: inertia, VISCOUS if self.model.input_kind == "force" else DRIVE: viscous}
+        parts |= of_terms | {LOAD: of_terms.get(LOAD, 0.0) + constant + spring}
+        parts[REST] = whole - sum(parts.values())
+        return {name: x for name, x in parts.items() if rms(x[self.rows]) > _NEGLIGIBLE * rms(whole[self.rows])}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """The notable ones of the stiffness, viscous friction, inertia and Coulomb friction, named as plain gains."""
+        (whole, of_terms), (weights, columns) = self._of_terms, self._rigid
+        least, found = _NOTABLE * whole[self.rows].std(), {}
+        for name, weight, column in zip(
+            ("position", "velocity", "acceleration"), weights[1:], columns[1:], strict=False
+        ):
+            if abs(weight) * column[self.rows].std() > least:
+                found[name] = float(weight)
+        if DRY in of_terms and of_terms[DRY][self.rows].std() > least:
+            velocity = columns[2, self.rows]
+            found["coulomb"] = float(
+                np.median((of_terms[DRY][self.rows] * np.sign(velocity))[np.abs(velocity) >= velocity.std() / 2])
+            )
+        return found
+
+
+def cost_of_change(tracking: TrackingModel, shares: dict[str, float]) -> float | None:
+    """Returns the RMS tracking error that is added if parts grow by these shares, or None if the model has none."""
+    each = [Parts(tracking.model, experiment).signals for experiment in tracking.logs.experiments]
+    if not any(name in parts for parts in each for name in shares):
+        return None
+    changes = [
+        sum((share * parts[name] for name, share in shares.items() if name in parts), np.zeros(len(experiment)))
+        for parts, experiment in zip(each, tracking.logs.experiments, strict=True)
+    ]
+    return rms(tracking.caused_by(changes))
