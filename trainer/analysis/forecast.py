@@ -4,6 +4,7 @@ With the feedforward F̂, the error is e = P / (1 + C P) · (F r − F̂ r − d
 misfit and the same disturbance d, so the process sensitivity turns it into the error on moves like the log's.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -112,7 +113,7 @@ class TrackingModel:
             [self._tracked(self._while_moving(self._residual(other, e), e)[rows]) for e, rows in self._rows]
         )
 
-    def caused_by(self, errors_in_u: list[Array]) -> Array:
+    def caused_by(self, errors_in_u: Sequence[Array]) -> Array:
         """Returns the error from a wrong feedforward, which is given for each whole experiment of the logs."""
         given = dict(zip(self.logs.experiments, errors_in_u, strict=True))
         return np.concatenate([self._tracked(self._while_moving(given[e], e)[rows]) for e, rows in self._rows])

@@ -57,9 +57,9 @@ def _loop(plan: Plan, physical: LeastSquaresFit, known: ClosedLoopModel | None, 
         columns = [measured_columns(plan.named).index(name) for name in model.columns]
         inputs = [response(model, e.outputs, e.axis, e.rho[:, columns]) for e in planned.experiments]
         known = estimate_closed_loop(physical, planned.joined(inputs)) if np.isfinite(np.hstack(inputs)).all() else None
-    return known and Loop(
-        inverse_plant=known.inverse_plant.tolist(), feedback=known.feedback.tolist(), delay=known.delay
-    )
+    if not known:
+        return None
+    return Loop(inverse_plant=known.inverse_plant.tolist(), feedback=known.feedback.tolist(), delay=known.delay)
 
 
 def baseline_of(plan: Plan, model: AxisModel) -> dict[str, Any]:
