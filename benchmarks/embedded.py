@@ -21,8 +21,9 @@ def main() -> None:
         train(c).model for c in (PAPER.config(PAPER.log(0)[0]), RIGS["motor"].config(RIGS["motor"].log(11)))
     )
     row("", "flash, bytes", "state, bytes", "instructions")
-    for label, model, precision in (("paper", paper, "single"), ("paper", paper, "double"), ("motor", motor, "single")):
+    cases = [("paper", paper, "single"), ("paper", paper, "double"), ("motor", motor, "single")]
+    for label, model, precision in [*cases, ("motor, adapting", motor, "single")]:
         with tempfile.TemporaryDirectory() as name:
-            export_model(model, "c", "axis", name, precision)
+            export_model(model, "c", "axis", name, precision, adapt="adapting" in label)
             flash, _, state = cortex_m.sizes(Path(name), "axis")
             row(f"{label}, {precision}", flash, state, cortex_m.instructions_per_step(Path(name), "axis"))

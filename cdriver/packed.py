@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lpvff.cdriver._native import ffi, lib
+from lpvff.cdriver.adaptation import STATE_SIZE, PackedAdaptation
 from lpvff.cdriver.chain import DIFFERENCES, PackedChain
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, MAX_WIDTH, Array, pointer, require
@@ -80,6 +81,7 @@ class PackedAxis(NamedTuple):
     rough_above: Sequence[float] = ()
     integral_time: float = 0.0
     command: Command = Command()
+    adaptation: PackedAdaptation | None = None
 
     @property
     def features(self) -> int:
@@ -119,6 +121,8 @@ class PackedAxis(NamedTuple):
             require(not is_mixed or 0 <= signal.mix <= len(self.mixes) - axes, "this mix")
             require(not signal.lead or signal.source % differences + 2 < differences, "this lead")
         self.terms.check(self.term_inputs, self.na)
+        if self.adaptation:
+            self.adaptation.check(self.term_inputs + len(self.terms.operations), differences)
         require(-HUGE <= self.u_min <= self.u_max <= HUGE, "these output limits")
         require(bool(self.command.is_position) or self.u_min <= 0 <= self.u_max, "these output limits")
         require(not self.command.is_position or (self.command.preview >= 0 and differences > 1), "this command")
@@ -144,7 +148,7 @@ class PackedModel(NamedTuple):
 
     @property
     def history_starts(self) -> list[int]:
-        """Where each axis has its own part, and then the whole size."""
+        """Where each axis has its own part, and then where the last one ends."""
         sizes = (sum(axis.history_sizes(self.differences)) for axis in self.axes)
         return list(accumulate(sizes, initial=len(self.axes) * self.differences + self.held))
 
@@ -152,7 +156,20 @@ class PackedModel(NamedTuple):
     def filter_starts(self) -> list[int]:
         return list(accumulate((axis.filter_size for axis in self.axes), initial=0))
 
+    @property
+    def adaptation_starts(self) -> list[tuple[int, int]]:
+        """Where the adaptation of each axis starts in the history and in the filter, and then the whole sizes."""
+        starts = [(self.history_starts[-1], self.filter_starts[-1])]
+        for own in (axis.adaptation for axis in self.axes):
+            starts.append((starts[-1][0] + own.history_size, starts[-1][1] + STATE_SIZE) if own else starts[-1])
+        return starts
+
+    @property
+    def factor_count(self) -> int:
+        return sum(axis.adaptation.count_of_factors for axis in self.axes if axis.adaptation)
+
     def check(self) -> None:
+        require(len({axis.adaptation is None for axis in self.axes}) < 2, "an adaptation for only some axes")
         require(1 <= len(self.axes) <= MAX_AXES and self.columns >= 0 and self.ramp_samples > 0, "these settings")
         require(not self.velocity_step or self.differences > 1, "this velocity")
         self.chain.check(len(self.axes))

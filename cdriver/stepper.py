@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lpvff.cdriver._native import ffi, lib
+from lpvff.cdriver.adaptation import PackedAdaptation
 from lpvff.cdriver.library import BUILD, Array, pointer, require
 from lpvff.cdriver.packed import UNMIXED, PackedAxis, PackedModel, PackedSignal
 
@@ -27,11 +28,11 @@ class _Instance:
     def __init__(self, model: PackedModel) -> None:
         model.check()
         self.model, self._owned = model, list[Any]()
-        starts = zip(model.axes, model.history_starts, model.filter_starts, strict=False)
+        starts = zip(model.axes, model.history_starts, model.filter_starts, model.adaptation_starts, strict=False)
         axes = self._array("lpvff_axis", [self._fields(*start) for start in starts])
         chain = len(model.chain.links), self._array("lpvff_link", model.chain.links), *model.chain[1:]
         self.struct = ffi.new("lpvff_model *", (len(axes), axes, *model[1:-1], chain))
-        sizes = model.history_starts[-1], model.filter_starts[-1]
+        sizes = model.adaptation_starts[-1]
         self.arrays = (np.zeros(lib.LPVFF_COUNTERS, np.intc), *map(np.zeros, sizes))
         kinds = ("int[]", "double[]", "double[]")
         self.state = [ffi.from_buffer(kind, array) for kind, array in zip(kinds, self.arrays, strict=True)]
@@ -40,7 +41,13 @@ class _Instance:
         self._owned.append(ffi.new(f"{kind}[]", list(items)))
         return self._owned[-1]
 
-    def _fields(self, axis: PackedAxis, history: int, filter: int) -> dict[str, Any]:
+    def _adaptation(self, own: PackedAdaptation | None, starts: tuple[int, int]) -> Any:
+        if not own:
+            return ffi.NULL
+        tables = self._array("lpvff_part", own.parts), self._array("lpvff_entry", own.entries)
+        return self._array("lpvff_adaptation", [(own.count_of_factors, *tables, *own[2:], *starts)])
+
+    def _fields(self, axis: PackedAxis, history: int, filter: int, adaptation: tuple[int, int]) -> dict[str, Any]:
         terms = axis.terms
         return axis._asdict() | {
             "signal_count": len(axis.signals),
@@ -56,6 +63,7 @@ class _Instance:
                 *(len(terms.taps), self._array("double", terms.taps)),
             ),
             "watched": len(axis.rough_above),
+            "adaptation": self._adaptation(axis.adaptation, adaptation),
             "history": history,
             "filter": filter,
         }
@@ -99,6 +107,10 @@ class _Instance:
             new, old = self.part(index), other.part(index)
             new.command[:], new.recursion[:], new.tapped[:] = old.command, old.recursion, old.tapped
             new.lagged[: axis.lag + shared] = old.lagged[: axis.lag + shared]
+
+            if axis.adaptation and old_axis.adaptation and axis.adaptation.preview == old_axis.adaptation.preview:
+                into, noted = (each.arrays[1][each.model.adaptation_starts[index][0] :] for each in (self, other))
+                into[: axis.adaptation.history_size] = noted[: axis.adaptation.history_size]
 
             # A delay line comes from the old one that holds most of the same source, padded with its oldest sample.
             for signal, line in zip(axis.signals, new.lines, strict=True):
@@ -149,9 +161,44 @@ class Stepper:
         )
 
     def reset(self) -> None:
+        """Clears all but the factors."""
+        factors = self.factors
         for array in self._current.arrays:
             array[:] = 0
         self.handle.fade_left = self.handle.status = 0
+        if any(factor != 1 for factor in factors):
+            self.factors = factors
+
+    @property
+    def factors(self) -> list[float]:
+        """Those of all axes, in turn."""
+        values = ffi.new("double[]", self._current.model.factor_count)
+        if len(values):
+            lib.lpvff_controller_get_factors(self.handle, values)
+        return list(values)
+
+    @factors.setter
+    def factors(self, values: list[float]) -> None:
+        require(len(values) == self._current.model.factor_count > 0, "these factors")
+        lib.lpvff_controller_set_factors(self.handle, values)
+
+    def adapt(self, u: Any, y: Any) -> None:
+        """Takes numbers, or for coupled axes sequences. A wrong count is a TypeError."""
+        model = self._current.model
+        require(model.axes[0].adaptation is not None, "a model without adaptation")
+        if len(model.axes) == 1:
+            lib.lpvff_controller_adapt(self.handle, u, y)
+        elif len(u) == len(y) == len(model.axes):
+            lib.lpvff_controller_adapt_axes(self.handle, list(u), list(y))
+        else:
+            raise TypeError(f"adapt takes {len(model.axes)} inputs and outputs")
+
+    def replay(self, r: Array, rho: Array, applied: Array, y: Array, u: Array) -> None:
+        """As `run`, and after each step adapts to that row of the (N, axes) `applied` and `y`."""
+        count, model = len(r), self._current.model
+        require(model.factor_count > 0, "a model without adaptation")
+        ahead, *measured, inputs = (pointer(x, count, len(model.axes)) for x in (r, applied, y, u))
+        lib.lpvff_controller_replay(self.handle, ahead, pointer(rho, count, model.columns), *measured, count, inputs)
 
     @property
     def state(self) -> Array:

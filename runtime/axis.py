@@ -17,6 +17,7 @@ import numpy as np
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, Array
 from lpvff.cdriver.packed import HUGE, UNMIXED, Command, PackedAxis
+from lpvff.runtime.adaptation import DIFFERENCES, Adaptation
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.functions import KINDS, CoefficientFunction
@@ -79,6 +80,7 @@ class AxisModel:
     input_kind: InputKind = "force"
     output_kind: OutputKind = "position"
     integral_time: float = 0.0  # s, of the drive's PI loop, for the terms with a washout
+    adaptation: Adaptation | None = None
 
     def __post_init__(self) -> None:
         if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
@@ -152,6 +154,7 @@ class AxisModel:
     def differences(self) -> int:
         """How many of each reference it reads, from the 0th."""
         least = 2 if self.commands_position or self.output_kind == "velocity" else 1
+        least = DIFFERENCES if self.adaptation else least
         return max([least, self.structure.na, len(self.safety.rough_above) + 1, *(s.differences for s in self.signals)])
 
     @property
@@ -193,6 +196,11 @@ class AxisModel:
         if self.commands_position:
             limits, command = self.safety.correction_limits, Command(1, form.preview, *map(float, limits or ()))
         u_min, u_max = limits or (-HUGE, HUGE)
+        terms, entries = pack_terms(self.terms, self.signals, self.sample_time)
+        of_terms, drive = (
+            list(zip(self.terms, entries, strict=True)),
+            (bool(self.integral_time), self.output_kind == "velocity"),
+        )
         return PackedAxis(
             na=form.na,
             nb=form.nb,
@@ -203,10 +211,13 @@ class AxisModel:
             function=self.packed_function,
             u_min=max(u_min, -HUGE),
             u_max=min(u_max, HUGE),
-            terms=pack_terms(self.terms, self.signals, self.sample_time),
+            terms=terms,
             rough_above=[min(x * self.sample_time**order, HUGE) for order, x in enumerate(self.safety.rough_above, 1)],
             integral_time=self.integral_time / self.sample_time,
             command=command,
+            adaptation=self.adaptation.pack(of_terms, self.sample_time, form.preview, self.lag, drive)
+            if self.adaptation
+            else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -221,12 +232,13 @@ class AxisModel:
             "safety": self.safety.to_dict(),
             "coefficients": self.function.to_dict(),
             "terms": [term.to_dict(self.signals) for term in self.terms],
+            **({"adaptation": self.adaptation.to_dict()} if self.adaptation else {}),
             "record": dict(self.record),
         }
 
     @classmethod
     def from_section(cls, top: Section, chain: Chain | None = None) -> "AxisModel":
-        parts = "scheduling", "safety", "coefficients", "terms", "record"
+        parts = "scheduling", "safety", "coefficients", "terms", "adaptation", "record"
         top.only(
             "sample_time", "na", "nb", "preview", "offset", "lag", "input_kind", "output_kind", "integral_time", *parts
         )
@@ -244,4 +256,5 @@ class AxisModel:
             cast(InputKind, top.choice("input_kind", get_args(InputKind)) if top.has("input_kind") else "force"),
             cast(OutputKind, top.choice("output_kind", get_args(OutputKind)) if top.has("output_kind") else "position"),
             top.number("integral_time") if top.has("integral_time") else 0.0,
+            Adaptation.from_section(top.section("adaptation")) if top.has("adaptation") else None,
         )

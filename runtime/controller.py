@@ -1,6 +1,6 @@
 """Steps a model through the C step function."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, MutableMapping, Sequence
 from enum import IntFlag
 from typing import Any, overload
 
@@ -13,6 +13,7 @@ from lpvff.cdriver.stepper import Stepper
 from lpvff.runtime.arrays import as_columns, as_references
 from lpvff.runtime.continuation import SPIKE, continuation
 from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.factors import Factors
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
@@ -29,6 +30,7 @@ class Status(IntFlag):
     SATURATED = lib.LPVFF_SATURATED  # u was cut to the output limits
     FAULT = lib.LPVFF_FAULT  # latched until a reset: u ramps to zero, or a position command comes to rest
     ROUGH_REFERENCE = lib.LPVFF_ROUGH_REFERENCE  # a difference of r is far beyond those of training
+    ADAPTATION_AT_BOUND = lib.LPVFF_ADAPTATION_AT_BOUND  # a factor has reached its bound
 
 
 class Controller:
@@ -44,7 +46,7 @@ class Controller:
         self._model = model
         self._stepper = Stepper(model.pack())
         self._step, self._handle = self._stepper.step, self._stepper.handle
-        self._run_status = 0
+        self._run_status, self._has_adapted = 0, False
 
     @classmethod
     def load(cls, path: PathLike) -> "Controller":
@@ -94,7 +96,7 @@ class Controller:
         return Status(self._run_status)
 
     def reset(self) -> None:
-        """Clears the state and any fault. The next step takes the machine to be at rest."""
+        """Clears the state and any fault, and keeps the factors. The next step takes the machine to be at rest."""
         self._stepper.reset()
 
     @overload
@@ -137,6 +139,41 @@ class Controller:
             numbers = "be a number" if count == 1 else f"hold {count} numbers"
             wanted = f"r must {numbers}, and rho must hold the columns {list(self._model.columns)}"
             raise InputError(f"{wanted}. They are {shown(r)} and {shown(rho)}.") from None
+
+    def adapt(self, u: Numbers, y: Numbers) -> None:
+        """Lets the factors follow the machine. Call it once after each step. A bad number only holds them still.
+
+        Parameters
+        ----------
+        u
+            The whole input of the sample that was last stepped, feedback included. (axes,) for coupled axes.
+        y
+            The measured output of that sample.
+
+        Raises
+        ------
+        InputError
+            If the model cannot adapt, or `u` or `y` holds the wrong count of numbers.
+        """
+        if not self._has_adapted:
+            self._model.require_adaptation()
+            self._has_adapted = True
+        try:
+            self._stepper.adapt(u, y)
+        except TypeError:
+            count = len(self._model.axes)
+            raise InputError(f"u and y must each hold {count} number(s). They are {shown(u)} and {shown(y)}.") from None
+
+    @property
+    def adaptation(self) -> MutableMapping[str, float]:
+        """Each factor by its name, and nothing for a model that cannot adapt. Set one, or several by a mapping."""
+        return Factors(self._model, self._stepper)
+
+    @adaptation.setter
+    def adaptation(self, values: Mapping[str, float]) -> None:
+        if not self._model.factor_bounds:
+            self._model.require_adaptation()
+        Factors(self._model, self._stepper).assign(values)
 
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
         """The input for a whole trajectory. `run_status` then has every flag that was raised.
@@ -227,6 +264,8 @@ class Controller:
     def swap(self, model: Model) -> None:
         """Takes retrained weights between two steps. u fades to the new model over its `ramp_time`.
 
+        The factors of the new model start at 1.
+
         Parameters
         ----------
         model
@@ -246,7 +285,7 @@ class Controller:
             raise InputError(f"the last swap has {self._handle.fade_left} more steps to fade in")
         packed = model.pack()
         self._stepper.fade_to(packed, packed.ramp_samples)
-        self._model = model
+        self._model, self._has_adapted = model, False
 
 
 def _layout(model: Model) -> object:

@@ -1,5 +1,6 @@
 """The controller as a value: the equation of each axis, on one clock. Most machines have one."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +15,7 @@ from lpvff.cdriver.smoother import AVERAGES, Smoothing
 from lpvff.runtime import modelfile
 from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.chain import Chain
+from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, located
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.safety import Safety
@@ -38,6 +40,8 @@ class Model:
             raise InputError("all axes must have the same sample_time, preview, max_bridged, ramp_time and smoothing")
         if len({axis.output_kind for axis in self.axes}) > 1:
             raise InputError("the references of all axes must be positions, or all velocities")
+        if len({axis.adaptation is None for axis in self.axes}) > 1:
+            raise InputError("all axes must have an adaptation, or none")
         if any(len(signal.mix) not in (0, len(self.axes)) for signal in self.signals):
             raise InputError(f"a signal's mix must have one weight for each of the {len(self.axes)} axes")
         if (chain := self.chain) and (
@@ -67,6 +71,26 @@ class Model:
     def positions(self, r: Array) -> Array:
         """Returns the r of the equation for these references: themselves, or the integral of velocities."""
         return np.cumsum(r, axis=0) * self.sample_time if self.takes_velocity else r
+
+    @property
+    def factor_bounds(self) -> dict[str, float]:
+        """The name of each factor of the adaptation, with its bound. Those of coupled axes end in the axis' number."""
+        pairs = zip(axis_names("", len(self.axes)), (axis.adaptation for axis in self.axes), strict=True)
+        return {name + number: own.bound for number, own in pairs if own for name in own.names}
+
+    def require_adaptation(self) -> None:
+        """Raises InputError unless the model can adapt, and warns if its training advised against that."""
+        if not self.factor_bounds:
+            raise InputError(
+                "this model cannot adapt: it is of format 1 or 2, or its config left nothing to choose, so its u has "
+                "no physical parts. Train it again, with the config's model section left out."
+            )
+        for caution in dict.fromkeys(axis.adaptation.caution for axis in self.axes if axis.adaptation):
+            if caution:
+                warnings.warn(caution, stacklevel=3)
+
+    def without_adaptation(self) -> "Model":
+        return Model(tuple(replace(axis, adaptation=None) for axis in self.axes))
 
     @property
     def signals(self) -> tuple[Signal, ...]:

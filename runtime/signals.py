@@ -30,6 +30,18 @@ def difference(x: Array, order: int) -> Array:
     return x
 
 
+def derivative_weights(order: int, count: int, back: float) -> Array:
+    """Returns the weights of differences 0 to `count` − 1 that give a derivative, per sample, `back` samples earlier.
+
+    With Δ = 1 − q⁻¹, they are the series of (−ln(1 − Δ))^order · (1 − Δ)^back. A later instant is not extrapolated to.
+    """
+    powers = np.arange(1, count)
+    series = np.cumprod([1.0, *((powers - 1 - max(back, 0)) / powers)])
+    for _ in range(order):
+        series = np.convolve(series, np.append(0, 1 / powers))[:count]
+    return np.asarray(series)
+
+
 @dataclass(frozen=True)
 class Signal:
     """A measured `column`, or a derivative of the `reference` at the previewed sample.

@@ -172,13 +172,15 @@ class ClosedLoop:
                 raise InputError(f"the model is scheduled on {shown(name)}, which the loop does not supply")
         return list(self.rho[:, [self.columns.index(name) for name in wanted]].tolist())
 
-    def run(self, feedforward: Controller | ArrayLike | None = None) -> Run:
+    def run(self, feedforward: Controller | ArrayLike | None = None, adapt: bool = False) -> Run:
         """Performs the task once, from rest.
 
         Parameters
         ----------
         feedforward
             A controller, or a signal of the shape of r. Without it, feedback works alone.
+        adapt
+            Lets the controller adapt, from the factors that it has. It keeps those that it ends with.
 
         Returns
         -------
@@ -188,7 +190,7 @@ class ClosedLoop:
         Raises
         ------
         InputError
-            If the feedforward's sample time, axes, columns or shape do not suit the loop.
+            If the feedforward's sample time, axes, columns or shape do not suit the loop, or it cannot adapt.
         """
         given: Array = np.zeros(self.r.shape)
         controller: Any = feedforward
@@ -218,6 +220,8 @@ class ClosedLoop:
             if not size(error) < bound:
                 break
             u[k], y[k] = force, position
+            if adapt:
+                controller.adapt(force, position)
         return Run(self.sample_time, self.r, u, y, dict(zip(self.columns, self.rho.T, strict=True)), flags)
 
     def compare(

@@ -47,6 +47,10 @@ class Factor:
         if not usable:
             raise InputError(f"a term cannot have {self.shape}: {self.argument}")
 
+    @property
+    def is_friction_curve(self) -> bool:
+        return self.shape == "tanh" and self.signal.reference == "velocity"
+
     def __call__(self, values: Array) -> Array:
         """The factor at consecutive `values` of its signal, in physical units."""
         signal = self.signal
@@ -83,6 +87,10 @@ class Term:
     @property
     def is_coupling(self) -> bool:
         return any(factor.signal.mix for factor in self.factors)
+
+    @property
+    def is_friction(self) -> bool:
+        return any(factor.signal.hysteresis or factor.is_friction_curve for factor in self.factors)
 
     @property
     def adds_to_c(self) -> bool:
@@ -166,13 +174,16 @@ class _Program:
         return reduce(lambda a, b: self._add(Operation(1.0, a, b)), [self._factor(f) for f in factors] or [ONE])
 
 
-def pack_terms(terms: Sequence[Term], signals: Sequence[Signal], sample_time: float) -> PackedTerms:
-    """The form that C evaluates. Every factor's signal must be among `signals`."""
+def pack_terms(
+    terms: Sequence[Term], signals: Sequence[Signal], sample_time: float
+) -> tuple[PackedTerms, list[list[Entry]]]:
+    """Returns the form that C evaluates, and the entries of each term. Every factor's signal must be in `signals`."""
     program, entries, lines = _Program(signals), [], []
     for term in terms:
         value = program.product(term.factors)
         weights = {FORCE: term.force, WASHOUT: term.washout}
         weights |= {order: a / sample_time**order for order, a in enumerate(term.a)}
-        entries += [Entry(float(weight), value, order) for order, weight in weights.items() if weight]
-        lines += [Line(value, len(term.taps))] * bool(term.taps)
-    return PackedTerms(list(program.indices), entries, lines, [float(tap) for term in terms for tap in term.taps])
+        entries.append([Entry(float(weight), value, order) for order, weight in weights.items() if weight])
+        lines += [Line(value, len(term.taps))] if term.taps else []
+    taps = [float(tap) for term in terms for tap in term.taps]
+    return PackedTerms(list(program.indices), [entry for own in entries for entry in own], lines, taps), entries

@@ -38,23 +38,25 @@ def run(firmware, *options):
 
 def sizes(folder, name):
     """Bytes of flash, with the compiler's double-precision routines and the start-up code; of RAM; and of state."""
-    call = f"{name}_state s; double u = 0; {name}_reset(&s); {name}_step(&s, 0, &u, &u); return (int)sizeof s;"
+    call = f"{name}_state s; double u = 0; {name}_reset(&s); {name}_step(&s, 0, &u, &u); return (int)sizeof s / 8;"
     (folder / "least.c").write_text(f'#include "{name}.h"\nint main(void) {{ {call} }}\n')
     firmware = link(folder, "least.c", f"{name}.c")
     text, data, bss = map(int, subprocess.check_output(["arm-none-eabi-size", firmware], text=True).split()[6:9])
-    return text + data, data + bss, run(firmware)
+    return text + data, data + bss, 8 * run(firmware)  # an exit status has only eight bits
 
 
 def instructions_per_step(folder, name):
-    """The most that one step of the self-test takes, counted from a trace of single instructions."""
+    """The most that one step of the self-test takes, with any call to adapt, from a trace of single instructions."""
     firmware = link(folder, f"selftest/{name}_selftest.c", f"{name}.c")
     accepted = subprocess.check_output(["qemu-system-arm", "-help"], text=True)
     single = ["-singlestep"] if "-singlestep" in accepted else ["-accel", "tcg,one-insn-per-tb=on"]
     assert run(firmware, *single, "-d", "exec,nochain", "-D", folder / "trace") == 0
-    longest, count = 0, 0
+    longest, count, inside = 0, 0, False
     for symbol in re.findall(r"^Trace.*\] ?(\S*)$", (folder / "trace").read_text(), re.MULTILINE):
         if symbol in (f"{name}_self_test", "main"):
-            longest, count = max(longest, count), 0
-        elif count or symbol == f"{name}_step":
-            count += 1
+            inside = False
+        elif not inside and symbol in (f"{name}_step", f"{name}_adapt"):
+            count, inside = count if symbol.endswith("_adapt") else 0, True
+        count += inside
+        longest = max(longest, count)
     return longest

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 from scipy.spatial.transform import Rotation
 
-from lpvff.runtime import Model
+from lpvff.runtime import Controller, Model
+from lpvff.runtime.adaptation import FACTORS, Adaptation
 from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.chain import Chain, Link
 from lpvff.runtime.functions import Mlp, Polynomial
@@ -280,3 +281,24 @@ def stroke(start=0.15, speed=0.2, count=700):
     """A rest, a smooth start, 0.2 s at full speed, and a stop. Full speed is reached at sample 260."""
     velocity = np.convolve(np.convolve(np.pad(np.ones(300), (150, count)), np.ones(80) / 80), np.ones(30) / 30)
     return start + np.cumsum(speed * 1e-3 * velocity[:count])
+
+
+def adapting(model, size=1.0):
+    """The model with every factor, for parts of u of about this size."""
+    gains, plant = (0.0, size, size / 10), (0.0, size, size / 100)
+    own = Adaptation(dict.fromkeys(FACTORS, size), gains, size / 5, plant, (0, 0, 0), 1.5e-3, 40.0, 1e-3, memory=0.3)
+    return changed(model, adaptation=own)
+
+
+def adapted_steps(model, r, rho, first=None):
+    """Steps and adapts, where each axis lacks a share of its size. Returns u, the inputs, y and the last factors."""
+    controller, ahead, rows = Controller(model), r.reshape(len(r), -1), []
+    controller.adaptation = first or {}
+    present = ahead[np.maximum(np.arange(len(r)) - model.preview, 0)]
+    lacking = np.array([0.05 * axis.adaptation.sizes["offset"] for axis in model.axes])
+    plain = (lambda x: x.tolist()) if len(model.axes) > 1 else (lambda x: float(x[0]))
+    for x, point, y in zip(ahead, rho, present, strict=True):
+        u = np.atleast_1d(controller.step(plain(x), point))
+        controller.adapt(plain(u + lacking), plain(y))
+        rows.append((u, u + lacking))
+    return *np.array(rows).transpose(1, 0, 2), present, dict(controller.adaptation)

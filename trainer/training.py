@@ -11,6 +11,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import measured_columns
 from lpvff.runtime.version import VERSION
+from lpvff.trainer.analysis.adaptation import with_adaptation
 from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, log_warnings, ripple_warnings
 from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.envelope import Envelope
@@ -203,4 +204,9 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
             outcomes.append(outcome)
         warned = [drive.warned(envelope.warnings) for drive, envelope in zip(drives, envelopes, strict=True)]
         results = [_judged(*part) for part in zip(Model.of(*axes).axes, plans, outcomes, others, warned, strict=True)]
+    adapting = [
+        with_adaptation(result.model, plan.excerpt, config) for result, plan in zip(results, plans, strict=True)
+    ]
+    if all(axis.adaptation for axis in adapting):
+        results = [replace(result, model=axis) for result, axis in zip(results, adapting, strict=True)]
     return Result(Model(tuple(result.model for result in results)), results)

@@ -30,7 +30,8 @@ enum lpvff_status {
     LPVFF_OUT_OF_RANGE = 4,   /* a scheduling signal was clamped to its training range */
     LPVFF_SATURATED = 8,      /* u was cut to the output limits */
     LPVFF_FAULT = 16,         /* latched until a reset: u ramps to zero, or a position command comes to rest */
-    LPVFF_ROUGH_REFERENCE = 32 /* a difference of r is far beyond those of training */
+    LPVFF_ROUGH_REFERENCE = 32,    /* a difference of r is far beyond those of training */
+    LPVFF_ADAPTATION_AT_BOUND = 64 /* a factor has reached its bound */
 };
 
 enum { LPVFF_MAX_AXES = 8 };
@@ -44,6 +45,7 @@ enum lpvff_counter {
     LPVFF_BRIDGED, /* bad samples since the history was last clean */
     LPVFF_CLEAN,   /* good samples since the last bad one */
     LPVFF_RAMP,    /* 0 without a fault, else 1 + the samples left to ramp */
+    LPVFF_ADAPTS,  /* 1 once it has been given a measurement or factors. Only a model that can adapt has room for it. */
     LPVFF_COUNTERS
 };
 
@@ -165,6 +167,35 @@ enum lpvff_command_state {
     LPVFF_COMMAND_STATE
 };
 
+enum { LPVFF_FACTORS = 5, LPVFF_ADAPTATION_STATE = 58 };
+
+/* One physical part of u, as a run of entries that are summed without 1/B. */
+typedef struct {
+    int first_entry;
+    int entry_count;
+    int is_behind_loop;     /* whether its entries on differences pass the washout */
+    lpvff_real least_power; /* added to its mean square, so that a part that is hardly there hardly adapts */
+} lpvff_part;
+
+/* See lpvff_adapt.h. Rates are shares for each sample. */
+typedef struct {
+    int count;               /* of factors */
+    const lpvff_part *parts; /* one for each, and then what the drive adds to u by itself */
+    const lpvff_entry *entries;
+    int preview;
+    lpvff_real inverse_plant[3]; /* on the tracking error and its first two differences */
+    lpvff_real error_rate;       /* of each low-pass on that error */
+    lpvff_real most_error;       /* beyond which it is cut, so that nothing overflows */
+    lpvff_real least_travel;     /* of the reference in a sample, below which it rests */
+    lpvff_real size;             /* of u */
+    lpvff_real bound;
+    lpvff_real most_change; /* of a factor in a sample */
+    lpvff_real smoothing;
+    lpvff_real forgetting;
+    int history; /* where its own part of each starts */
+    int filter;
+} lpvff_adaptation;
+
 /* The equation for one input. The function's outputs are a_i / Ts^i, then b_i / Ts^i from i = 1, then the offset. */
 typedef struct {
     int na;
@@ -184,6 +215,7 @@ typedef struct {
     lpvff_real rough_above[LPVFF_WATCHED];
     lpvff_real integral_time; /* in samples; 0 if no force passes the washout */
     lpvff_command command;
+    const lpvff_adaptation *adaptation; /* for all axes or for none */
     int history; /* where its own part of each starts */
     int filter;
 } lpvff_axis;
@@ -204,10 +236,10 @@ typedef struct {
     int *counters; /* LPVFF_COUNTERS */
     /* The differences of each reference, the held columns, and with a chain its force on each axis. Then for each
      * axis: the state of a position command; if it lags, a delay line and the differences behind it; and each
-     * signal's delay line. */
+     * signal's delay line. Last, for each axis that adapts: its last u, its present reference and a delay line. */
     double *history;
     /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, the
-     * lines of its terms, and the state of any washout. */
+     * lines of its terms, and the state of any washout. Last, each one's adaptation. */
     lpvff_real *filter;
 } lpvff_state;
 

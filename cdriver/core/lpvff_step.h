@@ -6,22 +6,13 @@
 
 #include <math.h>
 
+#include "lpvff_adapt.h"
 #include "lpvff_chain.h"
 #include "lpvff_command.h"
+#include "lpvff_filter.h"
 #include "lpvff_memory.h"
 #include "lpvff_network.h"
 #include "lpvff_terms.h"
-
-/* Past LPVFF_HUGE a number counts as infinite. Below LPVFF_TINY it counts as zero, which keeps a
- * state at rest out of the denormals, where many processors are slow. */
-#define LPVFF_HUGE 1e30
-#ifdef LPVFF_SINGLE
-#define LPVFF_TINY 1e-25f
-#define LPVFF_ABS fabsf
-#else
-#define LPVFF_TINY 1e-150
-#define LPVFF_ABS fabs
-#endif
 
 /* Flags bad inputs, and holds the good columns. */
 LPVFF_INLINE int lpvff_admit(const lpvff_model *m, double *history, const double *r, const double *rho)
@@ -103,17 +94,6 @@ LPVFF_INLINE void lpvff_take_reference(const lpvff_model *m, const lpvff_axis *a
     lpvff_advance_reference(m->differences - given, differences + given, r);
 }
 
-/* Puts `value` into a line of `length` samples, and returns the oldest. `newer` gets the one after that. */
-LPVFF_INLINE double lpvff_delay(double *line, int length, int started, double value, double *newer)
-{
-    for (int k = 0; k < length; k++) {
-        *newer = value;
-        value = started ? line[k] : value;
-        line[k] = *newer;
-    }
-    return value;
-}
-
 /* What a signal reads, or with `above` a higher difference of that. */
 LPVFF_INLINE double lpvff_source(const lpvff_model *m, const lpvff_axis *a, const lpvff_signal *signal,
                                  const double *history, int above)
@@ -160,27 +140,6 @@ LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, const lpvff_axis *a, const
         }
     }
     return status;
-}
-
-/* Solves B u = drive for the highest difference of u, and sums down from it. Powers of the shift
- * operator would lose digits at high sample rates. `past` holds the `order` lower differences. */
-LPVFF_INLINE lpvff_real lpvff_solve(int order, const lpvff_real *b, lpvff_real drive, lpvff_real *past)
-{
-    lpvff_real divisor = 1, highest;
-    if (order == 0)
-        return drive;
-    for (int i = 0; i < order; i++) {
-        drive -= divisor * past[i];
-        divisor += b[i];
-    }
-    highest = drive / divisor;
-    for (int i = order - 1; i >= 0; i--) {
-        highest += past[i];
-        if (LPVFF_RARELY(LPVFF_ABS(highest) < LPVFF_TINY))
-            highest = 0;
-        past[i] = highest;
-    }
-    return highest;
 }
 
 LPVFF_INLINE int lpvff_ramp_down(const lpvff_model *m, lpvff_state s, int status, double *u)
@@ -280,11 +239,11 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
         if (a->terms.line_count)
             force += lpvff_sum_lines(&a->terms, values, memory + a->memories, started);
     }
-    if (a->integral_time > 0) { /* the washout is 1 less a first-order lag, which starts at rest */
-        lpvff_real *const lagged = memory + a->memories + a->terms.tap_count;
-        if (LPVFF_RARELY(!started))
-            *lagged = washed;
-        force += washed - lpvff_solve(1, &a->integral_time, washed, lagged);
+    if (a->integral_time > 0)
+        force += lpvff_washout(a->integral_time, washed, memory + a->memories + a->terms.tap_count, started);
+    if (a->adaptation && s.counters[LPVFF_ADAPTS]) {
+        values[0] = 1;
+        force += lpvff_adapted(a, s.filter + a->adaptation->filter, values, own);
     }
     coefficients = lpvff_coefficients(&a->function, x, spare);
 
@@ -345,6 +304,9 @@ LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, const double *r
         if (m->axes[i].command.is_position)
             status |= lpvff_add_reference(m, i, s, started, u + i);
     }
+    for (int i = 0; i < m->axis_count; i++)
+        if (m->axes[i].adaptation)
+            status |= lpvff_note_step(m, i, s, started, status, u[i]);
     return status;
 }
 

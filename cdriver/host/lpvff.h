@@ -94,6 +94,16 @@ double lpvff_controller_step_4(lpvff_controller *c, double r, double rho1, doubl
 /* Steps through `count` samples of all axes. Returns all flags seen. */
 int lpvff_controller_run(lpvff_controller *c, const double *r, const double *rho, size_t count, double *u);
 
+/* For a model that can adapt: see lpvff_adapt.h. The flag of a factor at its bound is added to the status. */
+void lpvff_controller_adapt_axes(lpvff_controller *c, const double *u, const double *y);
+void lpvff_controller_adapt(lpvff_controller *c, double u, double y);
+void lpvff_controller_get_factors(const lpvff_controller *c, double *factors);
+void lpvff_controller_set_factors(lpvff_controller *c, const double *factors);
+
+/* As lpvff_controller_run, and after each step adapts to that row of `applied` and of `y`. */
+void lpvff_controller_replay(lpvff_controller *c, const double *r, const double *rho, const double *applied,
+                             const double *y, size_t count, double *u);
+
 /* differences: count x axes x 3. forces: count x axes */
 void lpvff_chain_all(const lpvff_chain *chain, const double *differences, size_t count, size_t axes, double *forces);
 

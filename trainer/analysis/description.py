@@ -5,11 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.envelope import FAR_BEYOND
 from lpvff.trainer.analysis.wording import number, quantity, span
-from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.regression.regressor import is_friction_curve
 from lpvff.trainer.search.gains import LINEAR
 from lpvff.trainer.search.record import Physical, Record, Units, drive_of

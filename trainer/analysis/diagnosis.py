@@ -4,11 +4,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.analysis.description import gain_name
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.config.fitting import ModelSettings
-from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import FEWEST_MOVES, coverage_warnings, moves_in, signal_warnings

@@ -18,7 +18,6 @@ from lpvff.trainer.estimation.lowpass import lowpass, lowpass_gain, settling
 from lpvff.trainer.estimation.prediction import deployed_residual, response
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.closed_loop import ClosedLoopModel
-from lpvff.trainer.regression.regressor import is_friction
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.record import Forecast, Record
 
@@ -90,10 +89,10 @@ class TrackingModel:
     def _while_moving(self, error_in_u: Array, experiment: Experiment) -> Array:
         """At rest, friction takes up an error in u that is below its own level, and the axis stays where it is."""
         speed = np.abs(np.gradient(experiment.as_planned().y))
-        has_friction = any(map(is_friction, self.model.terms))
+        has_friction = any(term.is_friction for term in self.model.terms)
         return np.where(speed > SETTINGS.rest_speed * speed.max(), error_in_u, 0.0) if has_friction else error_in_u
 
-    def _residual(self, model: AxisModel, experiment: Experiment) -> Array:
+    def residual(self, model: AxisModel, experiment: Experiment) -> Array:
         rho = experiment.rho[:, [self.model.columns.index(name) for name in model.columns]]
         rows, residual = deployed_residual(model, experiment, rho, self._cutoff)
         return np.pad(np.nan_to_num(residual, posinf=1e30), (rows.start, len(experiment)))[: len(experiment)]
@@ -105,18 +104,20 @@ class TrackingModel:
     @cached_property
     def predicted(self) -> Array:
         """The error that the model's residual would cause."""
-        return np.concatenate([self._tracked(self._residual(self.model, e)[rows]) for e, rows in self._rows])
+        return self.from_errors_in_u([self.residual(self.model, experiment) for experiment in self.logs.experiments])
 
     def predicted_for(self, other: AxisModel) -> Array:
         """Returns the same for a simpler model, which need not hold the friction at rest."""
-        return np.concatenate(
-            [self._tracked(self._while_moving(self._residual(other, e), e)[rows]) for e, rows in self._rows]
-        )
+        return self.caused_by([self.residual(other, experiment) for experiment in self.logs.experiments])
 
-    def caused_by(self, errors_in_u: Sequence[Array]) -> Array:
-        """Returns the error from a wrong feedforward, which is given for each whole experiment of the logs."""
-        given = dict(zip(self.logs.experiments, errors_in_u, strict=True))
-        return np.concatenate([self._tracked(self._while_moving(given[e], e)[rows]) for e, rows in self._rows])
+    def from_errors_in_u(self, errors: Sequence[Array]) -> Array:
+        """Returns the tracking error from errors in u, which are given for each whole experiment of the logs."""
+        given = dict(zip(self.logs.experiments, errors, strict=True))
+        return np.concatenate([self._tracked(given[experiment][rows]) for experiment, rows in self._rows])
+
+    def caused_by(self, errors: Sequence[Array]) -> Array:
+        """Returns the same for a wrong feedforward, which does nothing while the axis rests."""
+        return self.from_errors_in_u(list(map(self._while_moving, errors, self.logs.experiments)))
 
     @property
     def sensor_noise(self) -> float:

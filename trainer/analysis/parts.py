@@ -7,16 +7,15 @@ import numpy as np
 
 from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
+from lpvff.runtime.adaptation import factor_of
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.terms import Term
 from lpvff.trainer.analysis.forecast import TrackingModel, rms
 from lpvff.trainer.drives.cascade import derivatives
-from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment
 from lpvff.trainer.regression.closed_loop import fit_feedback
-from lpvff.trainer.regression.regressor import is_friction
 from lpvff.trainer.search.record import Record
 
 INERTIA, VISCOUS, DRY, LOAD, RIPPLE = "inertia", "viscous friction", "dry friction", "load", "ripple"
@@ -26,16 +25,11 @@ _NOTABLE = 0.05  # and a smaller one is not worth a word
 
 
 def _part_of(term: Term) -> str | None:
-    """Returns the part that a term belongs to, or None if it belongs with A."""
-    if is_friction(term):
-        return DRY
-    if term.is_coupling:
+    """Returns the part that a term belongs to, or None for FIR taps."""
+    if term.is_coupling and not term.is_friction:
         return COUPLING
-    if term.a or term.taps:
-        return None
-    signal = term.factors[0].signal
-    repeats = signal.period not in (None, *FULL_TURNS) and (signal.period or 0) < signal.high - signal.low
-    return RIPPLE if repeats else LOAD
+    factor = factor_of(term)
+    return factor.replace("_", " ") if factor else None if term.taps else RIPPLE
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,14 +37,14 @@ class Parts:
     """The parts of a model's u on the reference of an experiment, or else on its smoothed output.
 
     A and any network give inertia, viscous friction and a load by least squares. The rest is what that leaves, such as
-    the effect of modes and of coefficients that vary.
+    the effect of modes.
     """
 
     model: AxisModel
     experiment: Experiment
 
     @cached_property
-    def _paths(self) -> Array:
+    def paths(self) -> Array:
         if self.experiment.r is not None:
             return self.experiment.as_planned().outputs
         return lowpass(self.experiment.outputs.T, Record.of(self.model).cutoff(self.model.sample_time)).T
@@ -62,7 +56,7 @@ class Parts:
         return slice(edge, len(self.experiment) - edge)
 
     def _input(self, terms: tuple[Term, ...]) -> Array:
-        return response(replace(self.model, terms=terms), self._paths, self.experiment.axis, self.experiment.rho)
+        return response(replace(self.model, terms=terms), self.paths, self.experiment.axis, self.experiment.rho)
 
     @cached_property
     def _of_terms(self) -> tuple[Array, dict[str, Array]]:
@@ -75,7 +69,7 @@ class Parts:
     def _rigid(self) -> tuple[Array, Array]:
         """The weights and the columns of a constant, position, velocity, acceleration, and that behind any loop."""
         model, (whole, parts), physical = self.model, self._of_terms, Record.of(self.model).physical
-        path, ahead = self._paths[:, self.experiment.axis], physical.delay / model.sample_time if physical else 0.0
+        path, ahead = self.paths[:, self.experiment.axis], physical.delay / model.sample_time if physical else 0.0
         samples = np.arange(len(path))
         shifted = [np.interp(samples + ahead, samples, x) for x in derivatives(path, 3, model.sample_time)]
         lag = (model.integral_time / model.sample_time,)
@@ -84,6 +78,11 @@ class Parts:
         if model.output_kind == "velocity":
             columns[1] = 0
         return fit_feedback(columns[:, self.rows], (whole - sum(parts.values()))[self.rows]), columns
+
+    @property
+    def weights(self) -> Array:
+        """The constant, the gains on position, velocity and acceleration, and that on acceleration behind any loop."""
+        return self._rigid[0]
 
     @cached_property
     def signals(self) -> dict[str, Array]:
@@ -94,7 +93,8 @@ class Parts:
             parts = {INERTIA: behind_loop, DRIVE: viscous + inertia}
         else:
             parts = {INERTIA: inertia, VISCOUS if self.model.input_kind == "force" else DRIVE: viscous}
-        parts |= of_terms | {LOAD: of_terms.get(LOAD, 0.0) + constant + spring}
+        parts[LOAD] = constant + spring
+        parts |= {name: parts.get(name, 0.0) + x for name, x in of_terms.items()}
         parts[REST] = whole - sum(parts.values())
         return {name: x for name, x in parts.items() if rms(x[self.rows]) > _NEGLIGIBLE * rms(whole[self.rows])}
 

@@ -173,7 +173,9 @@ class Standing:
     def lines(self) -> list[Line]:
         """Returns what a user needs to know."""
         valid = f"{validity(self.model)} {self.needs}".strip()
-        return [("Verdict", self.verdict), ("Forecast", self.forecast), *self.found, ("Valid", valid)]
+        own = self.model.adaptation
+        caution = [("Adapting", own.caution)] if own and own.caution and self.record.forecast else []
+        return [("Verdict", self.verdict), ("Forecast", self.forecast), *self.found, ("Valid", valid), *caution]
 
     def details(self) -> list[Line]:
         """Returns how the search came to the model."""
@@ -184,7 +186,7 @@ class Standing:
         return [*drive, *gains, *tried, *([("Coupling", coupling)] if coupling else [])]
 
     def to_dict(self) -> dict[str, Any]:
-        forecast, pairs = self.record.forecast, self.physical.gains.items()
+        own, forecast, pairs = self.model.adaptation, self.record.forecast, self.physical.gains.items()
         gains = {name: {"value": value, "standard_error": error} for name, (value, error) in pairs}
         return {
             "verdict": self.verdict,
@@ -192,6 +194,7 @@ class Standing:
             "forecast": forecast and forecast.model_dump(exclude={"disturbance"}),
             "disturbance": forecast and forecast.disturbance,
             "least_gain": self.least_gain,
+            "adaptation": own and {"factors": own.names, "caution": own.caution or None},
             "input_kind": self.model.input_kind,
             "physical": {"gains": gains, "delay": self.physical.delay, **self.fit.physical.to_dict()},
             "coupling": coupling_of(self.model),

@@ -12,7 +12,7 @@ from lpvff.trainer.stability import Verdict
 def run(arguments: Namespace) -> int:
     model, name, out = Model.load(arguments.model), arguments.name, arguments.out
     request, files = write_export(
-        model, arguments.to, name, out, arguments.precision, arguments.force, arguments.smooth
+        model, arguments.to, name, out, arguments.precision, arguments.force, arguments.smooth, arguments.adapt
     )
     stability = request.stability
     figures = {"files": list(files), "stability": str(stability.verdict), "doubts": request.doubts}

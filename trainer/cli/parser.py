@@ -110,6 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
     simulate = command("simulate", "the closed loop with the config's plant", "config")
     simulate.add_argument("--model", type=Path, help="left out, only the baselines run")
     simulate.add_argument("--expert", action="store_true", help="also tune a drive's gains on the plant, and run them")
+    simulate.add_argument("--adapt", action="store_true", help="also run the model while it adapts")
     simulate.add_argument("--out", type=Path, metavar="CSV", help="write the last run as a training log")
 
     command("check", "stability and timing; exit status 1 if unstable", "model")
@@ -120,6 +121,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--out", type=Path, required=True, metavar="DIR")
     export.add_argument("--precision", choices=("double", "single"), default="double")
     export.add_argument("--force", action="store_true", help="export an unstable model too")
+    export.add_argument("--adapt", action="store_true", help="add the factors that follow a machine that changes")
     smoothing(export, "put the smoother into an FMU, which C and LinuxCNC have anyway")
 
     report = command("report", "one HTML page: is it better, where is it valid, is it safe", "model", figures=False)

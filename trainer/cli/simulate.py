@@ -32,7 +32,7 @@ def run(arguments: Namespace) -> int:
     if arguments.out:
         require_writable(arguments.out, arguments.config, arguments.model)
     model = arguments.model and Model.load(arguments.model)
-    runs = simulate(config, model, expert=arguments.expert)
+    runs = simulate(config, model, expert=arguments.expert, adapt=arguments.adapt)
     units = dict.fromkeys(filter(None, (Units.of(axis).output for axis in model.axes))) if model else {}
     show(arguments, tracking_table(runs, ", ".join(units)), tracking_figures(runs))
     last = list(runs.values())[-1]

@@ -11,7 +11,7 @@ from lpvff.runtime import yamlfile
 from lpvff.runtime.errors import InputError, located
 from lpvff.runtime.files import PathLike, read_text
 from lpvff.trainer.config.data import Data
-from lpvff.trainer.config.fitting import ModelSettings, SafetySettings, Training
+from lpvff.trainer.config.fitting import AdaptationSettings, ModelSettings, SafetySettings, Training
 from lpvff.trainer.config.plants import PLANTS, PlantSettings
 from lpvff.trainer.config.task import FeedbackSettings, ReferenceSettings
 from lpvff.trainer.validation.mistakes import validated
@@ -35,6 +35,7 @@ class Config(Settings):
     model: ModelSettings = ModelSettings()
     training: Training = Training()
     safety: SafetySettings = SafetySettings()
+    adaptation: AdaptationSettings = AdaptationSettings()
     plant: AnyPlant | None = None
     feedback: FeedbackSettings | None = None
     reference: ReferenceSettings | None = None

@@ -1,4 +1,4 @@
-"""The `model`, `training` and `safety` sections."""
+"""The `model`, `training`, `adaptation` and `safety` sections."""
 
 import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
@@ -7,6 +7,7 @@ from pydantic import BeforeValidator, Field, StrictBool, model_validator
 
 from lpvff.cdriver.library import MAX_ORDER
 from lpvff.cdriver.packed import MAX_AXES
+from lpvff.runtime.adaptation import Adaptation
 from lpvff.runtime.axis import MAX_PREVIEW
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import MAX_DELAY, MAX_SIGNALS, Signal
@@ -192,6 +193,15 @@ LimitsByAxis = Limits | Annotated[list[Limits], Field(min_length=1, max_length=M
 
 def of_axis(limits: LimitsByAxis, axis: int) -> Limits:
     return limits[axis] if isinstance(limits, list) else limits
+
+
+class AdaptationSettings(Settings):
+    """How the factors follow a machine that changes. With this section, every export can adapt."""
+
+    memory: Annotated[Number, Field(gt=0, lt=1e6)] = Adaptation.memory
+    """The seconds of motion that the factors are fitted to. A longer one follows more slowly, and with less noise."""
+    bound: Annotated[Number, Field(gt=0, le=1)] = Adaptation.bound
+    """The most by which a factor may leave 1."""
 
 
 class SafetySettings(Settings):

@@ -9,11 +9,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect, Tier
 from lpvff.trainer.effects.friction import frictions
-from lpvff.trainer.effects.load import FULL_TURNS, angles
+from lpvff.trainer.effects.load import angles
 from lpvff.trainer.effects.ripple import periodic_signals, periods_left, strongest_period
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.regression.fit import LeastSquaresFit, select

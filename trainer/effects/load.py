@@ -1,9 +1,9 @@
 """Loads that depend on position: gravity on a joint, and the pull of a cable or of a spring that stiffens."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect
@@ -11,8 +11,6 @@ from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.regressor import SPRING, Regressor, harmonic
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
-
-FULL_TURNS = (2 * math.pi, 360.0)  # in radians and in degrees: periods that are known exactly
 
 
 def angles(space: SearchSpace, turns: Sequence[float] = FULL_TURNS) -> list[Signal]:

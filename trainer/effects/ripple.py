@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect
-from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.effects.periods import find_period, shortest_wave
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF

@@ -76,15 +76,21 @@ def past_of(model: AxisModel) -> int:
     )
 
 
+def among_axes(model: AxisModel, axis: int, count: int) -> Model:
+    """Returns a model of `count` axes with this one in its place, and others that give no u."""
+    nothing, form = Polynomial((np.zeros((1, 1)),), features=0), Structure(1, 1, model.structure.preview)
+    axes = [AxisModel(model.sample_time, form, (), nothing, adaptation=model.adaptation)] * count
+    axes[axis] = model
+    return Model(tuple(axes))
+
+
 def response(model: AxisModel, outputs: Array, axis: int, rho: Array) -> Array:
     """Returns the u of the model's equation, as that axis of (N, axes) positions. It is infinite if that diverges.
 
     The limits are off. For a position command, this is the correction.
     """
-    nothing = Polynomial((np.zeros((1, 1)),), features=0)
-    axes = [AxisModel(model.sample_time, Structure(1, 1, model.structure.preview), (), nothing)] * outputs.shape[1]
-    axes[axis] = replace(model, safety=Safety(), input_kind="force", output_kind="position")
-    controller = Controller(Model(tuple(axes)))
+    bare = replace(model, safety=Safety(), input_kind="force", output_kind="position", adaptation=None)
+    controller = Controller(among_axes(bare, axis, outputs.shape[1]))
     u = controller.run(outputs, rho)[:, axis]
     return np.full(len(u), np.inf) if controller.run_status & Status.FAULT else u
 

@@ -26,12 +26,25 @@ __all__ = ["TARGETS", "export_model"]
 
 
 def write_export(
-    model: Model, to: str, name: str, out: PathLike, precision: str, force: bool, smooth: bool | float
+    model: Model,
+    to: str,
+    name: str,
+    out: PathLike,
+    precision: str,
+    force: bool,
+    smooth: bool | float,
+    adapt: bool = False,
 ) -> tuple[Request, dict[str, bytes]]:
     """As `export_model`, but gives the request with its notes, and the files."""
     if to not in TARGETS:
         raise InputError(f"there is no export target {shown(to)}. {suggestion(to, TARGETS)}")
     model = model.with_smoothing(None if isinstance(smooth, bool) else smooth)
+    if adapt and to == "gains":
+        raise InputError("plain gains cannot adapt. Leave --adapt out, or export C.")
+    if to != "gains" and (adapt or any(axis.adaptation and axis.adaptation.is_requested for axis in model.axes)):
+        model.require_adaptation()
+    else:
+        model = model.without_adaptation()
     request = Request(model, name, Path(out), precision, check_stability(model), smooth is not False)
     if request.stability.verdict is Verdict.UNSTABLE and not force:
         raise InputError(f"the model is {request.stability.describe()} To export it anyway, use --force.")
@@ -54,6 +67,7 @@ def export_model(
     precision: str = "double",
     force: bool = False,
     smooth: bool | float = False,
+    adapt: bool = False,
 ) -> Stability:
     """Writes a model in the form that a machine or a tool takes.
 
@@ -73,6 +87,8 @@ def export_model(
         Exports an unstable model too.
     smooth
         Puts the smoother into an FMU. C and LinuxCNC have it anyway. A number is its delay in seconds.
+    adapt
+        Adds the adaptation. A model whose config has that section gets it anyway.
 
     Returns
     -------
@@ -85,4 +101,4 @@ def export_model(
         If the model is unstable, the name is taken, the target cannot hold this model, or a file cannot be written.
         No file is then changed.
     """
-    return write_export(model, to, name, out, precision, force, smooth)[0].stability
+    return write_export(model, to, name, out, precision, force, smooth, adapt)[0].stability

@@ -10,7 +10,9 @@ import numpy as np
 
 from lpvff.cdriver.library import PAD, Array, padded
 from lpvff.cdriver.packed import MAX_AXES, PackedAxis, PackedModel
-from lpvff.runtime.controller import Controller, Status
+from lpvff.cdriver.stepper import Stepper
+from lpvff.runtime.adaptation import OFFSET
+from lpvff.runtime.controller import Status
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.analysis.exercise import sweep
 from lpvff.trainer.export.request import Request, literal
@@ -28,18 +30,22 @@ def _rows(values: Sequence[float] | Array, precision: str) -> list[str]:
 
 
 def _recorded(request: Request) -> dict[str, object]:
-    """A sweep through the installed step function, with one bad sample and then a run of them."""
+    """A sweep through the installed step function, with one bad sample and then a run of them. Any factors adapt."""
     model = request.model
     r, rho = sweep(model, _TEST_SAMPLES)
+    feedback = [0.1 * axis.adaptation.sizes[OFFSET] if axis.adaptation else 0.0 for axis in model.axes]
     missing = np.zeros(len(r), int)
     missing[_TEST_SAMPLES // 3], missing[-10:] = len(model.axes), 1
-    controller, rows = Controller(model), []
-    for good, point, axis in zip(r.tolist(), rho.tolist(), missing.tolist(), strict=True):
+    present, stepper, rows = r[np.maximum(np.arange(len(r)) - model.preview, 0)], Stepper(model.pack()), []
+    for good, now, point, axis in zip(r.tolist(), present.tolist(), rho.tolist(), missing.tolist(), strict=True):
         ahead = [math.nan if number == axis else x for number, x in enumerate(good, 1)]
-        u = np.atleast_1d(controller.step(ahead if len(ahead) > 1 else ahead[0], point))
-        rows.append((good, point or [0], u.tolist(), int(controller.status), axis))
+        u = np.atleast_1d(stepper.step(stepper.handle, ahead if len(ahead) > 1 else ahead[0], *point))
+        status, applied = stepper.handle.status, (u + feedback).tolist()
+        if model.factor_bounds:
+            stepper.adapt(*((applied, now) if len(ahead) > 1 else (applied[0], now[0])))
+        rows.append((good, point or [0], u.tolist(), status, axis, applied, now))
     # A position command is in double at either precision, and only its correction may be rounded.
-    present = r[np.maximum(np.arange(len(r)) - model.preview, 0)] * [axis.commands_position for axis in model.axes]
+    present *= [axis.commands_position for axis in model.axes]
     peaks = np.abs([row[2] for row in rows] - present).max(axis=0) + _ROUNDING * np.abs(present).max(axis=0)
     return {"samples": rows, "tolerance": _TOLERANCE[request.precision] * peaks}
 
@@ -72,7 +78,7 @@ def _largest_int(packed: PackedModel) -> int:
     tables = [
         max(len(axis.function.weights), len(axis.function.exponents), len(axis.terms.entries)) for axis in packed.axes
     ]
-    return max(packed.ramp_samples, packed.history_starts[-1], packed.filter_starts[-1], *tables)
+    return max(packed.ramp_samples, *packed.adaptation_starts[-1], *tables)
 
 
 def sources(request: Request) -> dict[str, bytes]:

@@ -9,15 +9,17 @@ from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.export import c
 from lpvff.trainer.export.request import Request
 
-_LONGEST_NAME = 47 - len("-feedforward8")  # HAL's limit, less the most that a pin or a signal adds
+_HAL_NAME = 47  # characters at most
+_LONGEST_NAME = _HAL_NAME - len("-feedforward8")  # less the most that a pin or a signal adds
 
 
 def files(request: Request) -> dict[str, bytes]:
     """The sources get a folder, since halcompile makes a NAME.c of its own."""
     name, columns = request.name, request.model.columns
-    if len(name) > _LONGEST_NAME or name.startswith("hal_") or name.endswith("_"):
+    longest = min([_LONGEST_NAME, *(_HAL_NAME - len(f".{factor}") for factor in request.model.factor_bounds)])
+    if len(name) > longest or name.startswith("hal_") or name.endswith("_"):
         raise InputError(
-            f"the name {shown(name)} does not suit HAL. Use up to {_LONGEST_NAME} characters, without hal_ at the "
+            f"the name {shown(name)} does not suit HAL. Use up to {longest} characters, without hal_ at the "
             "start or _ at the end."
         )
     if not request.has_smoother:

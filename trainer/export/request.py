@@ -91,6 +91,7 @@ class Request:
             "clock_tolerance": _CLOCK_TOLERANCE,
             "axes": self.axes,
             "doubts": self.doubts,
+            "factors": list(self.model.factor_bounds),
             "commands_position": any(axis.commands_position for axis in self.model.axes),
             "coupled": len(self.model.axes) > 1,
             "positions": "const double *" if len(self.model.axes) > 1 else "double ",

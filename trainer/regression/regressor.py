@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from lpvff.runtime.signals import Signal
-from lpvff.runtime.terms import Factor, Term
+from lpvff.runtime.terms import Factor
 from lpvff.trainer.regression.settings import SETTINGS
 
 HIGHEST_ORDER = 4  # snap: a fourth-order reference has no higher derivative
@@ -19,11 +19,7 @@ class InitialState(NamedTuple):
 
 
 def is_friction_curve(factor: Factor) -> bool:
-    return factor.shape == "tanh" and factor.signal.reference == "velocity"
-
-
-def is_friction(term: Term) -> bool:
-    return any(factor.signal.hysteresis or is_friction_curve(factor) for factor in term.factors)
+    return factor.is_friction_curve
 
 
 @dataclass(frozen=True)

@@ -4,11 +4,8 @@ from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
-import numpy as np
-from scipy.special import binom
-
 from lpvff.cdriver.library import Array
-from lpvff.runtime.signals import MAX_DELAY, Signal
+from lpvff.runtime.signals import MAX_DELAY, Signal, derivative_weights
 from lpvff.trainer.regression.space import SearchSpace
 
 
@@ -25,15 +22,8 @@ class Timing(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def derivative(order: int, timing: Timing) -> Array:
-    """Returns the (na,) weights of the differences at the previewed sample that give a derivative at the delay.
-
-    With Δ = 1 − q⁻¹, they are the series of (−ln(1 − Δ))^order · (1 − Δ)^(preview − delay).
-    """
-    powers = np.arange(timing.na)
-    series = binom(max(timing.preview - timing.delay, 0), powers) * (-1.0) ** powers
-    for _ in range(order):
-        series = np.convolve(series, np.append(0, 1 / powers[1:]))[: timing.na]
-    return np.asarray(series)
+    """Returns the (na,) weights of the differences at the previewed sample that give a derivative at the delay."""
+    return derivative_weights(order, timing.na, timing.preview - timing.delay)
 
 
 def trailing(signal: Signal) -> float:

@@ -26,7 +26,6 @@ from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF
-from lpvff.trainer.regression.regressor import is_friction
 from lpvff.trainer.search.record import Forecast, Record, Units, drive_of
 from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
@@ -185,7 +184,7 @@ class Evidence:
         left out only if it follows the noise in y so much that this would be most of what is missing.
         """
         model, r, band = _damped(self.model), self.experiment.as_planned().outputs, band_of(self.model)
-        smooth = [term for term in model.terms if not is_friction(term)]
+        smooth = [term for term in model.terms if not term.is_friction]
         y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.own
         shifts = [self.input_for(m) - self.input_for(m, y) for m in (replace(model, terms=tuple(smooth)), model)]
         plain, whole = (self.steadied(feedback + shift) for shift in shifts)

@@ -99,7 +99,9 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
 
 
 def _in_place_of(old: AxisModel, new: AxisModel, record: dict[str, Any]) -> AxisModel:
-    return replace(new, safety=old.safety, record=record, input_kind=old.input_kind, output_kind=old.output_kind)
+    """Returns the new equation with all else of the old model."""
+    kinds: dict[str, Any] = {"input_kind": old.input_kind, "output_kind": old.output_kind}
+    return replace(new, safety=old.safety, record=record, adaptation=old.adaptation, **kinds)
 
 
 def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> tuple[AxisModel, float]:

@@ -18,7 +18,7 @@ from lpvff.trainer.logs.experiment import Experiment
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF, Band
 from lpvff.trainer.regression.closed_loop import ClosedLoopModel, tracking_weighting
 from lpvff.trainer.regression.holdout import Blocks, Labels
-from lpvff.trainer.regression.regressor import HIGHEST_ORDER, is_friction
+from lpvff.trainer.regression.regressor import HIGHEST_ORDER
 from lpvff.trainer.regression.rows import Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.validation import ValidationError
@@ -136,7 +136,7 @@ class Criterion:
         """
         if self.band.output is None:
             return 0.0
-        smooth = replace(model, terms=tuple(term for term in model.terms if not is_friction(term)))
+        smooth = replace(model, terms=tuple(term for term in model.terms if not term.is_friction))
         energy = 0.0
         for (experiment, mask, _), reference in zip(self._scored, self._references, strict=True):
             u = response(smooth, reference, experiment.axis, self._rho(model, experiment))

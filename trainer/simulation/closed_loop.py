@@ -18,6 +18,7 @@ LABELS = {
     "mass_feedforward": "mass feedforward",
     "expert": "expert's tuning",
     "learned": "learned feedforward",
+    "adapting": "learned, and adapting",
 }
 
 
@@ -47,7 +48,9 @@ def _takes_position(plant: PlantSettings, model: Model | None) -> bool:
     return plant.drive.input_kind == "position"
 
 
-def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, expert: bool = False) -> dict[str, Run]:
+def simulate(
+    config: ConfigSource, model: Model | PathLike | None = None, *, expert: bool = False, adapt: bool = False
+) -> dict[str, Run]:
     """Runs the closed loop that a config describes.
 
     Parameters
@@ -58,12 +61,14 @@ def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, exp
         A model, or its file. Left out, only the baselines run.
     expert
         Also tunes a drive's gains on that very plant and task, which takes some dozens of runs.
+    adapt
+        Also runs the model while it adapts.
 
     Returns
     -------
     dict of Run
-        Under the keys feedback, mass_feedforward, and where asked for expert and learned. A position command has no
-        mass_feedforward.
+        Under the keys feedback, mass_feedforward, and where asked for expert, learned and adapting. A position
+        command has no mass_feedforward.
 
     Raises
     ------
@@ -88,6 +93,10 @@ def simulate(config: ConfigSource, model: Model | PathLike | None = None, *, exp
         runs = {"feedback": loop.run(loop.r)} | ({"learned": loop.run(Controller(model))} if model else {})
     else:
         runs = loop.compare(Controller(model) if model else None, masses, plant.lag)
+    if adapt and not model:
+        raise InputError("to adapt takes a model. Give one.")
+    if adapt and model:
+        runs["adapting"] = loop.run(Controller(model), adapt=True)
     if expert:
         tuned = expert_feedforward(
             loop, masses, plant.true_delay, plant.has_gravity, "position" if is_position else "force"

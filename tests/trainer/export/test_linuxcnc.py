@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from exports import hostile_model
-from models import VARIETY, coupled_model, position_model, random_model, relative_error, smooth_inputs, stroke
+from models import VARIETY, adapting, coupled_model, position_model, random_model, relative_error, smooth_inputs, stroke
 
 from lpvff.runtime import Controller, InputError, Smoother, Status
 from lpvff.trainer import export_model
@@ -88,12 +88,17 @@ def halrun(folder, tool):
 
 @pytest.fixture
 def replay(folder, halrun):
-    def run(model, r, rho, enable=1, period=1_000_000, extra_delay=0):
-        """u, the setpoints, the flags, and what HAL printed."""
-        export_model(model, "linuxcnc", "trial_axis", folder)
+    def run(model, r, rho, enable=1, period=1_000_000, extra_delay=0, measured=None):
+        """u, the setpoints, the flags, and what HAL printed. `measured` has the columns for applied and measured."""
+        export_model(model, "linuxcnc", "trial_axis", folder, adapt=measured is not None)
         (folder / "trialtape.comp").write_text(TAPE.replace("FOLDER", str(folder)))
         rows, count = np.zeros((len(r), 9)), len(model.axes)
         rows[:, : count + rho.shape[1]], rows[:, 8] = np.column_stack([r, rho]), enable
+        adapts = []
+        if measured is not None:
+            rows[:, 6:8] = measured
+            adapts = ["net applied trialtape.play6 trial_axis.applied", "setp trial_axis.adapt true"]
+            adapts += ["net measured trialtape.play7 trial_axis.measured", "setp trial_axis.inertia 1.2"]
         rows.tofile(folder / "in")
 
         def pins(name, count):
@@ -108,7 +113,7 @@ def replay(folder, halrun):
                 *(f"net in{i} trialtape.play{i} {pin}" for i, pin in enumerate(inputs)),
                 *(f"net out{i} trialtape.take{i} {pin}" for i, pin in enumerate(outputs)),
                 *(f"net {pin} trialtape.{pin} trial_axis.{pin}" for pin in ("enable", "status")),
-                *(f"setp trial_axis.extra-delay {extra_delay}", "start"),
+                *(*adapts, f"setp trial_axis.extra-delay {extra_delay}", "start"),
                 "loadusr -w sh wait.sh",
             ]
         )
@@ -126,6 +131,19 @@ def test_u_is_the_controllers_for_the_setpoint_that_it_hands_back(name, replay):
     u, setpoints, _, _ = replay(model, r, rho, extra_delay=3)
     assert relative_error(setpoints[3:], Smoother(model).run(r)[:-3]) < 1e-15
     assert relative_error(u[:-9], Controller(model).run(setpoints, rho)[:-9]) < 1e-10
+
+
+def test_it_adapts_as_python_does_from_the_factors_that_are_set(replay):
+    model = adapting(random_model(**VARIETY["physics"], smoothing=0.01))
+    r, rho = smooth_inputs(model)
+    setpoints, controller, expected = Smoother(model).run(r), Controller(model), []
+    applied, controller.adaptation = controller.run(setpoints, rho) + 0.05, {"inertia": 1.2}
+    controller.reset()
+    for ahead, point, u, y in zip(setpoints[model.preview :], rho, applied, setpoints, strict=False):
+        expected.append(controller.step(ahead, point))
+        controller.adapt(u, y)
+    u, *_ = replay(model, r, rho, measured=np.column_stack([np.roll(applied, 1), setpoints]))
+    assert relative_error(u[: len(expected)], expected) < 1e-10 and abs(controller.adaptation["offset"] - 1) > 0.005
 
 
 def test_a_position_command_is_r_while_it_is_off_and_comes_to_rest_after_a_fault(replay):
@@ -156,7 +174,7 @@ def test_a_wrong_period_is_a_fault(replay):
     assert printed.count("period is 2000000 ns, and must be 1000000 ns") == 1
 
 
-@pytest.mark.parametrize("make", [hostile_model, coupled_model])
+@pytest.mark.parametrize("make", [hostile_model, coupled_model, lambda **safety: adapting(position_model(**safety))])
 def test_the_example_loads_beside_motion_and_names_stay_text(make, folder, halrun):
     export_model(make(smoothing=0.01), "linuxcnc", "trial_axis", folder)
     machine = ["trivkins", "tpmod", "homemod", "motmod servo_period_nsec=1000000 num_joints=3", "pid num_chan=3"]

@@ -3,7 +3,16 @@ import subprocess
 import numpy as np
 import pytest
 from exports import hostile_model
-from models import VARIETY, coupled_model, position_model, random_model, relative_error, smooth_inputs
+from models import (
+    VARIETY,
+    adapted_steps,
+    adapting,
+    coupled_model,
+    position_model,
+    random_model,
+    relative_error,
+    smooth_inputs,
+)
 from scipy.io import loadmat, savemat
 
 from lpvff.runtime import Controller
@@ -55,3 +64,24 @@ def test_octave_runs_and_steps_as_python_does(name, tmp_path, tool):
     u, flags = zip(*steps, strict=True)
     assert relative_error(found["steps"], np.reshape(u, r.shape)) < 1e-10 and found["each"][0].tolist() == list(flags)
     assert all(words in messages for words in ("real doubles", "column(s)", "a row for each sample"))
+
+
+ADAPTING = """
+axis_build; load('in.mat'); ff = axis_controller; ff.adaptation.inertia1 = 1.2; ff.reset();
+for k = 1:rows(r)
+    u(k, :) = ff.step(r(k, :), rho(k, :)); ff.adapt(applied(k, :), y(k, :));
+end
+factors = cell2mat(struct2cell(ff.adaptation)); save('-v7', 'out.mat', 'u', 'factors');
+"""
+
+
+def test_octave_adapts_as_python_does(tmp_path, tool):
+    model = adapting(coupled_model())
+    export_model(model, "matlab", "axis", tmp_path, adapt=True)
+    r, rho = smooth_inputs(model)
+    u, applied, y, factors = adapted_steps(model, r, rho, {"inertia1": 1.2})
+    savemat(tmp_path / "in.mat", {"r": r, "rho": rho, "applied": applied, "y": y})
+    subprocess.run([tool("octave-cli"), "--norc", "--eval", ADAPTING], cwd=tmp_path, check=True)
+    found = loadmat(tmp_path / "out.mat")
+    assert relative_error(found["u"], u) < 1e-10 and len(set(factors.values())) > 3
+    assert found["factors"][:, 0] == pytest.approx(list(factors.values()), rel=1e-9)

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
-from lpvff.trainer.effects.load import FULL_TURNS
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 

@@ -1,0 +1,131 @@
+"""Trained models that follow a machine whose load has changed."""
+
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from coupled_rigs import COUPLED_RIGS
+from drive_rigs import DRIVE_RIGS, TABLE
+from rigs import RIGS
+
+from lpvff.runtime import Controller, InputError, Model, Status
+from lpvff.runtime.plants import Motor, PositionDrive, TwoLink
+from lpvff.trainer import train
+
+pytestmark = [pytest.mark.xdist_group("adaptation"), pytest.mark.filterwarnings("ignore:Do not adapt")]
+MOTOR, SETTLED = RIGS["motor"], 4500
+LOADED = replace(MOTOR, dynamics=Motor(mass=9.6, coulomb=4.8, stiction=6.4))
+
+
+@pytest.fixture(scope="module")
+def model():
+    return train(MOTOR.config(MOTOR.log(11))).model
+
+
+def gain(loop, controller):
+    """The fixed controller's error over the adapting one's, once that has settled."""
+    fixed, adapted = (np.linalg.norm(loop.run(controller, adapt=x).error[SETTLED:-50]) for x in (False, True))
+    print(f"adaptation gains {fixed / adapted:.2f}: {controller.adaptation}")
+    return fixed / adapted
+
+
+def test_a_load_is_followed_and_its_factors_serve_after_a_restart(model, tmp_path):
+    model.save(tmp_path / "model.yaml")
+    controller, loop = Controller.load(tmp_path / "model.yaml"), LOADED.loop(901, 10_000, noisy=True)
+    assert gain(loop, controller) > 5
+    assert controller.adaptation["inertia"] == pytest.approx(1.2, abs=0.02)
+    assert controller.adaptation["dry_friction"] == pytest.approx(0.8, abs=0.05)
+    restarted, fixed = Controller(model), np.linalg.norm(loop.run(Controller(model)).error)
+    restarted.adaptation = dict(controller.adaptation)
+    assert np.linalg.norm(loop.run(restarted).error) < fixed / 5
+
+
+def test_an_unchanged_machine_loses_little(model):
+    assert gain(MOTOR.loop(901, 10_000, noisy=True), Controller(model)) > 0.85
+
+
+def test_without_adapt_it_is_the_fixed_controller_bit_for_bit(model):
+    r = MOTOR.loop(901, 3000).r
+    assert np.array_equal(Controller(model).run(r), Controller(model.without_adaptation()).run(r))
+
+
+def factors_along(model, r, lacking):
+    """The factors after each sample of a machine that tracks exactly, and needs `lacking` more than the model."""
+    controller, history, needed = Controller(model), [], Controller(model).run(r) + lacking
+    controller.reset()
+    for ahead, now, u in zip(r[model.preview :].tolist(), r.tolist(), needed.tolist(), strict=False):
+        controller.step(ahead)
+        controller.adapt(u, now)
+        history.append(list(controller.adaptation.values()))
+    return np.array(history), controller
+
+
+@pytest.mark.parametrize("lacking", [np.nan, np.inf, 1e4, 150.0], ids=["nan", "inf", "saturated", "collision"])
+def test_bad_samples_saturation_and_a_collision_leave_the_factors_alone(model, lacking):
+    r = MOTOR.loop(901, 4000).r
+    factors, _ = factors_along(model, r, np.where(np.arange(len(r)) // 500 == 4, lacking, 0))
+    assert np.abs(factors - 1).max() < 1e-6
+
+
+def test_nothing_winds_up_at_rest(model):
+    factors, _ = factors_along(model, np.full(5000, 0.1), 3.0)
+    assert (factors == 1).all()
+
+
+def test_factors_recover_from_a_process_force(model):
+    r = MOTOR.loop(901, 12_000).r
+    excess = np.abs(factors_along(model, r, np.where(np.arange(len(r)) // 500 == 4, 4.0, 0))[0] - 1).max(axis=1)
+    assert excess[-1] < excess.max() / 5 and excess.max() > 0.01
+
+
+def test_factors_move_smoothly_and_stop_at_their_bound(model):
+    narrow = Model.of(replace(model.axis, adaptation=replace(model.axis.adaptation, bound=0.1)))
+    r = MOTOR.loop(901, 6000).r
+    factors, controller = factors_along(narrow, r, 0.12 * Controller(model).run(r))
+    assert np.abs(factors - 1).max() == pytest.approx(0.1) and np.abs(np.diff(factors, axis=0)).max() < 2e-4
+    controller.adaptation["inertia"] = 1.1
+    controller.step(r[-1])
+    assert controller.status & Status.ADAPTATION_AT_BOUND
+
+
+@pytest.mark.parametrize(
+    ("values", "words"), [({"inertai": 1.1}, "inertia"), ({"inertia": 2}, "0.5 to 1.5"), ({"offset": np.nan}, "nan")]
+)
+def test_a_wrong_factor_is_refused_and_none_is_set(model, values, words):
+    controller = Controller(model)
+    with pytest.raises(InputError, match=words):
+        controller.adaptation = {"dry_friction": 1.2} | values
+    assert set(controller.adaptation.values()) == {1}
+
+
+def test_an_older_model_says_that_it_cannot_adapt():
+    controller = Controller.load(Path(__file__).parent / "saved" / "v2_motor.yaml")
+    with pytest.raises(InputError, match="cannot adapt"):
+        controller.adapt(0.0, 0.0)
+    assert not controller.adaptation
+
+
+def test_a_caution_from_training_is_a_warning_at_the_first_call(model):
+    cautious = Model.of(replace(model.axis, adaptation=replace(model.axis.adaptation, caution="Think twice.")))
+    with pytest.warns(UserWarning, match="Think twice"):
+        Controller(cautious).adapt(0.0, 0.0)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", ["machine tool", "velocity drive", "cascade"])
+def test_a_load_is_followed_behind_a_drive(name):
+    rig, heavy = DRIVE_RIGS[name], replace(TABLE, mass=75, coulomb=56, stiction=72)
+    if name == "cascade":
+        dynamics = replace(heavy, offset=0)
+    else:
+        dynamics = PositionDrive(heavy, 35, 10_000, 0.03) if name == "machine tool" else type(rig.dynamics)(heavy)
+    controller = Controller(train(rig.config(rig.log(11))).model)
+    assert gain(replace(rig, dynamics=dynamics).loop(901, 10_000, noisy=True), controller) > 2
+
+
+@pytest.mark.slow
+def test_a_payload_is_followed_on_an_arm():
+    rig = COUPLED_RIGS["two links"]
+    controller, loaded = Controller(train(rig.config(rig.log(11))).model), replace(rig, dynamics=TwoLink(payload=1.4))
+    assert gain(loaded.loop(loaded.moves(901, 8000), 5), controller) > 2
