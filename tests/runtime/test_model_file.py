@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from models import VARIETY, changed, random_model, relative_error, smooth_inputs
+from models import VARIETY, adapted_steps, changed, random_model, relative_error, smooth_inputs
 
 from lpvff.runtime import Controller, InputError, Model, yamlfile
 from lpvff.runtime.modelfile import FORMAT_VERSION
@@ -37,6 +37,16 @@ def test_a_file_of_every_format_version_opens_whole(version, kind, tmp_path):
     controller, table = Controller.load(source), np.loadtxt(source.with_suffix(".csv"), delimiter=",", skiprows=1)
     assert relative_error(controller.run(table[:, 1], table[:, 2:]), table[:, 0]) < 1e-10
     assert controller.model.record == yamlfile.parse(source.read_text(encoding="utf-8"), 10**6)["record"]
+
+
+def test_a_file_of_format_3_adapts_as_it_did():
+    model, table = (
+        Model.load(SAVED / "v3_adapting.yaml"),
+        np.loadtxt(SAVED / "v3_adapting.csv", delimiter=",", skiprows=1),
+    )
+    with pytest.warns(UserWarning, match="with care"):
+        u, *_ = adapted_steps(model, table[:, 1], table[:, 2:], {"inertia": 1.2})
+    assert u[:, 0] == pytest.approx(table[:, 0], abs=1e-13) and model.axis.adaptation.is_requested
 
 
 def test_a_file_cut_short_anywhere_is_refused(tmp_path):

@@ -5,17 +5,13 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from coupled_rigs import COUPLED_RIGS
-from drive_rigs import DRIVE_RIGS, TABLE
-from rigs import RIGS
+from changed_rigs import CHANGED, task_of
 
 from lpvff.runtime import Controller, InputError, Model, Status
-from lpvff.runtime.plants import Motor, PositionDrive, TwoLink
 from lpvff.trainer import train
 
 pytestmark = [pytest.mark.xdist_group("adaptation"), pytest.mark.filterwarnings("ignore:Do not adapt")]
-MOTOR, SETTLED = RIGS["motor"], 4500
-LOADED = replace(MOTOR, dynamics=Motor(mass=9.6, coulomb=4.8, stiction=6.4))
+(MOTOR, LOADED), SETTLED = CHANGED["motor"], 4500
 
 
 @pytest.fixture(scope="module")
@@ -26,13 +22,12 @@ def model():
 def gain(loop, controller):
     """The fixed controller's error over the adapting one's, once that has settled."""
     fixed, adapted = (np.linalg.norm(loop.run(controller, adapt=x).error[SETTLED:-50]) for x in (False, True))
-    print(f"adaptation gains {fixed / adapted:.2f}: {controller.adaptation}")
     return fixed / adapted
 
 
 def test_a_load_is_followed_and_its_factors_serve_after_a_restart(model, tmp_path):
     model.save(tmp_path / "model.yaml")
-    controller, loop = Controller.load(tmp_path / "model.yaml"), LOADED.loop(901, 10_000, noisy=True)
+    controller, loop = Controller.load(tmp_path / "model.yaml"), task_of(LOADED)
     assert gain(loop, controller) > 5
     assert controller.adaptation["inertia"] == pytest.approx(1.2, abs=0.02)
     assert controller.adaptation["dry_friction"] == pytest.approx(0.8, abs=0.05)
@@ -42,7 +37,7 @@ def test_a_load_is_followed_and_its_factors_serve_after_a_restart(model, tmp_pat
 
 
 def test_an_unchanged_machine_loses_little(model):
-    assert gain(MOTOR.loop(901, 10_000, noisy=True), Controller(model)) > 0.85
+    assert gain(task_of(MOTOR), Controller(model)) > 0.85
 
 
 def test_without_adapt_it_is_the_fixed_controller_bit_for_bit(model):
@@ -113,19 +108,15 @@ def test_a_caution_from_training_is_a_warning_at_the_first_call(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["machine tool", "velocity drive", "cascade"])
-def test_a_load_is_followed_behind_a_drive(name):
-    rig, heavy = DRIVE_RIGS[name], replace(TABLE, mass=75, coulomb=56, stiction=72)
-    if name == "cascade":
-        dynamics = replace(heavy, offset=0)
-    else:
-        dynamics = PositionDrive(heavy, 35, 10_000, 0.03) if name == "machine tool" else type(rig.dynamics)(heavy)
-    controller = Controller(train(rig.config(rig.log(11))).model)
-    assert gain(replace(rig, dynamics=dynamics).loop(901, 10_000, noisy=True), controller) > 2
+@pytest.mark.parametrize("name", ["machine tool", "velocity drive", "cascade", "two links"])
+def test_a_load_is_followed_behind_a_drive_and_on_an_arm(name):
+    rig, changed = CHANGED[name]
+    assert gain(task_of(changed), Controller(train(rig.config(rig.log(11))).model)) > 2
 
 
-@pytest.mark.slow
-def test_a_payload_is_followed_on_an_arm():
-    rig = COUPLED_RIGS["two links"]
-    controller, loaded = Controller(train(rig.config(rig.log(11))).model), replace(rig, dynamics=TwoLink(payload=1.4))
-    assert gain(loaded.loop(loaded.moves(901, 8000), 5), controller) > 2
+def test_the_page_on_adapting_runs(model, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    model.save("model.yaml")
+    page, names = (Path(__file__).parents[2] / "docs" / "adapting.md").read_text(encoding="utf-8"), {}
+    exec(page.split("```python")[1].split("```")[0], names)
+    assert all(f"| `{name}` |" in page for name in names["kept"]) and len(names["kept"]) == 5
