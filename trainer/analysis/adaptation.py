@@ -20,8 +20,8 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.record import Record
 
 _NEGLIGIBLE = 0.01  # of the largest part: a smaller one gets no factor, since noise would drive it to its bounds
-# The error on the log with adaptation over that without, from which it is not advised. On new moves adaptation costs
-# two or three times as much, since the fit has left a residual in which the factors find little to follow.
+# The error on the log with adaptation over that without, from which it is not advised. On new moves adaptation can
+# cost three times as much, since the fit has left a residual in which the factors find little to follow.
 _MOST_COST = 1.05
 
 
@@ -68,9 +68,8 @@ def _caution(model: AxisModel, logs: Logs) -> str:
     before, after = (np.hypot(rms(tracking.from_errors_in_u(x)), tracking.sensor_noise) for x in (residuals, left))
     if after > _MOST_COST * before:
         return (
-            "Do not adapt unless the machine really changes. On the log, that would have raised the tracking error by "
-            f"{after / before - 1:.0%}, and on new moves it costs more, since the factors follow the disturbances. "
-            "A longer adaptation.memory costs less."
+            "Do not adapt unless the machine really changes. In a replay of the log, the factors follow disturbances "
+            f"and raise the tracking error by {after / before - 1:.0%}. A longer adaptation.memory costs less."
         )
     return ""
 
