@@ -4,7 +4,8 @@ import codecs
 import os
 import secrets
 import shutil
-from collections.abc import Iterator
+import stat
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import IO
@@ -75,22 +76,34 @@ def resolved(path: PathLike) -> Path:
         raise InputError(f"{path}: cannot be written: {error.strerror}") from None
 
 
+def writable(path: PathLike, inputs: Iterable[Path] = ()) -> Path:
+    """Returns the file that `path` leads to. Raises InputError if it is read-only, special, or one of the `inputs`."""
+    target = resolved(path)
+    if not target.exists():
+        return target
+    if any(each.exists() and target.samefile(each) for each in inputs):
+        raise InputError(f"{path}: is an input of this command, and would be lost. Give another name to --out.")
+    if not target.is_file():
+        raise InputError(f"{path}: is not a regular file. Give a file name to write to.")
+    if not target.stat().st_mode & stat.S_IWUSR:
+        raise InputError(f"{path}: is read-only. Give another name, or make it writable.")
+    return target
+
+
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
     """A stream whose content takes the place of `path` only if the block ends without an error."""
-    target = resolved(path)
-    if target.exists() and not target.is_file():
-        raise InputError(f"{path}: is not a regular file. Give a file name to write to.")
+    target = writable(path)
     partial = target.with_name(f".lpvff-{secrets.token_hex(6)}.partial")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:
             with partial.open("xb") as stream:
+                if target.exists():
+                    shutil.copymode(target, partial)
                 yield stream
                 stream.flush()
                 os.fsync(stream.fileno())
-            if target.exists():
-                shutil.copymode(target, partial)
             partial.replace(target)
         finally:
             partial.unlink(missing_ok=True)

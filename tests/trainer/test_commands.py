@@ -140,6 +140,7 @@ def test_seal_accepts_a_deliberate_edit(lpvff, files):
         ("train config.yaml --log slow.csv --out model.yaml", "slow.csv: its sample time is 0.002 s"),
         ("train config.yaml --seed -1 --out model.yaml", "seed"),
         ("train config.yaml --out log.csv", "would be lost"),
+        ("train config.yaml --out nope/../log.csv", "would be lost"),
         ("train config.yaml --out log.csv/model.yaml", "cannot be written"),
         ("train model.yaml --out other.yaml", "unknown key"),
         ("evaluate model.yaml slow.csv", "the model's is 0.001 s"),

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.files import resolved
+from lpvff.runtime.files import writable
 
 UNSTABLE, MISTAKE, INTERRUPTED = 1, 2, 130
 
@@ -32,7 +32,14 @@ def _printable(text: str) -> str:
 
 
 def show(arguments: Namespace, text: str, figures: Mapping[str, Any] | None = None) -> None:
-    print(json.dumps(_finite(figures), indent=2) if getattr(arguments, "json", False) else _printable(text))
+    result = json.dumps(_finite(figures), indent=2) if getattr(arguments, "json", False) else _printable(text)
+    try:
+        print(result, flush=True)
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
+        if isinstance(error, BrokenPipeError):
+            raise
+        raise InputError(f"the standard output cannot be written: {error.strerror}") from None
 
 
 def note(text: str) -> None:
@@ -73,11 +80,7 @@ def table(rows: Sequence[Sequence[str]]) -> str:
 def require_writable(out: Path, *inputs: Path | None) -> None:
     """Fails before the work rather than after it, and never lets an output replace an input."""
     try:
-        if out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
-            raise InputError(f"{out}: is an input of this command, and would be lost. Give another name to --out.")
-        if out.exists() and not out.is_file():
-            raise InputError(f"{out}: is not a regular file. Give a file name to --out.")
-        folder = next(parent for parent in resolved(out).parents if parent.exists())
+        folder = next(parent for parent in writable(out, filter(None, inputs)).parents if parent.exists())
     except OSError as error:
         raise InputError(f"{out}: cannot be written: {error.strerror}") from None
     if not (folder.is_dir() and os.access(folder, os.W_OK)):

@@ -1,12 +1,12 @@
 """Exports: the step function's own source with one model as constants, or plain gains."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
 
 from lpvff.runtime.errors import InputError, shown, suggestion
-from lpvff.runtime.files import PathLike, replacing
+from lpvff.runtime.files import PathLike, replacing, writable
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.command import unguarded_commands
 from lpvff.trainer.export import c, fmu, gains, linuxcnc, matlab
@@ -34,8 +34,9 @@ def write_export(
     force: bool,
     smooth: bool | float,
     adapt: bool = False,
+    inputs: Sequence[Path] = (),
 ) -> tuple[Request, dict[str, bytes]]:
-    """As `export_model`, but gives the request with its notes, and the files."""
+    """As `export_model`, but gives the request with its notes, and the files. None replaces one of the `inputs`."""
     if to not in TARGETS:
         raise InputError(f"there is no export target {shown(to)}. {suggestion(to, TARGETS)}")
     model = model.with_smoothing(None if isinstance(smooth, bool) else smooth)
@@ -51,11 +52,14 @@ def write_export(
     files = TARGETS[to](request)
     for warning in unguarded_commands(model):
         warnings.warn(warning, stacklevel=3)
+    targets = [writable(request.out / path, inputs) for path in files]
     with ExitStack() as stack:  # no file is put in place until all are written
         for path, content in files.items():
             stream = stack.enter_context(replacing(request.out / path))
             stream.write(content)
             stream.flush()
+        for target in targets:  # an interruption then leaves a file missing, and never an old one beside a new one
+            target.unlink(missing_ok=True)
     return request, files
 
 
