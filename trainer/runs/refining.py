@@ -37,6 +37,7 @@ from lpvff.trainer.search.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one
 _BEFORE, _ORIGIN = "before_refining", "refined_from"  # models in the record
+_REWRITTEN = ("forecast", "doubts", "drive_gains", _ORIGIN)  # the keys of the record that an undoing must restore
 _KEPT = "so the old model is kept."
 
 
@@ -87,7 +88,11 @@ def _earlier(model: AxisModel, key: str, chain: Chain | None) -> AxisModel | Non
     """One that its record holds."""
     record = dict(model.record)
     stored = record.pop(key, None)
-    return AxisModel.from_section(Section({**stored, "record": record}, f"record.{key}."), chain) if stored else None
+    if not stored:
+        return None
+    if "record" in stored:
+        record = {name: value for name, value in record.items() if name not in _REWRITTEN} | stored["record"]
+    return AxisModel.from_section(Section({**stored, "record": record}, f"record.{key}."), chain)
 
 
 def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisModel, float] | None:
@@ -117,7 +122,8 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     lesson = Lesson.of(origin, runs)
     if (new := stepped(lesson, chain, workers)) is origin:
         return model, 1.0
-    record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: _stored(model)}
+    before = _stored(model) | {"record": {key: model.record[key] for key in _REWRITTEN if key in model.record}}
+    record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: before}
     record["drive_gains"] = list(lesson.drive.added)
     gain = expected_gain(lesson, model, new)
     if gain > FAR_OFF:
