@@ -2,7 +2,9 @@
 
 import gc
 import json
+import re
 import weakref
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -17,7 +19,7 @@ from lpvff.runtime import Controller, InputError, yamlfile
 from lpvff.runtime.chain import Chain, Link
 from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.reference import Limits
-from lpvff.trainer import evaluate, figures, train, training
+from lpvff.trainer import evaluate, figures, train, training, write_report
 from lpvff.trainer.config import load_config
 from lpvff.trainer.effects.chain.search import find_chain
 from lpvff.trainer.estimation.monitor import unwatched
@@ -54,6 +56,14 @@ class TestArm:
         assert np.std(runs["learned"].error[1000:]) < np.std(runs["mass_feedforward"].error[1000:]) / 50
         assert np.linalg.norm(arm.model.chain.links[1].place[:2]) == pytest.approx(ARM.dynamics.lengths[0], rel=0.05)
         assert "a chain of rigid links on r1, r2" in arm.summary() and not arm.warnings
+
+    def test_the_cost_of_more_mass_counts_the_links(self, arm, tmp_path):
+        write_report(arm.model, ARM.config(arm_log()), tmp_path / "report.html")
+        page = (tmp_path / "report.html").read_text(encoding="utf-8")
+        stated = [float(x) for x in re.findall(r"a tenth more mass</td><td>([\d.e-]+)", page)]
+        heavier = replace(ARM, dynamics=replace(ARM.dynamics, masses=(4.4, 2.75), payload=1.1, rotors=(0.44, 0.165)))
+        error = heavier.loop(ARM.moves(901, 5000)).run(Controller(arm.model)).error[1000:]
+        assert (np.abs(np.log2(stated / error.std(axis=0))) < 1).all()  # the range of any forecast
 
     def test_each_axis_has_its_own_limits(self, arm):
         first, second = (axis.safety.output_limits for axis in arm.model.axes)

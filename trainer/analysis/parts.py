@@ -20,6 +20,7 @@ from lpvff.trainer.search.record import Record
 
 INERTIA, VISCOUS, DRY, LOAD, RIPPLE = "inertia", "viscous friction", "dry friction", "load", "ripple"
 DRIVE, COUPLING, REST = "the drive's scale and lag", "other axes", "the rest"
+CHAIN = "inertia and weight of the links"
 _NEGLIGIBLE = 1e-3  # of u, in RMS: a smaller part is left out of a plot
 _NOTABLE = 0.05  # and a smaller one is not worth a word
 
@@ -27,7 +28,7 @@ _NOTABLE = 0.05  # and a smaller one is not worth a word
 def _part_of(term: Term) -> str | None:
     """Returns the part that a term belongs to, or None for FIR taps."""
     if term.is_coupling and not term.is_friction:
-        return COUPLING
+        return CHAIN if any(factor.signal.chain for factor in term.factors) else COUPLING
     factor = factor_of(term)
     return factor.replace("_", " ") if factor else None if term.taps else RIPPLE
 

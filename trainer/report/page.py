@@ -13,7 +13,7 @@ from lpvff.runtime.files import PathLike, write_text
 from lpvff.runtime.model import Model
 from lpvff.runtime.version import VERSION
 from lpvff.trainer.analysis.description import coupling_of
-from lpvff.trainer.analysis.parts import DRY, INERTIA, VISCOUS, cost_of_change
+from lpvff.trainer.analysis.parts import CHAIN, DRY, INERTIA, VISCOUS, cost_of_change
 from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.config import ConfigSource, load_config
 from lpvff.trainer.report import fault_plot, fit_plots, forecast_plots, model_plots
@@ -82,7 +82,10 @@ def _changes(study: Study) -> list[tuple[str, str]]:
     """Returns the error to expect if the machine changes."""
     if not (study.tracking and (forecast := study.record.forecast)):
         return []
-    changes = {"a tenth more mass": {INERTIA: 0.1}, "a quarter more friction": {DRY: 0.25, VISCOUS: 0.25}}
+    changes = {
+        "a tenth more mass": {INERTIA: 0.1, CHAIN: 0.1},
+        "a quarter more friction": {DRY: 0.25, VISCOUS: 0.25},
+    }
     costs = {"as logged": 0.0} | {name: cost_of_change(study.tracking, shares) for name, shares in changes.items()}
     errors = {name: math.hypot(forecast.expected, cost) for name, cost in costs.items() if cost is not None}
     return [(name, quantity(error, study.units.output, 2)) for name, error in errors.items()]
