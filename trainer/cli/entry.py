@@ -1,7 +1,6 @@
 """Runs a command, and turns a user's mistake into a message."""
 
 import io
-import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -9,7 +8,7 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.cli.output import INTERRUPTED, MISTAKE, decisions_shown, warn
+from lpvff.trainer.cli.output import INTERRUPTED, MISTAKE, decisions_shown, discard_output, warn
 from lpvff.trainer.cli.parser import build_parser
 
 
@@ -32,5 +31,5 @@ def main(argv: Sequence[str] | None = None) -> int:
         print("lpvff: interrupted", file=sys.stderr)
         return INTERRUPTED
     except BrokenPipeError:  # as under `| head`
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        discard_output()
         return 141

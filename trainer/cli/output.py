@@ -31,14 +31,19 @@ def _printable(text: str) -> str:
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
+def discard_output() -> None:
+    """Drops what standard output could not take. Python would otherwise try to write it again as it exits."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
 def show(arguments: Namespace, text: str, figures: Mapping[str, Any] | None = None) -> None:
     result = json.dumps(_finite(figures), indent=2) if getattr(arguments, "json", False) else _printable(text)
     try:
         print(result, flush=True)
+    except BrokenPipeError:
+        raise
     except OSError as error:
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())  # or Python would try again as it exits
-        if isinstance(error, BrokenPipeError):
-            raise
+        discard_output()
         raise InputError(f"the standard output cannot be written: {error.strerror}") from None
 
 
