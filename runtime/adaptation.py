@@ -88,7 +88,10 @@ class Adaptation:
         lag: int,
         form: tuple[bool, bool],
     ) -> PackedAdaptation:
-        """`form` says whether the drive has a PI loop, and whether the reference is a velocity."""
+        """Returns the adaptation as the C step reads it.
+
+        `form` says whether the drive has a PI loop, and whether the reference is a velocity.
+        """
         (has_loop, takes_velocity), size = form, self.sizes[OFFSET]
         back, parts, entries = preview - lag - self.delay / sample_time, [], list[Entry]()
         own = {name: np.eye(3)[order] * self.gains for order, name in enumerate((LOAD, VISCOUS, INERTIA))}

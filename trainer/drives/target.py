@@ -56,7 +56,7 @@ def zero_offset(logs: Logs) -> float:
 
 
 def _with_commands_as_references(axes: Sequence[Logs]) -> Sequence[Logs]:
-    """A position command is what the machine was asked to do, and no disturbance reaches it, as with a reference."""
+    """Returns the logs with position commands in place of a missing reference. No disturbance reaches either."""
     is_planned = all(experiment.r is not None for experiment in axes[0].experiments)
     if is_planned or any(axis.drive.input_kind != "position" for axis in axes):
         return axes
@@ -83,7 +83,10 @@ def _percent(share: float) -> str:
 
 
 def _offset_doubt(cascade: Cascade) -> str:
-    """A term in position would have to cancel the velocity loop's integrator, which soon meets its limit."""
+    """Returns the doubt for a drive that adds a multiple of the reference's position to u.
+
+    A feedforward that cancelled it would have to fight the velocity loop's integrator, and would soon saturate.
+    """
     share = (cascade.velocity_offset or (np.nan,))[0]
     if np.isnan(share):
         finding = f"The drive adds {cascade.added[0]:.4g} times the reference to u by itself"
@@ -151,7 +154,10 @@ def with_cascade(drive: Drive, logs: Logs) -> Diagnosis:
 
 
 def _output_doubts(logs: Logs, layout: Layout) -> Iterator[str]:
-    """A kind that the config states is refused. The default is only doubted, since older configs could not state it."""
+    """Yields a doubt if the log contradicts the kind of output, or raises InputError if the config stated that kind.
+
+    The default is only doubted, since older configs could not state it.
+    """
     if contradiction := contradiction_of_output(logs, layout):
         if "kind" in layout.output.model_fields_set:
             raise InputError(contradiction)
