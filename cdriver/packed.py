@@ -48,6 +48,7 @@ class PackedSignal(NamedTuple):
     high: float
     gain: float
     early: float
+    fading: float
     lead: float
     friction: Friction
 

@@ -20,6 +20,15 @@ def located(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error}") from None
 
 
+@contextmanager
+def remarked(remark: str) -> Iterator[None]:
+    """Puts a likely cause behind any InputError from the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} {remark}".strip()) from None
+
+
 def shown(value: object) -> str:
     """A user's value, quoted and cut short for a message."""
     text = repr(value)

@@ -19,7 +19,7 @@ MAX_SIGNALS = 16
 MAX_COUPLED_SIGNALS = 200  # of an axis that reads others
 MAX_DELAY = 1000
 MAX_STICTION = 100.0
-_NUMBERS = ("delay", "period", "lead", "hysteresis", "rounding", "stiction", "stribeck")
+_NUMBERS = ("delay", "period", "reach", "lead", "hysteresis", "rounding", "stiction", "stribeck")
 
 
 def difference(x: Array, order: int) -> Array:
@@ -46,7 +46,8 @@ def derivative_weights(order: int, count: int, back: float) -> Array:
 class Signal:
     """A measured `column`, or a derivative of the `reference` at the previewed sample.
 
-    `low` and `high` are the range seen in training. A signal with a `period` is not clamped to them.
+    `low` and `high` are the range seen in training. A signal with a `period` is not clamped to them. If it has a
+    `reach`, its phase is known only that far beyond them, and it fades out over the same travel again.
     With `hysteresis`, the signal is a friction state in [−1, 1] that the reference's travel drives.
     """
 
@@ -64,6 +65,7 @@ class Signal:
     mix: tuple[float, ...] = ()  # a weight for each axis: the signal is of that sum of references, and not of its own
     clamped: bool = True  # if not, the range only scales it, and the feature may leave [−1, 1]
     chain: Chain | None = field(default=None, hash=False, repr=False)  # for its force
+    reach: float | None = None
 
     def __post_init__(self) -> None:
         if (self.column is None) == (self.reference is None) or self.reference not in (None, FORCE, *REFERENCE_SIGNALS):
@@ -72,6 +74,8 @@ class Signal:
             raise InputError(f"the delay of {self.name} must be from 0 to {MAX_DELAY} samples")
         if self.period is not None and not 1e-100 < self.period < 1e100:
             raise InputError(f"the period of {self.name} must be positive")
+        if self.reach is not None and not (self.period and not self.order and 1e-100 < self.reach < 1e100):
+            raise InputError(f"the reach of {self.name} must be positive, and is for a position with a period")
         if not 1e-100 < self.high - self.low < 1e100:
             raise InputError(f"the range of {self.name} must run from a lower to a higher number")
         if self.lead and not (self.reference and abs(self.lead) < 1e6):
@@ -156,7 +160,13 @@ class Signal:
             return [(inside - self.low) * (2 / (self.high - self.low)) - 1]
         turns = values * (1 / self.period)
         angle = 2 * math.pi * (turns - np.rint(turns))
-        return [np.sin(angle), np.cos(angle)]
+        return [np.sin(angle) * self.fade(values), np.cos(angle) * self.fade(values)]
+
+    def fade(self, values: Array) -> Array | float:
+        """Returns the factor on the sine and the cosine, which is 1 as far as their phase is known."""
+        if self.reach is None:
+            return 1.0
+        return np.asarray(np.clip(2 - np.maximum(self.low - values, values - self.high) / self.reach, 0, 1))
 
     def pack(self, sample_time: float) -> PackedSignal:
         """Without its source, which depends on the model."""
@@ -169,8 +179,10 @@ class Signal:
             kind, gain = MEMORY, 1 / self.hysteresis
             friction = Friction(float(self.rounding), 1 / (1 + self.stiction), per_speed)
         whole, lead = math.ceil(self.delay), self.lead / sample_time**2
-        span = self.low * unit, self.high * unit
-        return PackedSignal(0, UNMIXED, whole, kind, *span, gain, float(whole - self.delay), lead, friction)
+        span, fading = (self.low * unit, self.high * unit), 0.0
+        if self.reach:
+            span, fading = (self.low - self.reach, self.high + self.reach), 1 / self.reach
+        return PackedSignal(0, UNMIXED, whole, kind, *span, gain, float(whole - self.delay), fading, lead, friction)
 
     def source(self, references: Array, axis: int, sample_time: float) -> Array:
         """What a signal of that axis reads of (N, axes) references."""

@@ -57,7 +57,8 @@ class Factor:
         if signal.period is not None:
             turns = values * (self.argument / signal.period)
             angle = 2 * np.pi * (turns - np.rint(turns))
-            return np.asarray(np.sin(angle) if self.shape == "sin" else np.cos(angle))
+            wave = np.sin(angle) if self.shape == "sin" else np.cos(angle)
+            return np.asarray(wave * signal.fade(values) ** self.argument if signal.reach else wave)
         if self.shape == "change":
             return np.diff(values, prepend=values[:1])
         if self.shape == "tanh":

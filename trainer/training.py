@@ -19,6 +19,7 @@ from lpvff.trainer.analysis.evaluation import evaluate_logs
 from lpvff.trainer.analysis.forecast import forecast_for, has_reference
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.result import AxisResult, Result
+from lpvff.trainer.analysis.unused import best_explanation
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import ModelSettings, Scheduling
@@ -106,8 +107,10 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     on_training = evaluate_logs(model, logs, outcome.cutoff)
     on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
     cost, forecast = found.cost if found else on_training.cost, forecast_for(model, plan.excerpt)
+    unused = best_explanation(logs, on_training)
+    of_gain = [unused.message] if unused and unused.is_gain else []
     findings: dict[str, Any] = {
-        "doubts": [*drive.doubts, *doubts_about(model, logs, on_training)],
+        "doubts": [*drive.doubts, *of_gain, *doubts_about(model, logs, on_training)],
         "forecast": forecast and forecast.model_dump(),
     }
     if (
@@ -121,6 +124,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     doubts = doubts_of(model)
     warnings = [
         *doubts,
+        *([unused.message] if unused else []),
         *ripple_warnings(record),
         *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
         *drive.warnings,
@@ -134,7 +138,9 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
 def _loaded(config: Config, data: Data, settings: ModelSettings) -> list[tuple[Logs, Logs | None, Diagnosis]]:
     """Returns, for each axis, its training and validation logs with the u to learn, and what its drive is like."""
     columns = measured_columns([entry.signal for entry in settings.named])
-    logs = load_logs(data.train, data.layouts, columns, config.folder, references=data.reference, keep=data.keep)
+    logs = load_logs(
+        data.train, data.layouts, columns, config.folder, references=data.references, keep=data.keep, with_unused=True
+    )
     drives = []
     for own, layout in zip(logs, data.layouts, strict=True):
         require_variation(own, layout.input.column, layout.output.column)
@@ -192,7 +198,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
         smoothing, axes, outcomes = max(envelope.smoothing for envelope in envelopes), [], []
         for index, (plan, layout) in enumerate(zip(plans, data.layouts, strict=True)):
             watch.subject = f"{layout.output.column}: " if len(plans) > 1 else ""
-            outcome, record = _fitted(plan, layout, data.reference[index] if data.reference else None, workers, watch)
+            outcome, record = _fitted(plan, layout, data.references[index] if data.references else None, workers, watch)
             deployed = replace(
                 outcome.model,
                 safety=envelopes[index].safety(config.safety, index, smoothing),

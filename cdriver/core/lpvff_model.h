@@ -27,7 +27,7 @@ typedef double lpvff_real;
 enum lpvff_status {
     LPVFF_BAD_REFERENCE = 1,  /* r was not a usable number, and was bridged */
     LPVFF_BAD_SCHEDULING = 2, /* a rho was not finite, and its last value was held */
-    LPVFF_OUT_OF_RANGE = 4,   /* a scheduling signal was clamped to its training range */
+    LPVFF_OUT_OF_RANGE = 4,   /* a scheduling signal was clamped to its training range, or a ripple is fading out */
     LPVFF_SATURATED = 8,      /* u was cut to the output limits */
     LPVFF_FAULT = 16,         /* latched until a reset: u ramps to zero, or a position command comes to rest */
     LPVFF_ROUGH_REFERENCE = 32,    /* a difference of r is far beyond those of training */
@@ -83,6 +83,7 @@ typedef struct {
     double high;
     double gain;   /* 2 / (high - low), 1 / period, or 1 / the width of a friction state */
     double early;  /* by how much the delay was rounded up */
+    double fading; /* 0, or 1 / the travel beyond the range over which a periodic signal fades out */
     double lead;   /* times the source's second difference, added to it */
     lpvff_friction friction;
 } lpvff_signal;

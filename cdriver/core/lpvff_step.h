@@ -130,6 +130,12 @@ LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, const lpvff_axis *a, const
             if (LPVFF_RARELY(lpvff_below_power_of_two(turns, -60)))
                 turns = 0;
             lpvff_sincos(turns, features, features + 1);
+            if (LPVFF_RARELY(signal->fading != 0 && (value < signal->low || value > signal->high))) {
+                const double beyond = value < signal->low ? signal->low - value : value - signal->high;
+                const lpvff_real share = (lpvff_real)lpvff_clamp(1 - beyond * signal->fading, 0, 1);
+                features[0] *= share, features[1] *= share;
+                status = LPVFF_OUT_OF_RANGE;
+            }
             features += 2;
         } else {
             if (LPVFF_RARELY(signal->kind == LPVFF_RANGED && (value < signal->low || value > signal->high))) {

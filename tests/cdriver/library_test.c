@@ -187,7 +187,7 @@ static lpvff_axis some_axis(const lpvff_kernels *build, const lpvff_model *m, ta
         const int delay = between(0, 3), is_column = i < m->columns;
         const int kind = between(is_column ? LPVFF_RANGED : LPVFF_PERIODIC, is_column ? LPVFF_MEMORY : LPVFF_UNCLAMPED);
         const int source = is_column ? m->axis_count * m->differences + i : 0;
-        const lpvff_signal signal = {source, is_column ? -1 : 0, delay, kind, -1, 1, 1, delay ? 0.25 : 0, 0, {0.5, 0.8, 3}};
+        const lpvff_signal signal = {source, is_column ? -1 : 0, delay, kind, -1, 1, 1, delay ? 0.25 : 0, 0.5, 0, {0.5, 0.8, 3}};
         t->signals[i] = signal;
         a.features = f->features += 1 + (signal.kind == LPVFF_PERIODIC);
         a.memories += signal.kind == LPVFF_MEMORY;

@@ -11,8 +11,10 @@ from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
-from lpvff.trainer.logs.checks import FEWEST_MOVES, coverage_warnings, moves_in, signal_warnings
+from lpvff.trainer.logs.checks import coverage_warnings, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.findings import messages_about
+from lpvff.trainer.logs.moves import FEWEST_MOVES, moves_in
 from lpvff.trainer.search.final import Outcome
 from lpvff.trainer.search.record import Record
 
@@ -25,7 +27,7 @@ _SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
 
 def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
     """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
-    yield from (message for found in logs.findings for message in found.messages(only_unmended=True))
+    yield from messages_about((found.name, found.texts(only_unmended=True)) for found in logs.findings)
     dataset = training.dataset
     moves = moves_in([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
     is_one_way = len(set(np.sign(moves))) == 1

@@ -73,11 +73,16 @@ class AxisEvaluation:
     def rms(self) -> float:
         return math.sqrt(self.cost)
 
+    @cached_property
+    def input_spread(self) -> float:
+        """The standard deviation of u. It is 0 for a constant, whatever rounding the low-pass has added."""
+        u = np.concatenate([stretch.u for stretch in self.dataset.stretches])
+        return float(u.std()) if u.std() > 1e-9 * np.abs(u).max() else 0.0
+
     @property
     def relative(self) -> float:
         """The RMS residual over the standard deviation of u."""
-        spread = float(np.concatenate([stretch.u for stretch in self.dataset.stretches]).std())
-        return self.rms / spread if spread else math.inf
+        return self.rms / self.input_spread if self.input_spread else math.inf
 
     def to_dict(self) -> dict[str, Any]:
         return {"cost": self.cost, "rms": self.rms, "relative": self.relative, "samples": self.dataset.count}

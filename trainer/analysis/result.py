@@ -22,7 +22,9 @@ def labelled(lines: Iterable[tuple[str, str]]) -> str:
 
 def describe_fit(fit: AxisEvaluation, model: AxisModel) -> str:
     size = f"{fit.rms:.4g} {Units.of(model).input}".strip()
-    return f"cost {fit.cost:.4g}, RMS residual {size} ({fit.relative:.2%} of {learned_name(model)})"
+    name = learned_name(model)
+    share = f"{fit.relative:.2%} of {name}" if fit.input_spread else f"{name} is constant in this log"
+    return f"cost {fit.cost:.4g}, RMS residual {size} ({share})"
 
 
 @dataclass(frozen=True, eq=False)

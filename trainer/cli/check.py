@@ -7,7 +7,8 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.command import unguarded_commands
 from lpvff.trainer.analysis.doubts import all_doubts
 from lpvff.trainer.analysis.exercise import step_time
-from lpvff.trainer.cli.output import UNSTABLE, show, warn
+from lpvff.trainer.cli import UNSTABLE
+from lpvff.trainer.cli.output import show, warn
 from lpvff.trainer.stability import Verdict, check_stability
 
 

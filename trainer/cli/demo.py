@@ -6,7 +6,8 @@ from pathlib import Path
 
 from lpvff.runtime.csvfile import write_csv
 from lpvff.runtime.files import write_text
-from lpvff.trainer.cli.output import INTERRUPTED, note, show, warn
+from lpvff.trainer.cli import INTERRUPTED
+from lpvff.trainer.cli.output import note, show, warn
 from lpvff.trainer.cli.simulate import tracking_figures, tracking_table
 from lpvff.trainer.config import load_config
 from lpvff.trainer.report import write_report

@@ -8,11 +8,12 @@ from contextlib import nullcontext
 from importlib import import_module
 
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.cli.output import INTERRUPTED, MISTAKE, decisions_shown, discard_output, warn
+from lpvff.trainer.cli import MISTAKE
+from lpvff.trainer.cli.output import decisions_shown, discard_output, warn
 from lpvff.trainer.cli.parser import build_parser
 
 
-def main(argv: Sequence[str] | None = None) -> int:
+def run_command(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="backslashreplace")  # a console may lack ρ and µ
@@ -27,9 +28,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     except MemoryError:
         print("lpvff: error: out of memory. Use a shorter log or a smaller network.", file=sys.stderr)
         return MISTAKE
-    except KeyboardInterrupt:
-        print("lpvff: interrupted", file=sys.stderr)
-        return INTERRUPTED
     except BrokenPipeError:  # as under `| head`
         discard_output()
         return 141

@@ -2,6 +2,8 @@
 
 import os
 from argparse import Namespace
+from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import asdict, replace
 from pathlib import Path
 
@@ -12,14 +14,17 @@ from lpvff.trainer.cli.output import note, require_writable, show, table, warn
 from lpvff.trainer.drives.kinds import input_kind
 from lpvff.trainer.logs.layout import Dialect, Layout
 from lpvff.trainer.logs.loading import load_logs
+from lpvff.trainer.logs.roles import Roles
 from lpvff.trainer.logs.sources import open_log
 from lpvff.trainer.logs.starter import Draft, config_text, look_at
 from lpvff.trainer.validation.mistakes import validated
 
 
 def _described(draft: Draft) -> str:
-    taken = {"time": draft.time, "input": draft.input, "output": draft.output, "scheduling": draft.scheduling}
-    roles = {name: role for role, names in taken.items() for name in (names if isinstance(names, list) else [names])}
+    taken = {"time": draft.time, "input": draft.input, "output": draft.output, "reference": draft.reference}
+    roles = {
+        name: role for role, names in (taken | {"scheduling": draft.scheduling}).items() for name in _listed(names)
+    }
     rows: list[tuple[str, ...]] = [("Column", "unit", "samples", "every [s]", "lowest", "highest", "taken as")]
     for column in draft.columns:
         figures = (column.sample_time, column.low, column.high)
@@ -31,25 +36,37 @@ def _described(draft: Draft) -> str:
         else f"unknown: {draft.time_problem}"
     )
     kinds = f"\nThe input commands: {', '.join(draft.input_kinds)}" if draft.input_kinds else ""
-    return f"{table(rows)}\nSample time: {rate}{kinds}"
+    hold = "\nThe logger seems to write changes only, so the config has hold: true" if draft.hold else ""
+    return f"{table(rows)}\nSample time: {rate}{kinds}{hold}"
 
 
-def _input_kinds(draft: Draft, log: Path) -> list[str]:
-    """Returns what each input commands, or nothing if the log cannot be read as drafted. Training then says why."""
+def _listed(names: str | list[str] | None) -> list[str]:
+    return [names] if isinstance(names, str) else names or []
+
+
+def _tried(draft: Draft, log: Path) -> Draft:
+    """Returns the draft with what each input commands, and without a reference that the output does not follow.
+
+    A log that cannot be read as drafted leaves it as it is. Training then says why.
+    """
     if not (draft.input and draft.output and draft.sample_time):
-        return []
-    inputs, outputs = ([names] if isinstance(names, str) else names for names in (draft.input, draft.output))
-    try:
-        layouts = [
-            validated(
-                Layout,
-                {"input": u, "output": {"column": y, "kind": draft.output_kind}, "sample_time": draft.sample_time},
-            )
-            for u, y in zip(inputs, outputs, strict=True)
-        ]
-        return list(map(input_kind, load_logs([log], layouts, ()), layouts))
-    except InputError:
-        return []
+        return draft
+    common = {"sample_time": draft.sample_time, "hold": draft.hold}
+    for reference in (draft.reference, None) if draft.reference else (None,):
+        with suppress(InputError):
+            layouts = [
+                validated(Layout, {"input": u, "output": {"column": y, "kind": draft.output_kind}} | common)
+                for u, y in zip(_listed(draft.input), _listed(draft.output), strict=True)
+            ]
+            axes = load_logs([log], layouts, (), references=_listed(reference) or None)
+            return replace(draft, reference=reference, input_kinds=list(map(input_kind, axes, layouts)))
+    return draft
+
+
+def _require_columns(draft: Draft, names: Sequence[str], log: Path) -> None:
+    with open_log(log, str(log), Dialect()) as other:
+        for name in (*_listed(draft.input), *_listed(draft.output), *_listed(draft.reference), *names):
+            other.find(name)
 
 
 def _relative(log: Path, config: Path) -> str:
@@ -60,25 +77,26 @@ def _relative(log: Path, config: Path) -> str:
 
 
 def run(arguments: Namespace) -> int:
-    out = arguments.out
-    require_writable(out, arguments.log)
+    out, (first, *others) = arguments.out, arguments.logs
+    require_writable(out, *arguments.logs)
     if arguments.sample_time is not None and not 0 < arguments.sample_time < float("inf"):
         raise InputError("--sample-time must be a positive number of seconds")
     derived = ["auto", *(f"reference:{name}" for name in REFERENCE_SIGNALS[:3])]
-    with open_log(arguments.log, str(arguments.log), Dialect()) as log:
-        draft = look_at(log, arguments.sample_time, arguments.input or (), arguments.output or ())
+    with open_log(first, str(first), Dialect()) as log:
+        draft = look_at(log, arguments.sample_time, Roles(arguments.input or (), arguments.output or ()))
         draft = replace(draft, scheduling=arguments.scheduling or draft.scheduling)
-        for name in arguments.scheduling or ():
-            if name not in derived:
-                log.find(name)
+        for name in (measured := [name for name in draft.scheduling if name not in derived]):
+            log.find(name)
         # With a column of that name, the word would mean the column. A list that is left out still defaults to auto.
         auto = not (arguments.scheduling or log.matches("auto"))
-    draft = replace(draft, input_kinds=_input_kinds(draft, arguments.log))
+    draft = _tried(draft, first)
+    for other in others:
+        _require_columns(draft, measured, other)
     show(arguments, _described(draft), asdict(draft))
     warn(list(dict.fromkeys(log.warnings)))
     if out.exists() and not arguments.force:
         raise InputError(f"{out}: exists already. Give another name with --out, or replace it with --force.")
-    write_text(out, config_text(draft, _relative(arguments.log, out), auto))
+    write_text(out, config_text(draft, [_relative(log, out) for log in arguments.logs], auto))
     blank = [key for key in ("sample_time", "input", "output") if not getattr(draft, key)]
     task = "Fill in " + " and ".join(blank) if blank else "Check it"
     note(f"Saved {out}. {task}, then run: lpvff train {out} --out model.yaml")

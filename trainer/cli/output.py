@@ -14,8 +14,6 @@ from typing import Any
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import writable
 
-UNSTABLE, MISTAKE, INTERRUPTED = 1, 2, 130
-
 
 def _finite(value: Any) -> Any:
     """JSON has no infinity, so a figure that diverged is null."""

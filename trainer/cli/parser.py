@@ -68,7 +68,8 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument("--out", type=Path, required=True, metavar="CSV")
     plan._negative_number_matcher = re.compile(r"-\.?\d")  # before Python 3.13, -1e-3 would be taken for an option
 
-    init = command("init", "look at a log and write a starter config", "log")
+    init = command("init", "look at logs and write a starter config")
+    init.add_argument("logs", type=Path, nargs="+", metavar="LOG", help="one or more, with the same columns")
     init.add_argument("--out", type=Path, default=Path("config.yaml"), metavar="CONFIG", help="default: %(default)s")
     init.add_argument(
         "--input", action="append", metavar="COLUMN", help="the command to the machine; once for each axis"

@@ -29,7 +29,7 @@ def _described(u: Array, column: str, axis: AxisModel) -> str:
     size = f"RMS {np.sqrt(np.mean(u**2)):.4g}, peak {np.abs(u).max():.4g} {Units.of(axis).input}".strip()
     logged = Record.of(axis).layout.input
     text = f"{len(u)} samples of u from the column {column!r}: {size}"
-    return text + f". u is {logged.column!r} times {logged.gain:g}." * (logged.gain != 1)
+    return text if logged.gain == 1 else f"{text}. u is {logged.column!r} times {logged.gain!r}."
 
 
 def run(arguments: Namespace) -> int:

@@ -4,7 +4,8 @@ import shlex
 from argparse import Namespace
 
 from lpvff.trainer.analysis.result import labelled
-from lpvff.trainer.cli.output import INTERRUPTED, note, require_writable, show, warn
+from lpvff.trainer.cli import INTERRUPTED
+from lpvff.trainer.cli.output import note, require_writable, show, warn
 from lpvff.trainer.config import load_config
 from lpvff.trainer.training import train
 

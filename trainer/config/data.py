@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, WithJsonSchema, field_validator, model_validator
 
 from lpvff.cdriver.packed import MAX_AXES
-from lpvff.trainer.logs.layout import MAX_LOGS, CommonLayout, InputOrName, Layout, Name, OutputOrName
+from lpvff.trainer.logs.layout import MAX_LOGS, CommonLayout, InputOrName, Layout, LoggedOrName, Name, OutputOrName
 from lpvff.trainer.validation.settings import Number, Positive
 
 
@@ -35,6 +35,9 @@ Inputs = Annotated[
 Outputs = Annotated[
     list[OutputOrName], BeforeValidator(_per_axis, json_schema_input_type=OutputOrName | list[OutputOrName])
 ]
+References = Annotated[
+    list[LoggedOrName], BeforeValidator(_per_axis, json_schema_input_type=LoggedOrName | list[LoggedOrName])
+]
 Names = Annotated[list[Name], BeforeValidator(_per_axis, json_schema_input_type=Name | list[Name])]
 
 
@@ -49,7 +52,7 @@ class Data(CommonLayout):
     """One or more logs, relative to the config."""
     validation: Sources = Field(default=[])
     """Logs to report the fit on. They play no part in any choice."""
-    reference: Names | None = None
+    reference: References | None = None
     """r, in the units of the output's column. Left out, r, or r1, r2, ..., is used if it follows the output."""
     feedforward: Names | None = None
     """The feedforward that was applied, in the units of the input's column. Left out, ff, or ff1, ff2, ..., is used."""
@@ -81,8 +84,10 @@ class Data(CommonLayout):
                     )
                     raise ValueError(f"{twice}: {name!r}")
                 roles[name] = role
-        if self.reference and len(set(self.reference)) < len(self.reference):
+        if self.references and len(set(self.references)) < len(self.references):
             raise ValueError("reference has a column twice")
+        if taken := [channel.gain for channel in self.input if channel.gain in roles]:
+            raise ValueError(f"the gain {taken[0]!r} must be another column than the input and the output")
         if any(output.wrap and output.kind == "velocity" for output in self.output):
             raise ValueError("wrap is for an output of the kind position")
         if len({output.kind for output in self.output}) > 1:
@@ -92,9 +97,17 @@ class Data(CommonLayout):
         return self
 
     @property
+    def references(self) -> list[str] | None:
+        """The columns that `reference` names."""
+        return [channel.column for channel in self.reference] if self.reference else None
+
+    @property
     def layouts(self) -> list[Layout]:
         """One for each axis."""
         common = {name: getattr(self, name) for name in CommonLayout.model_fields}
         unnamed: list[str | None] = [None] * len(self.input)
-        channels = zip(self.input, self.output, self.feedforward or unnamed, strict=True)
-        return [Layout(input=u, output=y, feedforward=ff, **common) for u, y, ff in channels]
+        latencies = [channel.latency for channel in self.reference] if self.reference else [0.0] * len(self.input)
+        channels = zip(self.input, self.output, self.feedforward or unnamed, latencies, strict=True)
+        return [
+            Layout(input=u, output=y, feedforward=ff, reference_latency=late, **common) for u, y, ff, late in channels
+        ]

@@ -54,7 +54,7 @@ def without_bursts(axes: Sequence[Logs]) -> Sequence[Logs]:
     if not (places and kept):
         return axes
     warning = (
-        f"{', '.join(dict.fromkeys(places))}: In {len(places)} place(s) the following error is over {_BURST:g} times "
+        f"In {len(places)} place(s) the following error is over {_BURST:g} times "
         "that of the other moves, and they were left out. The command may be too sharp for the drive there, or the "
         "axis met something. The controller does not hold for such moves."
     )
@@ -62,7 +62,7 @@ def without_bursts(axes: Sequence[Logs]) -> Sequence[Logs]:
         replace(
             axis,
             experiments=[axis.experiments[i].part(rows) for i, rows in kept],
-            warnings=[*axis.warnings, warning],
+            remarks=[*axis.remarks, *((name, [warning]) for name in places)],
             whole=axis,
         )
         for axis in axes

@@ -11,6 +11,7 @@ from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect
 from lpvff.trainer.effects.periods import find_period, shortest_wave
+from lpvff.trainer.effects.phase import with_known_phases
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF
 from lpvff.trainer.regression.fit import LeastSquaresFit, select
@@ -116,8 +117,8 @@ class Ripple(Effect):
         """Returns the fit with all its harmonics, or with no ripple if that gains too little and was not asked for."""
         whole, found = _with_all_harmonics(fit), ripples(fit.structure.signals, fit.space)
         if not found or fit.space.periods:
-            return whole
+            return with_known_phases(whole)
         plain = tune(fit.of(fit.structure.without([f for f in fit.structure.factors if f.signal in found])))
         flat = reweighted(whole, np.ones_like)  # a weighting may hide all that is left but the ripple
         is_worthwhile = flat.of(plain.structure).squares > SETTINGS.ripple_gain**2 * flat.squares
-        return whole if is_worthwhile else _with_all_harmonics(plain)
+        return with_known_phases(whole if is_worthwhile else _with_all_harmonics(plain))

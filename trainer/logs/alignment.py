@@ -92,6 +92,23 @@ def resampled(track: Track, common: Track, is_input: bool = False) -> tuple[Arra
     return result, f"{stamps} {action}" if offset >= 0.02 else ""
 
 
+def held_at(track: Track, common: Track, is_input: bool) -> Array:
+    """Returns a channel that was logged only at its changes at the common times, and NaN before its first value.
+
+    An input gives its mean over each sample, which is what the machine feels.
+    """
+    times = np.append(common.times, common.times[-1] + common.step)
+    places = np.interp(track.times, times, np.arange(len(times)))
+    places = np.where(np.abs(places - places.round()) <= _PAIRED, places.round(), places)
+    last = np.searchsorted(places, np.arange(len(common.times)), "right") - 1
+    result = np.where(last >= 0, track.values[last], np.nan)
+    if is_input:
+        # A change within a sample acts for the rest of that sample.
+        within = np.flatnonzero(places[1:] % 1) + 1
+        np.add.at(result, places[within].astype(int), np.diff(track.values)[within - 1] * (1 - places[within] % 1))
+    return result
+
+
 def moves_in_steps(values: Array) -> bool:
     """A payload or a mode, as against a temperature. Between two such samples, the first one holds."""
     return len(values) < _FEWEST_TO_INTERPOLATE or bool(np.abs(np.diff(values)).max() >= 0.5 * np.ptp(values))

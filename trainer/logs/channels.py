@@ -66,15 +66,19 @@ class Channel:
 
 
 def load_channels(
-    table: Table, names: Sequence[str], time: TimeSetting, others: Sequence[Channel], sample_time: float | None
+    table: Table, wanted: Sequence[str | int], time: TimeSetting, others: Sequence[Channel], sample_time: float | None
 ) -> list[Channel]:
-    """A channel without a clock takes that of another with as many samples. If none has one, rows count as time."""
-    indices = [table.find(name) for name in names]
+    """Returns the columns that are `wanted` by name or by index.
+
+    A channel without a clock takes that of another with as many samples. If none has one, rows count as time.
+    """
+    indices = [table.find(name) if isinstance(name, str) else name for name in wanted]
+    names = [name if isinstance(name, str) else table.columns[name].name for name in wanted]
     timing = [clock_column(table, index, time, indices) for index in indices]
-    wanted = list(dict.fromkeys([*indices, *(index for index in timing if index is not None)]))
-    loaded = dict(zip(wanted, table.read(wanted), strict=True))
+    needed = list(dict.fromkeys([*indices, *(index for index in timing if index is not None)]))
+    loaded = dict(zip(needed, table.read(needed), strict=True))
     clocks: dict[int | None, Clock] = {}
-    for index in wanted:
+    for index in needed:
         column = table.columns[index]
         if index in timing and (isinstance(time, Time) or is_clock(column, loaded[index])):
             unit = time.unit if isinstance(time, Time) else None

@@ -13,8 +13,7 @@ from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.logs.experiment import Logs
 
-FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction and a load apart with some to spare
-_NOTICEABLE = 0.01  # of the stroke, and of the top speed
+_CREST = 8  # counts; a smooth crest stays longer within these than at its very top
 _BINS = 20  # of a range: two empty ones in a row are a hole
 _JOINT_BINS = 8  # each way, for two signals: a usual log can fill that many cells
 _MOST_SAMPLES = 200_000  # a limit on work
@@ -31,21 +30,13 @@ def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
             )
 
 
-def moves_in(paths: Sequence[Array]) -> Array:
-    """The signed length of each move: a run without a stop or a reversal, over a noticeable part of the stroke."""
-    steps = np.concatenate([np.diff(y, append=y[-1]) for y in paths])
-    directions = np.sign(steps) * (np.abs(steps) > _NOTICEABLE * np.abs(steps).max())
-    starts = np.flatnonzero(np.diff(directions, prepend=np.inf))
-    lengths = np.add.reduceat(steps * np.abs(directions), starts)
-    return np.asarray(lengths[np.abs(lengths) > _NOTICEABLE * max(np.ptp(y) for y in paths)])
-
-
 def _saturation(u: Array) -> Iterator[str]:
     """A limit holds u at one value for runs of samples, and far more often than at the values just inside."""
     low, high = u.min(), u.max()
-    for limit in (low, high):
+    near = max(0.02 * (high - low), (_CREST + 0.5) * np.diff(np.unique(u)).min(initial=math.inf))
+    for limit in (low, high) if near < (high - low) / 2 else ():
         at_limit = u == limit
-        inside = np.count_nonzero(np.abs(u - limit) < 0.02 * (high - low)) - at_limit.sum()
+        inside = np.count_nonzero(np.abs(u - limit) < near) - at_limit.sum()
         held = np.count_nonzero(at_limit[2:] & at_limit[1:-1] & at_limit[:-2])
         if held > max(3, 0.002 * len(u)) and 0 < inside < at_limit.sum() and limit != 0:
             yield (

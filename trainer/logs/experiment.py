@@ -9,7 +9,7 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import InputKind, OutputKind
-from lpvff.trainer.logs.findings import Findings
+from lpvff.trainer.logs.findings import Findings, messages_about
 
 PIECES = 8  # of an excerpt
 
@@ -43,6 +43,7 @@ class Experiment:
     weight: float = 1.0  # of its residual in the fit of the physics
     ff: Array | None = None  # the feedforward that was applied, where the log has it
     command: Array | None = None  # the logged input, where u is only the part of it that the equation is to give
+    unused: Mapping[str, Array] = field(default_factory=dict)  # the log's other columns, by name
 
     def __len__(self) -> int:
         return len(self.u)
@@ -58,7 +59,7 @@ class Experiment:
 
     def part(self, rows: slice) -> "Experiment":
         signals: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
-        return replace(self, **signals)
+        return replace(self, **signals, unused={name: x[rows] for name, x in self.unused.items()})
 
     def as_planned(self) -> "Experiment":
         """With the references in place of the outputs."""
@@ -71,12 +72,16 @@ class Logs:
     experiments: Sequence[Experiment]
     sample_time: float
     units: Mapping[str, str] = field(default_factory=dict)  # by column name, where the files give one
-    warnings: Sequence[str] = ()
+    remarks: Sequence[tuple[str, Sequence[str]]] = ()  # the name of each log, and what there is to say of it
     findings: Sequence[Findings] = ()  # one for each log that has a fault
     bandwidth: float = 1.0  # the share of the output's samples that were measured, and not interpolated
     is_exact: bool = False  # whether the outputs are references, which have no sensor noise to take out
     drive: Drive = Drive()
     whole: "Logs | None" = None  # the logs as they were read, if training has left some stretches out
+
+    @property
+    def warnings(self) -> list[str]:
+        return messages_about(self.remarks)
 
     @property
     def count(self) -> int:

@@ -43,16 +43,15 @@ def share_of_values(rows: Sequence[list[str]]) -> float:
     return sum(map(_is_value, filled)) / max(len(filled), 1)
 
 
+def _are_units(row: list[str]) -> bool:
+    return 2 * sum(bool(_UNIT.fullmatch(cell)) for cell in row) > len(row)
+
+
 def _header(rows: Sequence[list[str]], width: int) -> list[Column]:
     """Of the rows above the data that are as wide as it, the last names the columns, unless it holds units."""
     units = [""] * width
     wide = [row for row in rows if len(row) >= width]
-    if (
-        rows
-        and wide[:1]
-        and rows[-1] is not wide[0]
-        and 2 * sum(bool(_UNIT.fullmatch(c)) for c in rows[-1]) > len(rows[-1])
-    ):
+    if wide and rows[-1] is not wide[0] and _are_units(rows[-1]):
         units = [cell.strip("[]() ") for cell in rows[-1]]
         wide = [row for row in wide if row is not rows[-1]]
     columns = []
@@ -89,10 +88,15 @@ class Grid:
             raise InputError("its rows have no columns of numbers in common")
         if self.width > 2 and head[start][1] == [str(i) for i in range(self.width)] and start + 1 < len(head):
             start += 1  # the header that pandas gives to columns without names
+        else:
+            while start > 1 and self._is_spoilt(head[start - 1][1], head[: start - 1]):
+                start -= 1
         self.first_line = head[start][0]
         above = [
             trimmed([COMMENT.sub("", row[0], 1) if COMMENT.match(row[0]) else row[0], *row[1:]])
             for _, row in head[:start]
+            # A comment with a number for each column holds settings, as halscope's do, and no names.
+            if not (COMMENT.match(row[0]) and row[1:] and all(map(cells.is_number, row[1:])))
         ]
         self._above = [self.resplit(row, self.width) for row in above if any(cell.strip("-=_*+| ") for cell in row)]
         self.columns = _header(self._above, self.width)
@@ -107,6 +111,13 @@ class Grid:
             values > 0 and len(found) == len(self._valued) and all(_is_value(c) or cells.is_missing(c) for c in found)
         )
         return not COMMENT.match(row[0]) and (clean or 2 * values > len(self._valued))
+
+    def _is_spoilt(self, row: list[str], above: Sequence[Row]) -> bool:
+        """Returns whether a row between a header and the first clean row is a sample with a bad cell, and no header."""
+        is_headed = any(len(other) >= self.width and not any(map(_is_value, other)) for _, other in above)
+        looks_numeric = all(map(cells.is_missing, row)) or any(re.match(r"[-+−]?\.?\d", cell) for cell in row)
+        starts_as_data = self.width == 1 or _is_value(row[0]) or cells.is_missing(row[0]) or re.match(r"-?\d", row[0])
+        return bool(is_headed and looks_numeric and starts_as_data and not (_are_units(row) or COMMENT.match(row[0])))
 
     def holds_clock(self, column: int) -> bool:
         return 2 * self._count(column, cells.is_clock) > len(self.sample)
@@ -138,7 +149,7 @@ class Grid:
         for number, row in self.data():
             if trimmed(row) == [OVERRUN]:
                 overruns.append(number)
-                row = []
+                row = ["inf"] * self.width  # empty cells would be one lost sample, and would be bridged
             if not any(map(_is_value, row)) and not all(map(cells.is_missing, row)):
                 footer = footer or InputError(
                     f"{self.noun} {number}: {shown(row[0])} stands among the data. Remove it."

@@ -3,7 +3,7 @@
 import codecs
 from typing import Annotated, Any, Literal
 
-from pydantic import BeforeValidator, Field, StrictBool, field_validator
+from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator
 
 from lpvff.runtime.axis import MAX_SAMPLE_TIME, MIN_SAMPLE_TIME, InputKind, OutputKind
 from lpvff.trainer.validation.settings import Number, Positive, Settings
@@ -18,37 +18,53 @@ def _named(value: Any) -> Any:
     return {"column": value} if type(value) in (str, int) else value
 
 
-class Channel(Settings):
+def _not_zero(gain: float) -> float:
+    if gain == 0:
+        raise ValueError("must not be zero")
+    return gain
+
+
+Gain = Annotated[Number, AfterValidator(_not_zero)]
+
+
+class Logged(Settings):
     """A column of the logs."""
 
     column: Name
-    gain: Number = 1.0
-    """Multiplies the column. The controller works in the resulting units."""
-    unit: Name | None = None
-    """Of the result, for labels."""
+    latency: Annotated[Number, Field(ge=-1e4, le=1e4)] = 0.0
+    """The seconds by which it was logged late."""
 
-    @field_validator("gain")
-    @classmethod
-    def _not_zero(cls, gain: float) -> float:
-        if gain == 0:
-            raise ValueError("must not be zero")
-        return gain
+
+class Channel(Logged):
+    """The column of the input or of the output."""
+
+    unit: Name | None = None
+    """The unit of the column times its gain, for labels."""
+    wrap: Positive | None = None
+    """The span at which it wraps, in the column's own units: 65536 for a 16-bit number, or 360 for an angle."""
 
 
 class Input(Channel):
     """The column of the command to the drive."""
 
+    gain: Gain | Annotated[str, Field(strict=True, min_length=1, max_length=500)] = 1.0
+    """Multiplies the column. It is a number, or another column, such as the supply voltage for a duty cycle."""
     kind: Literal["auto"] | InputKind = "auto"
     """What u commands. A torque, a current or a voltage counts as a force. auto tells it from the log."""
+
+    @property
+    def scale(self) -> float:
+        """The gain if that is a number, and else 1."""
+        return 1.0 if isinstance(self.gain, str) else self.gain
 
 
 class Output(Channel):
     """The column of the measured motion."""
 
+    gain: Gain = 1.0
+    """Multiplies the column. The controller works in the resulting units."""
     kind: OutputKind = "position"
     """With velocity, the reference and the step's r are velocities too."""
-    wrap: Positive | None = None
-    """The span at which it wraps, in the column's own units: 65536 for a 16-bit counter, or 360 for an angle."""
 
 
 class Time(Settings):
@@ -84,6 +100,7 @@ class Dialect(Settings):
         return encoding
 
 
+LoggedOrName = Annotated[Logged, BeforeValidator(_named, json_schema_input_type=Logged | str)]
 InputOrName = Annotated[Input, BeforeValidator(_named, json_schema_input_type=Input | str)]
 OutputOrName = Annotated[Output, BeforeValidator(_named, json_schema_input_type=Output | str)]
 
@@ -100,6 +117,8 @@ class CommonLayout(Settings):
     format: Dialect = Dialect()
     mend: StrictBool = True
     """false leaves the faults that are found in a log as they are. They are still named."""
+    hold: StrictBool = False
+    """true says that the logger wrote a value only when it changed, so that each holds until the next."""
 
 
 class Layout(CommonLayout):
@@ -109,3 +128,4 @@ class Layout(CommonLayout):
     output: OutputOrName
     feedforward: Name | None = None
     """The column of the feedforward that was applied, if the config named one."""
+    reference_latency: Number = 0.0

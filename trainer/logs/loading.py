@@ -21,6 +21,7 @@ from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import is_file, open_log
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import seconds
+from lpvff.trainer.logs.unused import unused_columns
 
 Stretches = Sequence[tuple[float, float]]
 
@@ -45,7 +46,7 @@ def _pieces(good: NDArray[np.bool_], reading: Reading, notes: list[str]) -> list
     kept = [piece for piece in pieces if piece.stop - piece.start >= MIN_SAMPLES]
     if not kept:
         longest = max((piece.stop - piece.start for piece in pieces), default=0)
-        causes = " ".join(notes[-2:])
+        causes = " ".join(dict.fromkeys([*notes[:1], *notes[-2:]]))
         raise InputError(
             f"too few samples: {longest} in a row, where {MIN_SAMPLES} are needed. Log for longer. {causes}".strip()
         )
@@ -85,7 +86,7 @@ def _feedforward(table: Table, layout: Layout, usual: str, reading: Reading, goo
         if layout.feedforward:
             raise
         return None
-    return ff * layout.input.gain
+    return ff * layout.input.scale
 
 
 def _path(measured: Array, layout: Layout, sample_time: float) -> Array:
@@ -96,6 +97,11 @@ def _path(measured: Array, layout: Layout, sample_time: float) -> Array:
         if layout.output.kind == "velocity"
         else scaled
     )
+
+
+def _supplies(layouts: Sequence[Layout]) -> list[str]:
+    """Returns the columns that are the gain of an input."""
+    return list(dict.fromkeys(gain for layout in layouts if isinstance(gain := layout.input.gain, str)))
 
 
 def _recordings(
@@ -112,7 +118,9 @@ def _recordings(
     taken = [table.find(name) for name in names]
     if twice := [name for name, index in zip(names, taken, strict=True) if taken.count(index) > 1]:
         raise InputError(f"{shown(twice[0])} and {shown(twice[1])} are one column. Each axis needs two of its own.")
-    good, told, rho = reading.covered, len(reading.notes), reading.signals[len(names) :]
+    good, told = reading.covered, len(reading.notes)
+    supplies = dict(zip(_supplies(layouts), reading.signals[len(names) :], strict=False))
+    rho = reading.signals[len(names) + len(supplies) :]
     if keep:
         good &= _kept(reading.times, keep, reading.sample_time)
     notes += [*reading.notes, *(f"{problem}. The log is split there." for problem in reading.breaks)]
@@ -131,19 +139,19 @@ def _recordings(
         y = _path(measured, layout, reading.sample_time)
         r = _path(plans[axis], layout, reading.sample_time) if plans else None
         ff = _feedforward(table, layout, usual, reading, good)
-        recordings.append(
-            Recording(reading.times, u * layout.input.gain, y, columns, r, pieces, layout, reading.bandwidth, ff=ff)
-        )
+        supply = supplies[gain] if isinstance(gain := layout.input.gain, str) else None
+        u = u * layout.input.scale
+        recordings.append(Recording(reading.times, u, y, columns, r, pieces, layout, reading.bandwidth, (), ff, supply))
     return recordings
 
 
 def _experiments(
-    axes: Sequence[Recording], findings: Sequence[Findings], references: Sequence[str] | None
+    axes: Sequence[Recording], findings: Sequence[Findings], references: Sequence[str] | None, unused: dict[str, Array]
 ) -> list[list[Experiment]]:
     """Of each axis. The references count only if all axes follow theirs."""
     for axis, found, reference in zip(axes, findings, references or (), strict=False):
         if not axis.follows_reference:
-            causes = " ".join(found.messages()) or "Check the column and its units."
+            causes = " ".join(found.texts()) or "Check the column and its units."
             raise InputError(f"the output does not follow the reference {shown(reference)}. {causes}")
     plans = [axis.r for axis in axes if axis.r is not None and axis.follows_reference]
     is_planned, is_coupled = len(plans) == len(axes), len(axes) > 1
@@ -160,6 +168,7 @@ def _experiments(
             every_y,
             every_r,
             ff=axis.ff,
+            unused=unused,
         )
         for index, axis in enumerate(axes)
     ]
@@ -195,19 +204,20 @@ def load_logs(
     references: Sequence[str] | None = None,
     keep: Stretches | None = None,
     first: int = 1,
+    with_unused: bool = False,
 ) -> list[Logs]:
     """The logs as each axis sees them. `columns` are the measured scheduling columns.
 
     `units`, as the files give them, must agree across all logs. `references` name a column for each axis. Left out,
     a column `r`, or `r1`, `r2`, …, is taken where there is one that can be the reference. Logs that are not files
-    are numbered from `first` in messages.
+    are numbered from `first` in messages. `with_unused` also loads the columns that have no role.
     """
     if any(layout.input.column in columns for layout in layouts):
         raise InputError("the input cannot be a scheduling signal: the controller would copy it")
     roles: list[tuple[str, Role]] = []
     for layout in layouts:
         roles += [(layout.input.column, "input"), (layout.output.column, "position")]
-    roles += [(name, "scheduling") for name in columns]
+    roles += [(name, "scheduling") for name in (*_supplies(layouts), *columns)]
     common, units = layouts[0], dict(units or {})
     sample_time, read = common.sample_time, list[list[Logs]]()
     for number, source in enumerate(sources, first):
@@ -218,21 +228,23 @@ def load_logs(
             own_layouts = (
                 [_without_absent_feedforward(table, layout) for layout in layouts] if whose == MODELS else layouts
             )
-            reading = Reading(table, roles, time, sample_time, whose)
+            reading = Reading(table, roles, time, sample_time, whose, common.hold, common.mend)
             if reading.sample_time is None:
                 raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
             if sample_time is None:
                 sample_time, whose = reading.sample_time, f"that of {label}"
             require_units(units, [name for name, _ in roles], reading.units)
-            axes, findings = examine(_recordings(table, reading, own_layouts, references, keep, notes), short)
-            experiments = _experiments(axes, findings, references)
-        notes = [f"{short}: {note}" for note in dict.fromkeys([*table.warnings, *notes])]
-        read.append(
-            [
-                Logs(own, sample_time, units, notes + found.messages(), [found] * bool(found.faults), axis.bandwidth)
-                for own, found, axis in zip(experiments, findings, axes, strict=True)
-            ]
-        )
+            recordings = _recordings(table, reading, own_layouts, references, keep, notes)
+            axes, findings = examine(recordings, short, reading.sample_time)
+            notes = list(dict.fromkeys([*table.warnings, *notes]))
+            used = [*(name for name, _ in roles), *(references or axis_names("r", len(layouts)))]
+            unused = unused_columns(table, reading, used) if with_unused else {}
+            experiments = _experiments(axes, findings, references, unused)
+        parts = []
+        for own, found, axis in zip(experiments, findings, axes, strict=True):
+            remarks = [(short, notes + found.texts())]
+            parts.append(Logs(own, sample_time, units, remarks, [found] if found.faults else [], axis.bandwidth))
+        read.append(parts)
     return [replace(_joined(parts), drive=Drive(output_kind=common.output.kind)) for parts in zip(*read, strict=True)]
 
 
@@ -245,7 +257,7 @@ def _joined(parts: Sequence[Logs]) -> Logs:
     return replace(
         parts[0],
         experiments=experiments,
-        warnings=[warning for part in parts for warning in part.warnings],
+        remarks=[remarks for part in parts for remarks in part.remarks],
         findings=[found for part in parts for found in part.findings],
         bandwidth=min(part.bandwidth for part in parts),
     )

@@ -8,17 +8,20 @@ import numpy as np
 from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.logs.alignment import Track, filled_in, resampled, silences
+from lpvff.runtime.errors import InputError, remarked, shown
+from lpvff.trainer.logs.alignment import Track, filled_in, held_at, resampled, silences
 from lpvff.trainer.logs.channels import Channel, load_channels
 from lpvff.trainer.logs.clocks import Clock
+from lpvff.trainer.logs.filling import bridged, held, logs_changes_only
 from lpvff.trainer.logs.layout import TimeSetting
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import SAME_RATE, require_rising, seconds, unit_for
 
 _EPOCH = 1e8  # s; a clock that starts later counts from some date
 _SLOW = 1.5  # common steps, from which a scheduling channel is filled in
+_LOST = 0.1  # of its samples: a scheduling channel that lacks more is a slow one
 _ABSENT = 0.75  # of a channel's step: an empty cell that is further from its samples is one that it lacks
+_SUGGEST_HOLD = "never repeats a value, so its logger seems to write changes only. If so, set data.hold: true."
 
 Role = Literal["input", "position", "scheduling"]
 
@@ -26,7 +29,8 @@ Role = Literal["input", "position", "scheduling"]
 class Reading:
     """Signals on the clock of the position or the input: the one at `sample_time`, or else the slower one.
 
-    `whose` says where `sample_time` comes from, for the message.
+    `whose` says where `sample_time` comes from, for the message. With `holds`, the logger wrote a value only when it
+    changed. With `bridges`, isolated lost samples are interpolated.
 
     Attributes
     ----------
@@ -49,19 +53,28 @@ class Reading:
         time: TimeSetting,
         sample_time: float | None,
         whose: str,
+        holds: bool = False,
+        bridges: bool = False,
     ) -> None:
-        self._table, self._time = table, time
+        self.table, self._time, self._holds, self._bridges = table, time, holds or table.holds, bridges
         self.breaks: list[str] = []
         self.notes: list[str] = []
+        self._suggests_hold = False
         self._channels = load_channels(table, [name for name, _ in roles], time, (), sample_time)
-        # Of two at one rate, the position keeps its samples: its differences would magnify any change to them.
         pairs = list(zip(self._channels, (role for _, role in roles), strict=True))
-        fast = [channel for wanted in ("position", "input") for channel, role in pairs if role == wanted]
+        if self._holds:
+            pairs = [(held(channel, sample_time) if role == "position" else channel, role) for channel, role in pairs]
+        else:
+            pairs = self._filled(pairs)
+        # Of two at one rate, the position keeps its samples: its differences would magnify any change to them.
+        paced = ("position",) if self._holds else ("position", "input")
+        fast = [channel for wanted in paced for channel, role in pairs if role == wanted]
         fast = [fast[0], *(channel for channel in fast[1:] if not channel.is_timed_as(fast[0]))]
         bare = [channel for channel in fast if channel.clock.unit is None]
-        steps = [channel.timebase.step for channel in bare]
-        self._unit = unit_for(steps, sample_time, bare[0].clock.name, self.notes) if bare else 1.0
-        self._master = master = self._pace_setter(fast, sample_time, whose)
+        with remarked(self.notes[0] if self._suggests_hold else ""):
+            steps = [channel.timebase.step for channel in bare]
+            self._unit = unit_for(steps, sample_time, bare[0].clock.name, self.notes) if bare else 1.0
+            self._master = master = self._pace_setter(fast, sample_time, whose)
 
         step, clock = self._step(master), master.clock
         self.sample_time = sample_time or (step if clock.name else None)
@@ -85,7 +98,41 @@ class Reading:
 
     def further(self, name: str, role: Role) -> Array:
         """Returns one more column, on the same clock."""
-        return self._aligned(load_channels(self._table, [name], self._time, self._channels, None)[0], role)
+        (channel,) = load_channels(self.table, [name], self._time, self._channels, None)
+        if not self._holds:
+            return self._aligned(*self._filled([(channel, role)])[0])
+        is_paced = role == "position" and not channel.shares_clock(self._channels[0])
+        return self._aligned(held(channel, self.sample_time), role) if is_paced else self._held(channel, role)
+
+    def _filled(self, pairs: Sequence[tuple[Channel, Role]]) -> list[tuple[Channel, Role]]:
+        """Returns the channels without their isolated holes, unless a logger seems to have left those on purpose."""
+        fast = [channel for channel, role in pairs if role != "scheduling"]
+        if sparse := next(filter(logs_changes_only, fast), None):
+            self._suggests_hold = True
+            self.notes.append(f"{shown(sparse.name)} {_SUGGEST_HOLD}")
+        if self._suggests_hold or not self._bridges:
+            return list(pairs)
+        filled, names = [], dict[str, list[str]]()
+        for channel, role in pairs:
+            # A slow scheduling channel need not be evenly sampled, and is filled in later.
+            if role != "scheduling" or self._keeps_pace(channel):
+                channel, note = bridged(channel)
+                names.setdefault(note, []).append(shown(channel.name))
+            filled.append((channel, role))
+        for note, own in names.items():
+            if note and not any(earlier.endswith(note) for earlier in self.notes):
+                self.notes.append(f"{' and '.join(own)} {'are' if own[1:] else 'is'} {note}")
+        return filled
+
+    def _keeps_pace(self, channel: Channel) -> bool:
+        """Returns whether a channel has nearly all the samples of the first one."""
+        first = self._channels[0]
+        is_dense = len(channel.empty_rows) - len(first.empty_rows) < _LOST * len(first.values)
+        return channel.shares_clock(first) and is_dense
+
+    def _held(self, channel: Channel, role: Role) -> Array:
+        require_rising(channel.clock.times[channel.rows], channel.place, may_repeat=True)
+        return held_at(self._track(channel, math.inf, np.zeros(0, np.intp)), self._common, role == "input")
 
     def _step(self, channel: Channel) -> float:
         return channel.timebase.sample_time(channel.clock.unit or self._unit)
@@ -111,6 +158,8 @@ class Reading:
     def _aligned(self, channel: Channel, role: Role) -> Array:
         if channel.is_timed_as(self._master):
             return channel.values[channel.rows]
+        if self._holds and role != "position":
+            return self._held(channel, role)
         values, times = channel.values[channel.rows], self._seconds(channel.clock)[channel.rows]
         require_rising(channel.clock.times[channel.rows], channel.place, may_repeat=True)
         usual = float(np.median(np.diff(times))) if len(times) > 1 else math.inf
@@ -155,7 +204,7 @@ class Reading:
         return bool(lacking.any())
 
     def _note_gaps(self, channel: Channel, track: Track, gaps: NDArray[np.intp], subject: str) -> None:
-        if len(gaps):
+        if len(gaps) >= self.table.experiments:
             start, stop = track.times[gaps[0] - 1 : gaps[0] + 1]
             self.breaks.append(
                 f"{subject} has {len(gaps)} gap(s), the first before {channel.place(int(gaps[0]))}, "

@@ -2,31 +2,24 @@
 
 import json
 import re
-from collections import Counter
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import MAX_AXES
 from lpvff.runtime.arrays import as_floats
 from lpvff.runtime.axis import OutputKind
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.logs.clocks import clock_column, is_clock, read_clock
-from lpvff.trainer.logs.table import Table, Values
-from lpvff.trainer.logs.timebase import find_timebase, unit_for
+from lpvff.trainer.logs.channels import load_channels
+from lpvff.trainer.logs.clocks import clock_column
+from lpvff.trainer.logs.filling import held, logs_changes_only
+from lpvff.trainer.logs.roles import Roles, guess_roles, suggests_role, suggests_speed
+from lpvff.trainer.logs.table import Table
+from lpvff.trainer.logs.timebase import unit_for
 
-_MOST_SURVEYED = 60
-# Names that suggest each role, the surest first.
-_FORCES, _PLACES = "u|vir|force|torque|current|iq|command|cmd|voltage|effort", "y|qm|x|pos|position|angle|encoder|enc"
-_INPUTS = (r"u|input", rf"(.*[ _./])?({_FORCES})([ _].*)?")
-_SPEEDS = r"(.*[ _./])?(speed|velocity|vel|rpm|omega)([\d _].*)?"
-_OUTPUTS = (r"y|output", rf"(.*[ _./])?({_PLACES})([ _].*)?", _SPEEDS)
+_MOST_SURVEYED, _MOST_IN_MEMORY = 60, 2000  # columns, as limits on work
 _SPEED_UNITS = r".*/(s|sec|min)|rpm"
-_PAIRED = ((r"u|input", r"y|output"), (rf"{_FORCES}|tau", rf"{_PLACES}|q"))
-_NOT_OUTPUTS = r".*(ref|setp|set[ _]|cmd|command|target|err|demand|desired).*"
 _SCHEDULING = r"(.*[./])?(rho|ρ)[ _]?\d*"
 
 
@@ -53,93 +46,72 @@ class Draft:
     scheduling: list[str]
     input_kinds: Sequence[str] = ()  # of each axis, where the log shows them
     output_kind: OutputKind = "position"
+    reference: str | list[str] | None = None
+    hold: bool = False
 
 
-def _timing(table: Table, clock: int, stamps: Values, values: Array) -> float:
-    """The sample time of a channel, which need not have a sample at every stamp."""
-    found = read_clock(stamps, table.columns[clock], table.place)
-    present = np.isfinite(found.times) & (len(values) != len(stamps) or np.isfinite(values))
-    rows = np.flatnonzero(present)
-    timebase = find_timebase(found.times[rows], found.name, lambda sample: table.place(int(rows[sample])))
-    return timebase.sample_time(found.unit or unit_for([timebase.step], None, found.name, []))
+def _timed(table: Table, index: int, survey: Survey) -> tuple[Survey, bool]:
+    """Returns the survey with its sample time, and whether its logger seems to write changes only."""
+    (channel,) = load_channels(table, [index], None, (), None)
+    if not channel.clock.name:
+        return survey, False
+    holds = not table.holds and logs_changes_only(channel)
+    timebase = (held(channel, None) if holds or table.holds else channel).timebase
+    unit = channel.clock.unit or unit_for([timebase.step], None, channel.clock.name, [])
+    return replace(survey, sample_time=timebase.sample_time(unit)), holds
 
 
-def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str]]:
-    """Each listed column, and why some have no sample time."""
+def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str], set[int]]:
+    """Returns each listed column, why some have no sample time, and those that seem to be logged at changes only."""
     surveys = {i: Survey(column.name, column.unit) for i, column in table.listed.items()}
-    clocks = {i: clock_column(table, i, None) for i in list(surveys)[:_MOST_SURVEYED]}
-    wanted = list(dict.fromkeys([*clocks, *(clock for clock in clocks.values() if clock is not None)]))
-    loaded, problems = {}, {}
-    with suppress(InputError):
-        loaded = dict(zip(wanted, table.read(wanted), strict=True))
-
-    def load(index: int) -> Values:
-        if index not in loaded:
-            loaded[index] = table.read([index])[0]
-        return loaded[index]
-
-    for i, clock in clocks.items():
+    chosen = list(surveys)[: _MOST_IN_MEMORY if table.is_in_memory else _MOST_SURVEYED]
+    chosen += [i for i in list(surveys)[len(chosen) : _MOST_IN_MEMORY] if suggests_role(surveys[i].name)][
+        :_MOST_SURVEYED
+    ]
+    clocks = (clock_column(table, i, None) for i in chosen)
+    table = table.preloaded([*chosen, *(clock for clock in clocks if clock is not None)])
+    problems, sparse = {}, set()
+    for i in chosen:
         try:
-            values = as_floats(load(i), "") if load(i).dtype.kind not in "mM" else np.empty(0)
+            (loaded,) = table.read([i])
+            values = as_floats(loaded, "") if loaded.dtype.kind not in "mM" else np.empty(0)
             if len(finite := values[np.isfinite(values)]):
                 surveys[i] = replace(surveys[i], samples=len(finite), low=float(finite.min()), high=float(finite.max()))
-                if clock is not None and is_clock(table.columns[clock], load(clock)):
-                    surveys[i] = replace(surveys[i], sample_time=_timing(table, clock, load(clock), values))
+                surveys[i], holds = _timed(table, i, surveys[i])
+                sparse |= {i} if holds else set()
         except InputError as error:
             problems[i] = str(error)
-    return surveys, problems
-
-
-def _only_match(names: Sequence[str], patterns: Sequence[str]) -> list[str]:
-    for pattern in patterns:
-        if found := [name for name in names if re.fullmatch(pattern, name, re.IGNORECASE)]:
-            return found if len(found) == 1 else []
-    return []
-
-
-def _by_axis(names: Sequence[str], words: str) -> dict[tuple[str, ...], str]:
-    """The names with one of the `words`, by what stands around that. An axis that has two of them is left out."""
-    matches = (re.fullmatch(rf"(.*[ _./]|)(?:{words})([\d _./\[].*|)", name, re.IGNORECASE) for name in names)
-    found = [(match.groups(), match.string) for match in matches if match]
-    counts = Counter(axis for axis, _ in found)
-    return {axis: name for axis, name in found if counts[axis] == 1}
-
-
-def _roles(names: Sequence[str], inputs: Sequence[str], outputs: Sequence[str]) -> tuple[Sequence[str], Sequence[str]]:
-    """What is not given is filled in where the names pair up, as u1 and y1 do, or where exactly one suggests it."""
-    measured = [name for name in names if not re.fullmatch(_NOT_OUTPUTS, name, re.IGNORECASE)]
-    for force, place in _PAIRED:
-        forces, places = _by_axis(inputs or names, force), _by_axis(outputs or measured, place)
-        axes = [axis for axis in (forces if inputs else places) if forces.get(axis) and places.get(axis)]
-        is_whole = all(len(given) in (0, len(axes)) for given in (inputs, outputs))
-        if is_whole and (inputs or outputs or axes[1:]) and 0 < len(axes) <= MAX_AXES:
-            return inputs or [forces[axis] for axis in axes], outputs or [places[axis] for axis in axes]
-    inputs = inputs or _only_match(names, _INPUTS)
-    return inputs, outputs or _only_match([name for name in measured if name not in inputs], _OUTPUTS)
+    return surveys, problems, sparse
 
 
 def _is_speed(column: Survey) -> bool:
     """Returns whether its unit is that of a velocity, or where it has none, its name."""
-    return bool(re.fullmatch(_SPEED_UNITS if column.unit else _SPEEDS, column.unit or column.name, re.IGNORECASE))
+    return bool(re.fullmatch(_SPEED_UNITS, column.unit, re.IGNORECASE)) if column.unit else suggests_speed(column.name)
 
 
-def look_at(table: Table, sample_time: float | None, inputs: Sequence[str], outputs: Sequence[str]) -> Draft:
-    """`inputs` and `outputs` are those that the user has named."""
-    surveys, problems = _surveys(table)
+def _one_or_list(names: Sequence[str]) -> str | list[str] | None:
+    return list(names) if names[1:] else next(iter(names), None)
+
+
+def look_at(table: Table, sample_time: float | None, given: Roles) -> Draft:
+    """Returns the draft of a config for a log. `given` are the columns that the user has named."""
+    surveys, problems, sparse = _surveys(table)
     if not any(survey.samples for survey in surveys.values()):
         raise InputError(next(iter(problems.values()), f"holds no columns of numbers. {table.remark}".strip()))
     clocks = {i: clock_column(table, i, None) for i, survey in surveys.items() if (survey.samples or 0) > 1}
     signals = {surveys[i].name: i for i in clocks if i not in clocks.values()}
-    names = list(signals)
-    inputs, outputs = _roles(names, inputs, outputs)
+    roles = guess_roles([name for name, i in signals.items() if surveys[i].low != surveys[i].high], given)
+    inputs, outputs = roles.inputs, roles.outputs
     if inputs and outputs and len(inputs) != len(outputs):
         raise InputError(
             f"{len(inputs)} input(s) for {len(outputs)} output(s). Give --input and --output for each axis."
         )
     chosen = [table.find(name) for name in (*outputs, *inputs)]
+    holds = bool(sparse.intersection(chosen or surveys))
     if not sample_time:
         # Training runs at the slower of the two. Until they are known, the likeliest rate is the most usual one.
-        rates = [rate for i in chosen or signals.values() or clocks if (rate := surveys[i].sample_time)]
+        paced = chosen[: len(outputs) or None] if holds or table.holds else chosen
+        rates = [rate for i in paced or signals.values() or clocks if (rate := surveys[i].sample_time)]
         sample_time = max(rates, key=None if chosen else rates.count, default=None)
     first = next(iter([*chosen, *signals.values(), *surveys]))
     clock = clock_column(table, first, None)
@@ -149,10 +121,12 @@ def look_at(table: Table, sample_time: float | None, inputs: Sequence[str], outp
         table.listed[clock].name if clock in table.listed else None,
         sample_time,
         "" if sample_time else problems.get(first, "no column is named t or time"),
-        list(inputs) if inputs[1:] else next(iter(inputs), None),
-        list(outputs) if outputs[1:] else next(iter(outputs), None),
-        [name for name in names if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)],
+        _one_or_list(inputs),
+        _one_or_list(outputs),
+        [name for name in signals if re.fullmatch(_SCHEDULING, name, re.IGNORECASE)],
         output_kind="velocity" if is_speed and all(is_speed) else "position",
+        reference=_one_or_list(roles.references),
+        hold=holds,
     )
 
 
@@ -174,7 +148,7 @@ def _with_kinds(names: str | list[str] | None, kinds: Sequence[str], default: st
     return f"[{', '.join(channels)}]" if isinstance(names, list) else "".join(channels)
 
 
-def config_text(draft: Draft, log: str, auto: bool) -> str:
+def config_text(draft: Draft, logs: list[str], auto: bool) -> str:
     """`auto` adds that word to the scheduling signals."""
 
     def entry(text: str, comment: str) -> str:
@@ -191,7 +165,7 @@ def config_text(draft: Draft, log: str, auto: bool) -> str:
         "# A config for `lpvff train`. Check input, output and scheduling. All else is found from the data.",
         "# Columns: " + ", ".join(_quoted(survey.name) for survey in draft.columns[:_MOST_SURVEYED]),
         "data:",
-        entry(f"  train: [{_quoted(log)}]", "one or more logs, relative to this file"),
+        entry(f"  train: {_quoted(logs)}", "one or more logs, relative to this file"),
         entry("  # validation: [other.csv]", "logs to report the fit on"),
         required("sample_time", repr(draft.sample_time) if draft.sample_time else "", "in seconds"),
         required(
@@ -204,7 +178,10 @@ def config_text(draft: Draft, log: str, auto: bool) -> str:
             _with_kinds(draft.output, [draft.output_kind] * MAX_AXES, "position"),
             f"the measured {draft.output_kind}; or {{column: enc, wrap: 65536}}",
         ),
-        entry("  # reference: r", "the planned position, if the log has it; r, or r1, r2, ..., is found unasked"),
+        entry(f"  reference: {_quoted(draft.reference)}", "the planned motion")
+        if draft.reference
+        else entry("  # reference: r", "the planned position, if the log has it; r, or r1, r2, ..., is found unasked"),
+        *([entry("  hold: true", "the logger seems to write a value only when it changes")] if draft.hold else []),
         entry("  # feedforward: ff", "the feedforward that was applied, which a cascade needs; ff is found unasked"),
         entry("  # keep: [[2.0, 14.5]]", "the stretches to use, in seconds"),
         entry("  lowpass: auto", "Hz, none or auto"),

@@ -3,7 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Callable, Collection, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -53,10 +55,26 @@ class Table:
     remark: str = ""  # a likely reason why a column cannot be found
     warnings: list[str] = field(default_factory=list)
     has_rows: bool = True  # whether all columns share their rows, so that any time column can serve any other
+    holds: bool = False  # whether the format has a value only where it changes
+    experiments: int = 1  # that the format puts one after the other, so that the gaps between them are no fault
+    is_in_memory: bool = False  # whether reading a column costs next to nothing
 
-    @property
+    @cached_property
     def listed(self) -> dict[int, Column]:
         return {i: column for i, column in enumerate(self.columns) if column.role != "clock"}
+
+    def preloaded(self, indices: Sequence[int]) -> "Table":
+        """Returns the table with these columns read in one pass, if they can be. No column is then read twice."""
+        loaded: dict[int, Values] = {}
+
+        def read(wanted: Sequence[int]) -> list[Values]:
+            if new := [index for index in dict.fromkeys(wanted) if index not in loaded]:
+                loaded.update(zip(new, self.read(new), strict=True))
+            return [loaded[index] for index in wanted]
+
+        with suppress(InputError):
+            read(indices)
+        return replace(self, read=read)
 
     def matches(self, name: str) -> list[int]:
         """The columns that fit best: by name, by another label, and then by either in any letter case."""

@@ -5,7 +5,7 @@ import csv
 import gzip
 import re
 from collections.abc import Iterable, Iterator
-from functools import partial
+from functools import cached_property, partial
 from itertools import islice
 from pathlib import Path
 from typing import IO, cast
@@ -13,10 +13,10 @@ from typing import IO, cast
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import guess_encoding
 from lpvff.trainer.logs.grid import COMMENT, HEAD_ROWS, Row
+from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import MAX_SAMPLES
-from lpvff.trainer.logs.unpacking import BLOCK, blocks_of, require_modest
+from lpvff.trainer.logs.unpacking import BLOCK, blocks_of, ending_of, is_gzip, require_modest
 
-_GZIP = b"\x1f\x8b"
 _LONGEST_LINE = 2**20
 _LONGEST_HEAD = 2**24  # characters
 # Between spaces, a quoted name, a date with its time, and a name with its unit are each one cell.
@@ -34,28 +34,32 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
         else:
             row = line.split(separator)
         row = [cell.strip().strip("\ufeff\x1a") for cell in row]
-        if any(row):
+        if any(row) or line.strip() == '""':  # which is how pandas writes a missing value in a single column
             yield number, row
 
 
 class TextFile:
-    def __init__(self, path: Path, encoding: str | None) -> None:
-        self._path = path
-        with path.open("rb") as stream:
-            self._is_packed = stream.read(len(_GZIP)) == _GZIP
+    def __init__(self, path: Path, dialect: Dialect) -> None:
+        self.dialect, encoding = dialect, dialect.encoding
+        self._path, self._is_packed, self.ending = path, is_gzip(path), ending_of(path)
         with gzip.open(path) if self._is_packed else path.open("rb") as stream:
             start = stream.read(BLOCK)
         self.encoding, self._is_guessed = encoding or guess_encoding(start), not encoding
-        text = codecs.getincrementaldecoder(self.encoding)("replace").decode(start[: 2**16])
-        if "\0" in text.rstrip("\0")[:4096]:
+        self.start = codecs.getincrementaldecoder(self.encoding)("replace").decode(start[: 2**16])
+        if "\0" in self.start.rstrip("\0")[:4096]:
             raise InputError("is not text, and its ending names no other known format")
         if self._is_packed:
             require_modest(self._unpacked_sizes(), path.stat().st_size)
-        self.head: list[str] = []
+
+    @cached_property
+    def head(self) -> list[str]:
+        """The first lines."""
+        head: list[str] = []
         for line in islice(self.lines(), HEAD_ROWS):
-            self.head.append(line)
-            if sum(map(len, self.head)) > _LONGEST_HEAD:
+            head.append(line)
+            if sum(map(len, head)) > _LONGEST_HEAD:
                 break
+        return head
 
     def _unpacked_sizes(self) -> Iterator[int]:
         """Reading to the end also checks gzip's checksum."""

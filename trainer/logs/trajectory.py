@@ -52,6 +52,11 @@ def load_trajectory(
         roles += [(name, "scheduling") for name in columns]
         reading = Reading(table, roles, time, sample_time, MODELS)
         require_units(dict(units), [*(output.column for output in outputs), *columns], reading.units)
+        for name in names:
+            if name.casefold() not in (label := table.columns[table.find(name)].name).casefold():
+                reading.notes.append(
+                    f"{shown(name)} starts at {table.place(0)}: {shown(label)} was taken for a heading."
+                )
         if reading.breaks:
             raise InputError(f"{reading.breaks[0]}. Mend it.")
         if not reading.covered.all():

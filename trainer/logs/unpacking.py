@@ -19,6 +19,16 @@ class Readable(Protocol):
     def read(self, size: int, /) -> bytes: ...
 
 
+def is_gzip(path: Path) -> bool:
+    with path.open("rb") as stream:
+        return stream.read(2) == b"\x1f\x8b"
+
+
+def ending_of(path: Path) -> str:
+    """Returns the file's ending in lower case, or the one before `.gz`."""
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
 def blocks_of(stream: Readable) -> Iterator[bytes]:
     return iter(partial(stream.read, BLOCK), b"")
 

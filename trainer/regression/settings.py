@@ -112,6 +112,13 @@ class SearchSettings:
     ripple_gain: float = 2.0
     """A ripple must divide the RMS residual by this. It holds only while the encoder keeps its zero, and otherwise
     doubles the error that it should remove."""
+    phase_errors: float = 4.0
+    """The standard errors of a period that are allowed for. They leave out misfit, which is of about their size."""
+    known_phase: float = 1 / 12
+    """In cycles. A ripple starts to fade where its phase may be off by this, and is gone at twice this, which is where
+    it would begin to do harm."""
+    chance_fraction: float = 0.02
+    """A period counts as a whole fraction of a turn only if one that is none would come as near with this chance."""
     slowest_pole: float = 0.1
     """As a share of the longest experiment. A pole that remembers longer cannot be told from drift."""
     most_taps: int = 64

@@ -12,8 +12,8 @@ from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal, measured_columns
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
-from lpvff.trainer.logs.checks import FEWEST_MOVES, moves_in
 from lpvff.trainer.logs.experiment import Drive, Logs
+from lpvff.trainer.logs.moves import FEWEST_MOVES, moves_in
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
 from lpvff.trainer.regression.settings import SETTINGS
 

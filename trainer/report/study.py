@@ -112,7 +112,7 @@ def _study(
 def make_studies(model: Model, config: Config) -> list[Study]:
     """One for each axis."""
     data = config.require(config.data, "data", "a report")
-    logs = {"training": load_for(model, data.train, data.layouts, config.folder, data.reference, data.keep)}
+    logs = {"training": load_for(model, data.train, data.layouts, config.folder, data.references, data.keep)}
     if data.validation:
         logs["validation"] = load_for(model, data.validation, data.layouts, config.folder)
     runs = simulate(config, model) if config.plant and config.reference else {}

@@ -25,6 +25,7 @@ from lpvff.trainer.drives.target import behind, with_cascade
 from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.findings import messages_about
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF
 from lpvff.trainer.search.record import Forecast, Record, Units, drive_of
 from lpvff.trainer.stability.dynamics import constant_rates, with_rates
@@ -33,7 +34,7 @@ WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to r
 FAR_OFF = math.sqrt(2)  # times the least that it can be: from there an error is more misfit than noise
 _LEAST_DAMPING = 0.25  # of the poles of the inverse plant: a peak of 2
 _FORGOTTEN = 8  # widths of travel, which leave 2 % of a rounded friction state
-_MISLEADING = ("sign", "limit")  # faults that cannot be mended, and that make a run teach the wrong input
+_MISLEADING = ("sign", "limit", "absolute value", "latency")  # faults that make a run teach the wrong input
 
 
 def load_runs(model: Model, sources: Any) -> list[list[Logs]]:
@@ -86,14 +87,14 @@ def expectation(forecast: Forecast, model: AxisModel) -> str:
 
 
 def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:
-    return list(dict.fromkeys(warning for run in runs for axis in run for warning in axis.warnings))
+    return messages_about(remarks for run in runs for axis in run for remarks in axis.remarks)
 
 
 def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
     """Training only warns of these, and then judges its model. What is learned here goes straight to the machine."""
     for found in (found for run in runs for axis in run for found in axis.findings):
-        if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING]:
-            raise InputError(f"{replace(found, faults=misleading).messages()[0]} Leave this run out.")
+        if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING and fault.is_certain]:
+            raise InputError(f"{found.name}: {replace(found, faults=misleading).texts()[0]} Leave this run out.")
 
 
 def step_after(runs: int) -> float:

@@ -39,7 +39,7 @@ def with_smooth_references(model: Model, runs: Sequence[Sequence[Logs]]) -> list
 
     def smoothed(logs: Logs) -> Logs:
         experiments = [_smoothed(experiment, cutoff) for experiment in logs.experiments]
-        warnings = [_WARNING] * (experiments != list(logs.experiments))
-        return replace(logs, experiments=experiments, warnings=[*logs.warnings, *warnings])
+        remarks = [(experiments[0].name, [_WARNING])] if experiments != list(logs.experiments) else []
+        return replace(logs, experiments=experiments, remarks=[*logs.remarks, *remarks])
 
     return [list(map(smoothed, run)) for run in runs]

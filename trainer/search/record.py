@@ -10,7 +10,7 @@ from lpvff.runtime.errors import located
 from lpvff.runtime.section import Section
 from lpvff.trainer.effects.rigid_body import compacted
 from lpvff.trainer.logs.experiment import Drive
-from lpvff.trainer.logs.layout import Channel, Input, Layout, Output
+from lpvff.trainer.logs.layout import Input, Layout, Output
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.search.gains import LINEAR, confounded_gains, gains_of
 from lpvff.trainer.validation.mistakes import validated
@@ -130,7 +130,7 @@ class Record(Settings):
         """In cycles per sample."""
         return self.lowpass and self.lowpass * sample_time
 
-    def unit(self, channel: Channel) -> str:
+    def unit(self, channel: Input | Output) -> str:
         return channel.unit or (self.units.get(channel.column, "") if channel.gain == 1 else "")
 
 

@@ -38,7 +38,9 @@ def _untimed(signal: Signal, space: SearchSpace) -> Signal:
         return replace(each, delay=0, lead=0.0, low=-1.0, high=1.0)
 
     alike = [other for other in known if kind(other) == kind(signal)]
-    return max(alike, key=lambda other: other.delay == signal.delay, default=replace(signal, delay=0, lead=0.0))
+    return max(
+        alike, key=lambda other: other.delay == signal.delay, default=replace(signal, delay=0, lead=0.0, reach=None)
+    )
 
 
 def _is_element(term: Term, space: SearchSpace) -> bool:

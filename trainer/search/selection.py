@@ -13,7 +13,7 @@ from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.effects.base import Effect, Tier
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.progress import Progress
-from lpvff.trainer.logs.checks import moves_in
+from lpvff.trainer.logs.moves import moves_in
 from lpvff.trainer.regression.closed_loop import estimate_closed_loop
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.settings import SETTINGS

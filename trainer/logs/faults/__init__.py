@@ -6,7 +6,7 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from lpvff.trainer.logs.faults import breaks, held, limit, resolution, sign, stuck, wrap
+from lpvff.trainer.logs.faults import breaks, held, latency, limit, resolution, sign, signed, stuck, wrap
 from lpvff.trainer.logs.faults.balance import Balance
 from lpvff.trainer.logs.faults.recording import Recording
 from lpvff.trainer.logs.findings import Fault, Findings
@@ -15,7 +15,13 @@ Checked = tuple[Recording, list[Fault]]
 
 # Each works on what those before it have mended.
 CHECKS: Sequence[Callable[[Recording], Checked]] = (wrap.check, held.check, breaks.check)
-BALANCE_CHECKS: Sequence[Callable[[Balance], Checked]] = (stuck.check, sign.check, limit.check, resolution.check)
+BALANCE_CHECKS: Sequence[Callable[[Balance], Checked]] = (
+    signed.check,
+    stuck.check,
+    sign.check,
+    limit.check,
+    resolution.check,
+)
 
 
 def _checks() -> Iterator[Callable[[Recording], Checked]]:
@@ -27,6 +33,7 @@ def _checks() -> Iterator[Callable[[Recording], Checked]]:
         return check(balance_of(log))
 
     yield from (partial(on_balance, check) for check in BALANCE_CHECKS)
+    yield latency.check
 
 
 def _in_step(axes: Sequence[Recording]) -> list[Recording]:
@@ -38,9 +45,17 @@ def _in_step(axes: Sequence[Recording]) -> list[Recording]:
     return [replace(axis, pieces=pieces, others=[other.y for other in axes if other is not axis]) for axis in axes]
 
 
-def examine(axes: Sequence[Recording], name: str) -> tuple[list[Recording], list[Findings]]:
+def _as_configured(log: Recording, base_latency: float, sample_time: float) -> Recording:
+    """Returns the log with the config's wraps, gain column and latencies applied, in that order."""
+    log = wrap.as_configured(log)
+    if log.supply is not None:
+        log = replace(log, u=log.u * log.supply, ff=None if log.ff is None else log.ff * log.supply, supply=None)
+    return latency.as_configured(log, base_latency, sample_time)
+
+
+def examine(axes: Sequence[Recording], name: str, sample_time: float) -> tuple[list[Recording], list[Findings]]:
     """Each axis of a log as it is to be trained on, and what was wrong with it."""
-    mended = given = _in_step([wrap.as_configured(axis) for axis in axes])
+    mended = given = _in_step([_as_configured(axis, axes[0].layout.output.latency, sample_time) for axis in axes])
     faults: list[list[Fault]] = [[] for _ in axes]
     for check in _checks():
         results = [

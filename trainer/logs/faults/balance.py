@@ -9,12 +9,14 @@ from scipy.ndimage import uniform_filter1d
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.faults.recording import Recording
+from lpvff.trainer.logs.moves import moves_in
 
 _PER_RAMP = 6  # widths of the smoothing in the time that the velocity takes to change
 _PASSES = 3  # of a moving average, which make it nearly Gaussian
 _STILL = 0.01  # of the top speed
 _ROWS_PER_WEIGHT = 3  # in each direction, so that the balance is overdetermined
 _EACH_WAY = 0.1  # of the motion
+_FEWEST_MOVES = 4  # two each way; on one, any force goes with position, and any term can stand in for another
 _FEWEST_COUNTS = 100  # over the stroke: with fewer, acceleration is only rounding
 
 # Where each term stands among the columns. The rest depend on position, ρ and the other axes.
@@ -39,6 +41,10 @@ def smoothing_width(y: Array) -> int:
     return max(width, 3)
 
 
+def is_still(velocity: Array) -> NDArray[np.bool_]:
+    return np.asarray(np.abs(velocity) <= _STILL * np.abs(velocity).max(initial=0))
+
+
 class Balance:
     """Inertia, friction, jerk and snap, and a load that depends on position and ρ, at a few rows for each ramp."""
 
@@ -53,6 +59,11 @@ class Balance:
             [np.arange(piece.start, piece.stop)[rows] for piece, rows in zip(log.pieces, self._rows, strict=True)]
         )
         self.u = self.sampled(log.u)
+
+    @cached_property
+    def with_others(self) -> "Balance":
+        """The balance with the forces that go with the other axes."""
+        return Balance(self.log, self.log.others) if self.log.others else self
 
     def sampled(self, x: Array, order: int = 0) -> Array:
         """A signal or its derivative, smoothed, at the rows."""
@@ -70,7 +81,7 @@ class Balance:
 
     @cached_property
     def is_still(self) -> NDArray[np.bool_]:
-        return np.asarray(np.abs(self.velocity) <= _STILL * np.abs(self.velocity).max(initial=0))
+        return is_still(self.velocity)
 
     @cached_property
     def columns(self) -> Array:
@@ -100,10 +111,12 @@ class Balance:
         angles = np.column_stack([y + position, y - position])[:, : 2 * (1 < np.ptp(position) < 4 * np.pi)]
         return np.column_stack([moving, np.cos(angles), np.sin(angles)])
 
-    @property
+    @cached_property
     def is_telling(self) -> bool:
-        """Whether enough of the log is in motion, both ways, to tell the terms apart."""
-        if not len(self.rows) or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
+        """Whether the log has enough moves, both ways, to tell the terms apart."""
+        if len(self.rows) < 2 or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
+            return False
+        if len(moves_in([np.cumsum(self.velocity)])) < _FEWEST_MOVES:
             return False
         fewest = min(np.count_nonzero(~self.is_still & (self.velocity * way > 0)) for way in (1, -1))
         return bool(fewest > max(_ROWS_PER_WEIGHT * self.columns.shape[1], _EACH_WAY * np.sum(~self.is_still)))

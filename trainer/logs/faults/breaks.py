@@ -17,7 +17,15 @@ _NEGLIGIBLE = 1e-5  # of the stroke
 _SIDE = 8  # good samples on each side of a suspect stretch
 _LONGEST = 16  # samples; a longer suspect stretch is a burst of motion or noise
 _CLEAR = 12  # times the misfit that is left, for a fault to be certain
+_FLICKER = 8  # counts by which a sound encoder may waver
 _MISFIT = 5  # times that misfit, for a sample to be among the wrong ones
+
+
+@dataclass(frozen=True)
+class _Glitch:
+    start: int
+    stop: int
+    is_stale: bool  # whether it is where the axis was just before, which is what a late reading gives
 
 
 @dataclass(frozen=True)
@@ -88,8 +96,8 @@ def _jump(y: Array, r: Array | None, powers: Array, used: NDArray[np.bool_], row
     return _Jump(row, size, misfit < 3 * noise and not moves_too and (r is not None or not is_skip))
 
 
-def _examine(y: Array, r: Array | None, log: Recording) -> tuple[list[tuple[int, int]], list[_Jump]]:
-    """Mends the glitches of one piece in place. Returns their rows, and the jumps."""
+def _examine(y: Array, r: Array | None, log: Recording) -> tuple[list[_Glitch], list[_Jump]]:
+    """Mends the glitches of one piece in place. Returns them, and the jumps."""
     suspect, floor = _suspects(y, log), log.noise
     glitches, jumps, good = [], [], np.flatnonzero(~suspect)
     for start, stop in runs(suspect):
@@ -106,10 +114,14 @@ def _examine(y: Array, r: Array | None, log: Recording) -> tuple[list[tuple[int,
         inside = range(max(start - window.start, 3), min(stop - window.start, len(rows) - 3) + 1)
         broken, row, change = _as_break(powers, local, used, inside)
         noise = max(broken, floor)
-        if wrong.any() and misfit < 2 * noise and np.abs(local[used] - smooth)[wrong].max() > _CLEAR * misfit:
-            bad = rows[used][wrong]
+        errors = (smooth - local[used])[wrong]
+        if misfit < 2 * noise and np.abs(errors).max(initial=0) > _CLEAR * misfit:
+            bad, travel = rows[used][wrong], np.gradient(smooth, rows[used])[wrong]
             y[bad] = smooth[wrong] + y[near[0]]
-            glitches.append((int(bad[0]), int(bad[-1]) + 1))
+            most = len(bad) * np.abs(travel) + _MISFIT * misfit
+            is_stale = bool(np.all((errors * travel > 0) & (np.abs(errors) < most)))
+            if np.abs(errors).max() > _FLICKER * log.quantum:
+                glitches.append(_Glitch(int(bad[0]), int(bad[-1]) + 1, is_stale))
         elif abs(change[0]) > max(2 * _CLEAR * noise, 2 * abs(change[1])) and _lasts(
             powers, local, used, row, change[0]
         ):
@@ -139,20 +151,27 @@ def _jump_faults(log: Recording, jumps: list[_Jump]) -> list[Fault]:
     return faults
 
 
+def _glitch_faults(log: Recording, glitches: list[_Glitch]) -> list[Fault]:
+    if not glitches:
+        return []
+    spans, mending = log.spans((each.start, each.stop) for each in glitches), "Each was mended from its neighbours."
+    if all(each.is_stale for each in glitches):
+        finding = f"{log.output} has {len(spans)} stale reading(s), {places(spans)}: they lag the motion."
+        return [Fault("stale", spans, finding, mending, "If there are many, read the sensor in step with the logger.")]
+    finding = f"{log.output} has {len(spans)} glitch(es), {places(spans)}: samples that lie far off the motion."
+    remedy = "Check the encoder's cable, and that its counter is read in one piece."
+    return [Fault("glitch", spans, finding, mending, remedy)]
+
+
 def check(log: Recording) -> tuple[Recording, list[Fault]]:
-    y, glitches, jumps = log.y.copy(), list[tuple[int, int]](), list[_Jump]()
+    y, glitches, jumps = log.y.copy(), list[_Glitch](), list[_Jump]()
     for piece in log.pieces:
         wrong, found = _examine(y[piece], log.r[piece] if log.r is not None and log.follows_reference else None, log)
-        glitches += [(piece.start + start, piece.start + stop) for start, stop in wrong]
+        glitches += [replace(each, start=piece.start + each.start, stop=piece.start + each.stop) for each in wrong]
         jumps += [replace(jump, row=piece.start + jump.row) for jump in found]
     if not (glitches or jumps):
         return log, []
     for jump in jumps:
         y[jump.row :] -= jump.size * jump.is_new_zero
-    faults = _jump_faults(log, jumps)
-    if glitches:
-        spans = log.spans(glitches)
-        finding = f"{log.output} has {len(spans)} glitch(es), {places(spans)}: samples that lie far off the motion."
-        remedy = "Check the encoder's cable, and that its counter is read in one piece."
-        faults.append(Fault("glitch", spans, finding, "Each was mended from its neighbours.", remedy))
+    faults = [*_jump_faults(log, jumps), *_glitch_faults(log, glitches)]
     return replace(log, y=y).without((jump.row, jump.row) for jump in jumps if not jump.is_new_zero), faults

@@ -1,5 +1,7 @@
 """A drive that cuts u, while the log holds the command from before the cut."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
@@ -11,19 +13,28 @@ from lpvff.trainer.logs.findings import Fault
 
 _COARSE, _FINE = 0.7, 0.96  # from each level that is tried to the next
 _LEAST_KEPT = 0.02  # of the samples; a loop that has run away is beyond the limit nearly all the time
+_CLOSER = 0.8  # of the cut's misfit, for a gradual saturation to be the better account
 _CLEAR = 2.0  # times by which the cut must shrink the misfit
 
 
-def _misfits(balance: Balance, levels: Array) -> Array:
+def _cut(u: Array, level: float) -> Array:
+    return np.clip(u, -level, level)
+
+
+def _saturated(u: Array, level: float) -> Array:
+    return np.asarray(level * np.tanh(u / level))
+
+
+def _misfits(balance: Balance, levels: Array, law: Callable[[Array, float], Array] = _cut) -> Array:
     """Relative to what is left of the cut u without its mere direction, which friction would explain at any level."""
-    inputs = (balance.sampled(np.clip(balance.log.u, -level, level)) for level in levels)
+    inputs = (balance.sampled(law(balance.log.u, level)) for level in levels)
     whole, direction = balance.fitter(), balance.fitter([COULOMB, OFFSET])
     return np.array([whole(u)[1] / max(direction(u)[1], 1e-300) for u in inputs])
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """The motion then fits a u that is cut at some level far better than the logged one."""
-    log = balance.log
+    log, balance = balance.log, balance.with_others
     if not balance.is_telling:
         return log, []
     sizes = np.abs(log.joined(log.u))
@@ -36,11 +47,14 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     best = int(misfits.argmin())
     if not coarse[0] > _CLEAR * misfits[best]:
         return log, []
+    # A force that saturates gradually, as that of an iron core does, is the machine's own, and the search learns it.
+    if _misfits(balance, levels[best] * np.geomspace(0.8, 2.5, 9), _saturated).min() < _CLOSER * misfits[best]:
+        return log, []
     beyond = np.zeros(len(log.u), bool)
     for piece in log.pieces:
         beyond[piece] = maximum_filter1d(np.abs(log.u[piece]) > levels[best], balance.width)
     spans = log.spans(runs(beyond))
-    level = levels[best] / abs(log.layout.input.gain)
+    level = levels[best] / abs(log.layout.input.scale)
     finding = (
         f"The drive seems to limit {shown(log.layout.input.column)} to about {level:.3g} or less, so the controller "
         "learns force that the machine never got, and will push too hard. The log has the command from before the "

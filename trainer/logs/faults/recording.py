@@ -31,6 +31,7 @@ class Recording:
     bandwidth: float = 1.0  # the share of the samples of y that were measured
     others: Sequence[Array] = ()  # the outputs of the other axes
     ff: Array | None = None  # the feedforward that was applied
+    supply: Array | None = None  # the column that is the input's gain, until u and ff have been multiplied by it
 
     def joined(self, signal: Array) -> Array:
         return signal[self.pieces[0]] if len(self.pieces) == 1 else np.concatenate([signal[p] for p in self.pieces])

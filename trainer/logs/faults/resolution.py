@@ -9,6 +9,7 @@ from lpvff.trainer.logs.findings import Fault
 
 _COARSE = 2e-4  # of the distance in which the machine gets up to speed
 _ROUNDING = 0.4  # steps RMS; rounding alone gives 0.29, and more is the sensor's own noise
+_FEWEST_TOGGLES = 50  # by one step in the second difference. A steady speed lies on a grid too, but has none.
 _ON_GRID = 0.95  # of the values: the rest may have been mended or interpolated
 
 
@@ -31,11 +32,15 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     if not step or not len(balance.rows) or log.layout.output.kind == "velocity":  # whose running sum has no grid
         return log, []
     ramp = np.mean(balance.velocity**2) / (np.sqrt(np.mean(balance.sampled(log.y, 2) ** 2)) or np.inf)
-    if log.noise > _ROUNDING * step or step < _COARSE * ramp:
+    toggles = np.count_nonzero(np.round(np.abs(log.differences(2)) / step) == 1)
+    if log.noise > _ROUNDING * step or step < _COARSE * ramp or toggles < _FEWEST_TOGGLES:
         return log, []
+    step /= abs(log.layout.output.gain)
     finding = (
-        f"{log.output} has a resolution of only {step / abs(log.layout.output.gain):.3g}, {places(log.whole)}, so the "
+        f"{log.output} has a resolution of only {step:.3g}, {places(log.whole)}, so the "
         "controller misses fast dynamics and the detail of friction, and tracks worse than it could."
     )
-    remedy = "This cannot be mended. Log the position with all its digits, or in counts, or use a finer sensor."
+    in_counts = abs(step - 1) < 1e-6
+    remedy = "Use a finer sensor." if in_counts else "Log it with all its digits or in counts, or use a finer sensor."
+    remedy = f"This cannot be mended. {remedy}"
     return log, [Fault("resolution", log.whole, finding, "", remedy)]

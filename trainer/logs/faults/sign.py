@@ -38,7 +38,7 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     opposes_reference = mirrored.follows_reference and not log.follows_reference
     if opposes_reference and log.r is not None:
         opposes_reference = np.std(log.joined(log.r + log.y)) < np.std(log.joined(log.y)) / _CLEAR
-    if not (opposes_reference or _is_active(Balance(log, log.others) if log.others else balance)):
+    if not (opposes_reference or _is_active(balance.with_others)):
         return log, []
     other = "the reference" if opposes_reference else shown(log.layout.input.column)
     finding = (

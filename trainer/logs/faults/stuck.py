@@ -3,7 +3,7 @@
 import numpy as np
 
 from lpvff.runtime.errors import shown
-from lpvff.trainer.logs.faults.balance import COULOMB, MOVING, Balance
+from lpvff.trainer.logs.faults.balance import COULOMB, MOVING, Balance, is_still
 from lpvff.trainer.logs.faults.recording import Recording, places, runs
 from lpvff.trainer.logs.findings import Fault
 
@@ -21,11 +21,17 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     push = np.abs(balance.u - balance.columns[:, MOVING.stop :] @ weights[MOVING.stop :])
     friction = abs(weights[COULOMB]) * np.abs(balance.columns[:, COULOMB]).max()
     bearable = _STICTION * friction + max(_MARGIN * misfit, _NOTICEABLE * np.ptp(balance.u[~balance.is_still]))
+    for other in log.others:  # whose motion pushes on this axis too
+        push[~is_still(balance.sampled(other, 1))] /= _MARGIN
     rows, stuck = balance.rows, []
+    edge = balance.reach // balance.stride  # rows over which the smoothing spreads the u of the next move
     for piece in log.pieces:
         own = slice(*np.searchsorted(rows, (piece.start, piece.stop)))
         for first, last in runs(balance.is_still[own]):
-            if np.count_nonzero(push[own][first:last] > bearable) * balance.stride > balance.width:
+            if (
+                np.count_nonzero(push[own][first + edge : max(last - edge, 0)] > bearable) * balance.stride
+                > balance.width
+            ):
                 # The smoothing spreads the motion on either side into the standstill.
                 start, stop = rows[own][[first, last - 1]] + (balance.reach + balance.stride) * np.array([-1, 1])
                 stuck.append((max(int(start), piece.start), min(int(stop), piece.stop)))
@@ -34,8 +40,8 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     spans, peak = log.spans(stuck), max(np.abs(log.u[start:stop]).max() for start, stop in stuck)
     finding = (
         f"The axis is stuck {places(spans)}: {shown(log.layout.input.column)} reaches "
-        f"{peak / abs(log.layout.input.gain):.4g}, and nothing moves. The drive is off or at its limit, or the axis is "
-        "against a stop."
+        f"{peak / abs(log.layout.input.scale):.4g}, and nothing moves. The drive is off or at its limit, or the axis "
+        "is against a stop."
     )
     remedy = "Log with the drive on and clear of the stops, or leave such parts out with data.keep."
     return log.without(stuck), [Fault("stuck", spans, finding, "That was cut out.", remedy)]

@@ -9,6 +9,7 @@ from scipy.ndimage import median_filter
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.faults.recording import Recording, places
+from lpvff.trainer.logs.faults.signed import centred
 from lpvff.trainer.logs.findings import Fault
 
 _GLITCH = 3  # samples, at most, that are away from the rest without having wrapped
@@ -16,29 +17,58 @@ _SIDE = 6  # samples on each side of a wrap, from which its size is measured
 _SMOOTHER = 10  # times by which unwrapping must shrink the second differences at the wraps
 
 
+def _continued(signal: Array, span: float, log: Recording) -> Array:
+    """Returns a signal without its wraps. One that covers more than the span has none."""
+    if np.ptp(log.joined(signal)) > span and signal is not log.y:
+        return signal
+    signal, last = signal.copy(), signal[log.pieces[0].start]
+    for piece in log.pieces:
+        guide = np.unwrap(median_filter(signal[piece], 2 * _GLITCH + 1, mode="nearest"), period=span)
+        guide += span * round((last - guide[0]) / span)
+        signal[piece] += span * np.round((guide - signal[piece]) / span)
+        last = guide[-1]
+    return signal
+
+
+def _nearest(signal: Array, other: Array, span: float, log: Recording) -> Array:
+    """Returns the signal plus the whole spans that bring each piece nearest to the other."""
+    signal = signal.copy()
+    for piece in log.pieces:
+        signal[piece] += span * round(float(np.median(other[piece] - signal[piece])) / span)
+    return signal
+
+
+def _as_position_command(log: Recording, span: float) -> Array | None:
+    """Returns u without its wraps and on the turns of y, or None if it is no position that y follows."""
+    if log.layout.input.kind not in ("auto", "position") or log.layout.output.kind != "position":
+        return None
+    u = _nearest(_continued(log.u, span, log), log.y, span, log)
+    return u if np.std(log.joined(u - log.y)) < np.std(log.joined(log.y)) / 2 else None
+
+
 def _unwrapped(log: Recording, span: float) -> Recording:
-    """The whole turns come from the reference if there is one, and else from the first sample."""
-    y, r = log.y.copy(), None if log.r is None else log.r.copy()
-    is_reference_wrapped = r is not None and np.ptp(log.joined(r)) <= span
-    for signal in (y, *([r] if r is not None and is_reference_wrapped else [])):
-        last = signal[log.pieces[0].start]
-        for piece in log.pieces:
-            guide = np.unwrap(median_filter(signal[piece], 2 * _GLITCH + 1, mode="nearest"), period=span)
-            guide += span * round((last - guide[0]) / span)
-            signal[piece] += span * np.round((guide - signal[piece]) / span)
-            last = guide[-1]
-    if r is not None:
-        anchored = y.copy()
-        for piece in log.pieces:
-            anchored[piece] += span * round(float(np.median(r[piece] - y[piece])) / span)
-        if (guided := replace(log, y=anchored, r=r)).follows_reference:
-            return guided
-    return replace(log, y=y, r=r)
+    """Returns the log with y, the reference and any position command unwrapped.
+
+    The whole turns come from the reference if there is one, and else from the first sample.
+    """
+    log = replace(log, y=_continued(log.y, span, log), r=None if log.r is None else _continued(log.r, span, log))
+    if log.r is not None and (guided := replace(log, y=_nearest(log.y, log.r, span, log))).follows_reference:
+        log = guided
+    is_wrapped = np.ptp(log.joined(log.u)) <= span
+    return replace(log, u=u) if is_wrapped and (u := _as_position_command(log, span)) is not None else log
 
 
 def as_configured(log: Recording) -> Recording:
-    output = log.layout.output
-    return _unwrapped(log, output.wrap * abs(output.gain)) if output.wrap else log
+    """Returns the log without the wraps that the config states. An input that is no position lies around zero."""
+    output, given = log.layout.output, log.layout.input
+    if output.wrap:
+        log = _unwrapped(log, output.wrap * abs(output.gain))
+    if not given.wrap:
+        return log
+    span = given.wrap * abs(given.scale)
+    if (command := _as_position_command(log, span)) is not None:
+        return replace(log, u=command)
+    return replace(log, u=centred(log.u, span), ff=None if log.ff is None else centred(log.ff, span))
 
 
 def _excess(windows: Array, rough: float) -> Array:

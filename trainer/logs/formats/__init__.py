@@ -1,10 +1,27 @@
 """Log formats: by the file's ending, and for text by its first lines."""
 
+import re
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 
-from lpvff.trainer.logs.formats import excel, hdf5, labview, mat, mdf, npz, parquet, ros, tdms, text, twincat
+from lpvff.runtime.errors import InputError
+from lpvff.trainer.logs.formats import (
+    excel,
+    halscope,
+    hdf5,
+    json_text,
+    labview,
+    mat,
+    mdf,
+    npz,
+    parquet,
+    ros,
+    tdms,
+    text,
+    twincat,
+    wpilog,
+)
 from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.textfile import TextFile
@@ -20,18 +37,29 @@ FORMATS: dict[str, Format] = {
     ".tdms": tdms.open_table,
     **dict.fromkeys((".mf4", ".mdf"), mdf.open_table),
     **dict.fromkeys((".mcap", ".db3"), ros.open_table),
+    **dict.fromkeys((".wpilog", ".wpilog.gz"), wpilog.open_table),
 }
 # Each gives None for a text that is not its own.
-TEXT_FORMATS: Sequence[Callable[[TextFile], Table | None]] = (labview.table_of, twincat.table_of)
+TEXT_FORMATS: Sequence[Callable[[TextFile], Table | None]] = (
+    json_text.table_of,
+    labview.table_of,
+    twincat.table_of,
+    halscope.table_of,
+)
+_XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|[\w:.-]+(\s[^<>]*)?>\s*<)")
 
 
 @contextmanager
 def _open_text(path: Path, dialect: Dialect) -> Iterator[Table]:
-    file = TextFile(path, dialect.encoding)
-    table = next(filter(None, (table_of(file) for table_of in TEXT_FORMATS)), None) or text.table_of(file, dialect)
+    file = TextFile(path, dialect)
+    if _XML.match(file.start):
+        raise InputError("is an XML file, which lpvff does not read. Have the tool export the log as CSV.")
+    table = next(filter(None, (table_of(file) for table_of in TEXT_FORMATS)), None) or text.table_of(file)
     table.warnings.extend(file.doubts(column.name + column.unit for column in table.columns))
     yield table
 
 
 def format_of(path: Path) -> Format:
-    return ros.open_table if ros.is_bag(path) else FORMATS.get(path.suffix.lower(), _open_text)
+    if ros.is_bag(path):
+        return ros.open_table
+    return next((opener for ending, opener in FORMATS.items() if path.name.lower().endswith(ending)), _open_text)

@@ -5,6 +5,7 @@ import warnings
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +14,7 @@ from scipy.io import loadmat
 from scipy.io.matlab import mat_struct, matfile_version
 
 from lpvff.runtime.errors import InputError, optional_module
-from lpvff.trainer.logs.formats import hdf5
+from lpvff.trainer.logs.formats import dspace, hdf5
 from lpvff.trainer.logs.frames import frame_arrays
 from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, array_table
@@ -101,4 +102,5 @@ def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
     with warnings.catch_warnings(action="ignore"):  # SciPy gives all objects one name, and warns of that
         content = loadmat(str(path), appendmat=False, squeeze_me=True, struct_as_record=False)
     arrays = dict(leaf for name, value in content.items() if not name.startswith("__") for leaf in _leaves(name, value))
-    yield _with_objects(path, arrays, {}) if "__function_workspace__" in content else array_table(arrays)
+    table = _with_objects(path, arrays, {}) if "__function_workspace__" in content else array_table(arrays)
+    yield replace(dspace.with_names(table, content), is_in_memory=True)

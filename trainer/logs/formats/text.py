@@ -7,7 +7,6 @@ import numpy as np
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.logs import cells
 from lpvff.trainer.logs.grid import COMMENT, OVERRUN, SAMPLE_ROWS, Grid, Row, share_of_values, trimmed
-from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Table, Values
 from lpvff.trainer.logs.textfile import TextFile, split
 
@@ -45,9 +44,9 @@ def _resplit(row: list[str], width: int) -> list[str]:
 
 
 class _TextLog:
-    def __init__(self, file: TextFile, dialect: Dialect) -> None:
-        self._file, self._separator = file, dialect.separator or _find_separator(file.head)
-        self.grid = Grid(self._rows, "line", dialect.decimal, _resplit)
+    def __init__(self, file: TextFile) -> None:
+        self._file, self._separator = file, file.dialect.separator or _find_separator(file.head)
+        self.grid = Grid(self._rows, "line", file.dialect.decimal, _resplit)
 
     def _rows(self) -> Iterator[Row]:
         return split(self._file.lines(), self._separator)
@@ -76,6 +75,6 @@ class _TextLog:
             return self.grid.read(indices)
 
 
-def table_of(file: TextFile, dialect: Dialect) -> Table:
-    log = _TextLog(file, dialect)
+def table_of(file: TextFile) -> Table:
+    log = _TextLog(file)
     return log.grid.table(log.read)
