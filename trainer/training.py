@@ -12,7 +12,7 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.signals import measured_columns
 from lpvff.runtime.version import VERSION
 from lpvff.trainer.analysis.adaptation import with_adaptation
-from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, log_warnings, ripple_warnings
+from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, latency_warnings, log_warnings, ripple_warnings
 from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.envelope import Envelope
 from lpvff.trainer.analysis.evaluation import evaluate_logs
@@ -107,7 +107,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     on_training = evaluate_logs(model, logs, outcome.cutoff)
     on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
     cost, forecast = found.cost if found else on_training.cost, forecast_for(model, plan.excerpt)
-    unused = best_explanation(logs, on_training)
+    unused = best_explanation(logs, on_training, record.layout.input)
     of_gain = [unused.message] if unused and unused.is_gain else []
     findings: dict[str, Any] = {
         "doubts": [*drive.doubts, *of_gain, *doubts_about(model, logs, on_training)],
@@ -125,6 +125,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     warnings = [
         *doubts,
         *([unused.message] if unused else []),
+        *latency_warnings(record, model),
         *ripple_warnings(record),
         *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
         *drive.warnings,

@@ -7,10 +7,14 @@ from functools import cache
 import numpy as np
 import pytest
 from rigs import RIGS
+from scipy.signal import lfilter
 from signals import T, force, loaded, position
 
 from lpvff.runtime import Controller
 from lpvff.trainer import figures, train, write_report
+from lpvff.trainer.logs.layout import Layout
+from lpvff.trainer.logs.loading import load_logs
+from lpvff.trainer.validation.mistakes import validated
 
 pytestmark = pytest.mark.xdist_group("faults")
 COUNT = 7000
@@ -152,3 +156,41 @@ def gain(word):
 @pytest.mark.parametrize("word", MENDABLE)
 def test_a_mended_log_keeps_most_of_the_gain(word):
     assert gain(word) > 0.7 * gain("clean")
+
+
+@pytest.mark.parametrize("name", RIGS)
+def test_a_short_piece_of_a_clean_log_gets_no_word(name):
+    for rows in (slice(300), slice(3000), slice(3000, 3300), slice(4000, None)):
+        assert read(name, {column: x[rows] for column, x in clean(name).items()}).warnings == []
+
+
+def test_a_steady_speed_without_noise_is_no_coarse_resolution():
+    y = np.abs(ROWS % 2000 - 1000) * 3e-4
+    assert loaded({"u": np.gradient(y), "y": y}, sample_time=1e-3).warnings == []
+
+
+def test_whole_counts_get_no_advice_to_log_more_digits():
+    (warning,) = read("motor", clean("motor") | {"y": np.round(clean("motor")["y"] * 1500)}).warnings
+    assert "resolution of only 1," in warning and "digits" not in warning
+
+
+def test_the_rest_before_a_step_is_not_stuck():
+    u = np.concatenate([np.repeat([0, volts], [300, 400]) for volts in (6, -6, 3, -9, 8, -2.5)])
+    speed = lfilter([0.03], [1, -0.97], np.roll(u, 25) - 0.5 * np.sign(np.roll(u, 25)))
+    assert loaded({"u": u, "y": np.cumsum(speed).round(2)}, sample_time=5e-3).warnings == []
+
+
+def test_a_stale_reading_is_not_blamed_on_the_cable():
+    y, row = clean("motor")["y"].copy(), np.abs(np.diff(clean("motor")["y"])).argmax()
+    y[row] = y[row - 1]
+    logs = read("motor", clean("motor") | {"y": y})
+    assert "1 stale reading" in logs.warnings[0] and "cable" not in logs.warnings[0]
+    assert abs(logs.experiments[0].y[row] - clean("motor")["y"][row]) < 1e-6
+
+
+def test_one_message_covers_several_logs():
+    logs = [MENDABLE["jump"](name) for name in FOUR] + [MENDABLE["glitch"]("motor")]
+    layout = validated(Layout, {"input": "u", "output": "y", "sample_time": 1e-3})
+    jumps, glitches = load_logs(logs, [layout], ())[0].warnings
+    assert jumps.startswith("log 1:") and jumps.endswith("found in log 2, log 3, log 4.")
+    assert glitches.startswith("log 5:")

@@ -10,11 +10,13 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import shown
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.layout import Input
 from lpvff.trainer.regression.closed_loop import fit_feedback
 
-_EXPLAINED = 0.3  # of the residual's variance, for a column to be named
+_EXPLAINED = 0.5  # of the residual's variance, for a column to be named
 _STEADY = 0.25  # of its mean: the most that a supply voltage varies, in RMS
 _SLOW = 0.5  # of its variance must outlast a move, for a column to be an operating condition
+_COPY = 0.8  # the correlation with u from which a column is a part of u, or another motor's share of the same work
 _MOVES = 20  # about as many as a log has
 
 
@@ -23,6 +25,11 @@ class Explanation:
     column: str
     share: float  # of the residual's variance
     is_gain: bool  # whether u times the column is what the machine gets
+
+    @property
+    def weight(self) -> float:
+        """The share, doubled for a gain, whose size and sign are known beforehand and so are hard to meet by chance."""
+        return 2 * self.share if self.is_gain else self.share
 
     @property
     def message(self) -> str:
@@ -41,7 +48,7 @@ def _left(columns: Array, target: Array) -> tuple[Array, float]:
     return weights, float(np.sum((target - weights @ columns) ** 2))
 
 
-def _explanations(logs: Logs, fit: AxisEvaluation) -> Iterator[Explanation]:
+def _explanations(logs: Logs, fit: AxisEvaluation, may_scale: bool) -> Iterator[Explanation]:
     """Yields what each column explains by scaling u, and by slowly changing the load, the friction and the inertia.
 
     Only the slow part of a column may add to u. A signal of the loop, such as the measured current or the following
@@ -57,19 +64,21 @@ def _explanations(logs: Logs, fit: AxisEvaluation) -> Iterator[Explanation]:
     for name in (name for name in pieces[0][0].unused if all(name in experiment.unused for experiment, _ in pieces)):
         own = [experiment.unused[name][stretch.rows] for experiment, stretch in pieces]
         column = np.concatenate(own)
-        if 0 < column.std() < _STEADY * column.mean():
-            weights, left = _left(np.vstack([u * (column / column.mean() - 1), parts]), residual)
-            if -1.5 < weights[0] < -0.25:  # it is −1 if u is over the column, and less if the model has taken up a part
-                yield Explanation(name, 1 - left / whole, True)
         slow = np.concatenate([uniform_filter1d(x, 1 + len(u) // _MOVES) for x in own])
-        if slow.var() > _SLOW * column.var() > 0:
-            yield Explanation(
-                name, 1 - _left(np.vstack([parts * (slow - slow.mean()), parts]), residual)[1] / whole, False
-            )
+        if may_scale and 0 < column.std() < _STEADY * column.mean():
+            # The model may have taken up the sag under load as a law of u, and so that is fitted apart from the drift.
+            scalings = u * np.array([slow - slow.mean(), column - slow]) / column.mean()
+            weights, left = _left(np.vstack([scalings, parts]), residual)
+            # The weight is −1 if u is over the column, and smaller as far as the model has taken that up.
+            if -1.5 < np.average(weights[:2], weights=scalings.var(axis=1) * weights[:2] ** 2 + 1e-300) < -0.25:
+                yield Explanation(name, 1 - left / whole, True)
+        if slow.var() > _SLOW * column.var() > 0 and abs(np.corrcoef(column, u)[0, 1]) < _COPY:
+            left = _left(np.vstack([parts * (slow - slow.mean()), parts]), residual)[1]
+            yield Explanation(name, 1 - left / whole, False)
 
 
-def best_explanation(logs: Logs, fit: AxisEvaluation) -> Explanation | None:
+def best_explanation(logs: Logs, fit: AxisEvaluation, given: Input) -> Explanation | None:
     """Returns the unused column that explains the most, if that is much. A gain is the simpler account, and wins."""
-    found = [each for each in _explanations(logs, fit) if each.share > _EXPLAINED]
-    most = max((each.share for each in found), default=0.0)
-    return max(found, key=lambda each: (each.is_gain and each.share > most / 2, each.share), default=None)
+    is_voltage = logs.units.get(given.column) == "V" or "volt" in given.column.lower() or isinstance(given.gain, str)
+    found = [each for each in _explanations(logs, fit, not is_voltage) if each.weight > _EXPLAINED]
+    return max(found, key=lambda each: each.weight, default=None)

@@ -54,7 +54,7 @@ def vendor_gains(gains: Mapping[str, Any], model: AxisModel) -> dict[str, dict[s
     }
     sets["cia402"] |= {"coulomb": gains["coulomb"], "offset": gains["offset"]}
     if not model.commands_position:  # WPILib allows for the hold of half a sample by itself
-        sets["wpilib"] = _wpilib(gains, advanced(linear, ahead - sample_time / 2))
+        sets["wpilib"] = _wpilib(gains, advanced(linear, max(ahead - sample_time / 2, 0)))
     return sets
 
 

@@ -70,10 +70,12 @@ _NAMINGS = (
     ),
     # The two sides of a drivetrain in WPILib's SysId only ever move together.
     _Naming(("(?P<joint>^(left|right) )voltage$",), ("(?P<joint>^(left|right) )position$",), is_coupled=False),
+    # REV's motor controllers, as URCL logs them. Several often turn one shaft.
+    _Naming(("applied output voltage",), ("motor position rotations",), is_coupled=False),
     _Naming((_FORCE, _PLANNED), (_PLACE, _SPEED), (_PLANNED, "ref|reference|setpoint")),
 )
 _NOT_MEASURED = re.compile(rf"\b({_WANTED}|err|error|offset)\b")
-_NOT_A_COMMAND = re.compile(r"\b(enable|enabled|limit|offset|bus|battery|supply|input volt\w*)\b")
+_NOT_A_COMMAND = re.compile(r"\b(enable|enabled|limit|offset|sensor|bus|battery|supply|input volt\w*)\b")
 
 
 def _words(name: str) -> str:

@@ -19,7 +19,7 @@ from lpvff.trainer.search.candidates import Candidate
 from lpvff.trainer.search.final import Outcome
 from lpvff.trainer.search.growth import possible
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.physical import PHYSICAL_GROWTH, on_all_rows, physical_model
+from lpvff.trainer.search.physical import PHYSICAL_GROWTH, at_delay, on_all_rows, physical_model
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.record import Entry, Loop, Physical, Step
 from lpvff.trainer.search.selection import Selection
@@ -75,8 +75,12 @@ def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, An
     plain = selection.judged(LinearModel(_for_tracking(selection.physical, criterion.closed_loop))).error
     tested, last = selection.tried[outcome.trial].error, criterion(outcome.model)
     in_u = min(plain.input.size, selection.judged(LinearModel(selection.physical)).error.input.size)
+    # Left free, the delay of so few terms also stands in for what they lack. A position command cannot show one.
+    whole = PHYSICAL_GROWTH(whole)
+    if outcome.delay is not None and whole.space.drive.input_kind != "position":
+        whole = PHYSICAL_GROWTH.refit(at_delay(whole, outcome.delay))
     return {
-        "physical": Physical.of(_for_tracking(PHYSICAL_GROWTH(whole), criterion.closed_loop), _finite(plain.size)),
+        "physical": Physical.of(_for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
         "least_gain": least_gain_of(in_u / max(tested.input.size, last.input.size, 1e-300)),
         "optimism": max(_finite(tested.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
         "loop": _loop(selection.plan, selection.physical, criterion.closed_loop, outcome.model),

@@ -25,7 +25,7 @@ from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.correction import Correction, correction_of
 from lpvff.trainer.search.growth import LOG, possible
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.physical import on_all_rows
+from lpvff.trainer.search.physical import machine_delay, on_all_rows
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.selection import AnyTrial, Selection
 from lpvff.trainer.search.workers import Workers
@@ -41,6 +41,7 @@ class Outcome:
     error: float = math.nan  # on the held-out moves: the worse of the trial's and the last fit's
     constant_b: bool = False  # whether B was made constant in ρ to get it stable
     stability: Stability | None = None  # if it had to be checked
+    delay: float | None = None  # the machine's, in samples, if the model has one to tell
 
 
 def _start(dataset: Dataset, recipe: Recipe, watch: Watch, mapper: Mapper, job: tuple[int, AxisModel | None]) -> Fit:
@@ -151,7 +152,8 @@ class FinalFit:
 
         def attempts(trial: AnyTrial) -> Iterable[Outcome]:
             if isinstance(trial.source, LinearModel):
-                return [Outcome(last_fit(trial.source).model, plan.band.output)]
+                found = last_fit(trial.source)
+                return [Outcome(found.model, plan.band.output, delay=machine_delay(found))]
             return self._flexible_fits(
                 trial.source, trial.model, last_fit(linear[-1]) if plan.allows_linear else linear[-1].fit
             )

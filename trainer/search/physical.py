@@ -9,7 +9,8 @@ from lpvff.trainer.effects.rigid_body import rigid_regressors
 from lpvff.trainer.regression.fit import LeastSquaresFit, Regression, best
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.motion import Motion
-from lpvff.trainer.regression.regressor import HIGHEST_ORDER
+from lpvff.trainer.regression.parameters import Parameter
+from lpvff.trainer.regression.regressor import HIGHEST_ORDER, INERTIA, JERK
 from lpvff.trainer.regression.rows import Rows
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
@@ -64,6 +65,27 @@ def physical_model(
     blocks: Blocks, space: SearchSpace, cutoff: float | None, holds_out: bool = False
 ) -> LeastSquaresFit:
     return PHYSICAL_GROWTH(initial_model(blocks, space, cutoff, holds_out))
+
+
+def machine_delay(fit: LeastSquaresFit) -> float:
+    """Returns the samples by which the motion follows u, from the model that has found the most.
+
+    To first order, a term in jerk beside inertia adds to the structure's delay, and the poles of 1/B take from it.
+    """
+    weights, structure = dict(zip(fit.regressors, fit.weights.tolist(), strict=True)), fit.structure
+    if fit.space.drive.input_kind != "force" or not weights.get(INERTIA) or structure.creep:
+        return structure.delay
+    return structure.delay + weights.get(JERK, 0.0) / weights[INERTIA] - sum(structure.b[:1])
+
+
+def at_delay(fit: LeastSquaresFit, delay: float) -> LeastSquaresFit:
+    """Returns the fit with its delay held there, as far as its rows allow."""
+
+    def others(structure: ModelStructure, motion: Motion) -> list[Parameter]:
+        return [parameter for parameter in parameters_of(structure, motion) if parameter.name != "delay"]
+
+    delay = max(min(delay, fit.motion.preview - HIGHEST_ORDER / 2), -HIGHEST_ORDER / 2)
+    return LeastSquaresFit(replace(fit.regression, parameters_of=others), replace(fit.structure, delay=delay))
 
 
 def on_all_rows(fit: LeastSquaresFit, blocks: Blocks) -> LeastSquaresFit:

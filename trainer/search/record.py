@@ -52,7 +52,8 @@ class Physical(Settings):
 
     @classmethod
     def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "Physical":
-        confounded, fit = confounded_gains(fit), compacted(fit)
+        has_free_delay = any(parameter.name == "delay" for parameter in fit.parameters)
+        confounded, fit = confounded_gains(fit), compacted(fit) if has_free_delay else fit
         # The running sum of a velocity is the position of half a sample later.
         delay = (fit.structure.delay + (0.0 if fit.space.knows_position else 0.5)) * fit.space.sample_time
         gains = {

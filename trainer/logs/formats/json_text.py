@@ -110,7 +110,10 @@ def table_of(file: TextFile) -> Table | None:
     content = values[0] if len(values) == 1 else values
     if table := sysid.table_of(content):
         return table
-    arrays = _arrays("", content)
+    lists = [item for item in content.values() if isinstance(item, list)] if isinstance(content, dict) else []
+    # The records under a file's only key for a list need not carry that key in their names.
+    is_wrapped = len(lists) == 1 and len(lists[0]) > 1 and isinstance(lists[0][0], dict)
+    arrays = _arrays("", lists[0] if is_wrapped else content)
     if not any(array.dtype != object for array in arrays.values()):
         raise InputError(_NOT_UNDERSTOOD)
     has_rows = len({len(array) for array in arrays.values()}) == 1

@@ -49,7 +49,7 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
                 yield from _leaves(f"{name}.{number}", item)
         elif isinstance(value.flat[0], str):
             yield name, value
-    elif type(value) is np.ndarray:
+    elif type(value) is np.ndarray and (value.size or value.dtype.kind != "U"):
         yield name, value
 
 
