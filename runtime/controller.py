@@ -26,7 +26,7 @@ class Status(IntFlag):
 
     BAD_REFERENCE = lib.LPVFF_BAD_REFERENCE  # r was not a usable number, and was bridged
     BAD_SCHEDULING = lib.LPVFF_BAD_SCHEDULING  # a rho was not finite, and its last value was held
-    OUT_OF_RANGE = lib.LPVFF_OUT_OF_RANGE  # a scheduling signal was clamped to its training range
+    OUT_OF_RANGE = lib.LPVFF_OUT_OF_RANGE  # a scheduling signal was clamped, or a ripple was faded out
     SATURATED = lib.LPVFF_SATURATED  # u was cut to the output limits
     FAULT = lib.LPVFF_FAULT  # latched until a reset: u ramps to zero, or a position command comes to rest
     ROUGH_REFERENCE = lib.LPVFF_ROUGH_REFERENCE  # a difference of r is far beyond those of training

@@ -11,6 +11,7 @@ import yaml
 from lpvff.runtime.errors import InputError, shown
 
 MAX_DEPTH = 20
+_TOO_DEEP = f"is nested more than {MAX_DEPTH} levels deep, which is the limit"
 
 if TYPE_CHECKING:
     _BaseLoader = yaml.SafeLoader
@@ -72,7 +73,7 @@ def _check_size(text: str, max_values: int) -> None:
             sizes[event.anchor] = 1 + len(event.value) // 100
             total += sizes[event.anchor]
         if len(opened) > MAX_DEPTH:
-            raise InputError(f"is nested more than {MAX_DEPTH} levels deep, which is the limit")
+            raise InputError(_TOO_DEEP)
         if total > max_values:
             raise InputError(f"holds more than {max_values:,} values with its aliases expanded, which is the limit")
 
@@ -84,6 +85,8 @@ def parse(text: str, max_values: int) -> object:
     except InputError:
         raise
     except yaml.MarkedYAMLError as error:
+        if "nesting depth" in str(error.problem):  # libyaml's scanner looks ahead, and may meet its own limit first
+            raise InputError(_TOO_DEEP) from None
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
         hint = ". It holds tabs or no-break spaces: use plain spaces." if re.search("[\t\u00a0]", text) else ""
         raise InputError(f"{line}not valid YAML, damaged or cut short: {error.problem}{hint}") from None

@@ -107,9 +107,9 @@ def test_the_method_names_functions_that_exist():
 def test_the_page_of_warnings_has_every_flag_and_every_fault():
     text = (ROOT / "docs" / "warnings.md").read_text(encoding="utf-8")
     faults = "".join(path.read_text(encoding="utf-8") for path in ROOT.glob("trainer/logs/faults/*.py"))
-    kinds = set(re.findall(r'Fault\(\s*"(\w+)"', faults))
+    kinds = set(re.findall(r'Fault\(\s*"([\w ]+)"', faults))
     assert all(f"| `{flag.name}` | {flag.value} |" in text for flag in Status)
-    assert len(kinds) == 8 and all(re.search(rf"^\| \**{kind}", text, re.MULTILINE) for kind in kinds)
+    assert len(kinds) >= 11 and all(re.search(rf"^\| \**{kind}", text, re.MULTILINE) for kind in kinds)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

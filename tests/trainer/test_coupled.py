@@ -175,7 +175,7 @@ def test_a_fault_is_named_in_its_own_axis_and_cut_out_of_all():
     assert not any(axis.findings for axis in logs_of(log))
     first, second = logs_of(log | {"y2": -log["y2"]})
     assert not first.findings and [fault.kind for fault in second.findings[0].faults] == ["sign"]
-    first, second = logs_of(log | {"y2": np.where(np.arange(7000) == 3000, np.nan, log["y2"])})
+    first, second = logs_of(log | {"y2": np.where(np.arange(7000) == 3000, np.inf, log["y2"])})
     assert list(map(len, first.experiments)) == list(map(len, second.experiments)) == [3000, 3999]
 
 

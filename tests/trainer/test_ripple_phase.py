@@ -73,5 +73,5 @@ def test_the_fade_is_the_same_in_the_step_in_training_in_the_file_and_in_an_expo
     waves = [term for term in axis.terms if term.factors[0].signal == signal and term.factors[0].argument == 1]
     assert np.abs(waves[0].factors[0](r)).max() == pytest.approx(0.5, abs=0.02)
     export_model(model(17.37), "c", "axis", tmp_path / "c")
-    subprocess.run([tool("cc"), *map(str, tmp_path.glob("c/*.c")), "-lm", "-o", tmp_path / "test"], check=True)
+    subprocess.run([tool("cc"), *map(str, tmp_path.rglob("*.c")), "-lm", "-o", tmp_path / "test"], check=True)
     assert subprocess.run([tmp_path / "test"], check=False).returncode == 0

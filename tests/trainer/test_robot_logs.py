@@ -45,7 +45,10 @@ def robot_log():
     )
 
 
-@pytest.mark.parametrize(("name", "pack"), [("log.wpilog", bytes), ("log.wpilog.gz", gzip.compress)])
+@pytest.mark.parametrize(
+    ("name", "pack"),
+    [("log.wpilog", bytes), ("log.wpilog.gz", gzip.compress), ("log.wpilog", lambda x: x + bytes(999))],
+)
 def test_a_data_log_holds_each_value_until_its_next_record(name, pack, tmp_path):
     steps, content = robot_log()
     (tmp_path / name).write_bytes(pack(content))

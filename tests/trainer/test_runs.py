@@ -217,7 +217,7 @@ class TestRepeat:
             repeat(trained(), [log, logged(NEW, trained(), 3)])
         with pytest.raises(InputError, match="it has 5400 samples, and that has 5500"):
             repeat(trained(), [log, {name: x[:-100] for name, x in log.items()}])
-        holed = log | {"y": np.where(np.arange(5500) == 2000, np.nan, log["y"])}
+        holed = log | {"y": np.where(np.arange(5500) == 2000, np.inf, log["y"])}
         assert "log 2: is not in one piece, and was left out." in repeat(trained(), [log, holed]).warnings
 
 

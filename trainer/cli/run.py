@@ -18,7 +18,10 @@ from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability.dynamics import Denominator
 
 _FLAGGED = {
-    Status.OUT_OF_RANGE: "A scheduling signal left its training range, and was clamped. Train on a log that covers it.",
+    Status.OUT_OF_RANGE: (
+        "A scheduling signal left its training range, so it was clamped, or a ripple was faded out. Train on a log "
+        "that covers it."
+    ),
     Status.SATURATED: "u was cut to the model's output limits. Plan a gentler move.",
     Status.ROUGH_REFERENCE: "The reference is far rougher than any in training, so u is large and wrong. Plan it with "
     "limits on jerk and snap and save it with all digits, or use --smooth.",

@@ -72,10 +72,13 @@ def bridged(channel: Channel) -> tuple[Channel, str]:
     new_times = times[after - 1] + (times[after] - times[after - 1]) * places / (size + 1)
 
     own_rows = np.minimum(rows[after - 1] + places, rows[after])
-    has_row = (rows[after] - rows[after - 1] - 1 == size) & np.isfinite(channel.clock.times[own_rows])
-    filled = channel.values.copy()
+    has_row = rows[after] - rows[after - 1] - 1 == size
+    filled, stamps = channel.values.copy(), channel.clock.times.copy()
     filled[own_rows[has_row]] = new_values[has_row]
     mended = replace(channel, values=filled)
+    if (lacks_time := has_row & ~np.isfinite(stamps[own_rows])).any():
+        stamps[own_rows[lacks_time]] = new_times[lacks_time]
+        mended = replace(mended, clock=replace(channel.clock, times=stamps))
     if not has_row.all():
         mended = _with_rows(mended, rows[after][~has_row], new_times[~has_row], new_values[~has_row])
     first = f"at {channel.locate(int(own_rows[0]))}" if has_row[0] else f"before {channel.place(int(after[0]))}"

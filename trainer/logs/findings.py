@@ -18,7 +18,6 @@ class Fault:
     finding: str  # what is wrong, and where
     mending: str  # what was done about it; empty if nothing can be
     remedy: str
-    is_certain: bool = True  # if not, a sound log may look the same, and the fault casts no doubt on a model
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +36,7 @@ class Findings:
         texts = []
         for fault in self.faults:
             done = fault.mending and (fault.mending if self.were_mended else "It was left so, as data.mend is false.")
-            if not only_unmended or (fault.is_certain and not (fault.mending and self.were_mended)):
+            if not only_unmended or not (fault.mending and self.were_mended):
                 texts.append(" ".join(filter(None, (fault.finding, done, fault.remedy))))
         return texts
 

@@ -93,7 +93,7 @@ def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:
 def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
     """Training only warns of these, and then judges its model. What is learned here goes straight to the machine."""
     for found in (found for run in runs for axis in run for found in axis.findings):
-        if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING and fault.is_certain]:
+        if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING]:
             raise InputError(f"{found.name}: {replace(found, faults=misleading).texts()[0]} Leave this run out.")
 
 

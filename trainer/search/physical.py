@@ -67,15 +67,18 @@ def physical_model(
     return PHYSICAL_GROWTH(initial_model(blocks, space, cutoff, holds_out))
 
 
-def machine_delay(fit: LeastSquaresFit) -> float:
+def machine_delay(fit: LeastSquaresFit) -> float | None:
     """Returns the samples by which the motion follows u, from the model that has found the most.
 
     To first order, a term in jerk beside inertia adds to the structure's delay, and the poles of 1/B take from it.
+    The slow pole of creep can trade off against any delay, so a model with one gives None.
     """
     weights, structure = dict(zip(fit.regressors, fit.weights.tolist(), strict=True)), fit.structure
-    if fit.space.drive.input_kind != "force" or not weights.get(INERTIA) or structure.creep:
+    if structure.creep:
+        return None
+    if fit.space.drive.input_kind != "force" or not weights.get(INERTIA):
         return structure.delay
-    return structure.delay + weights.get(JERK, 0.0) / weights[INERTIA] - sum(structure.b[:1])
+    return float(structure.delay + weights.get(JERK, 0.0) / weights[INERTIA] - sum(structure.b[:1]))
 
 
 def at_delay(fit: LeastSquaresFit, delay: float) -> LeastSquaresFit:

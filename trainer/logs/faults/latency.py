@@ -101,9 +101,11 @@ def lateness(log: Recording) -> int:
 
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:
-    if not (samples := lateness(log)):
+    """Names a latency. Many loops act on the error of the sample before, so a u that seems one sample late is sound."""
+    if (samples := lateness(log)) in (0, 1):
         return log, []
-    layout, seconds = log.layout, abs(samples) * float(np.median(np.diff(log.t)))
+    step = float(np.median(np.diff(log.t)))
+    layout, seconds = log.layout, abs(samples) * step
     late, other, key = (
         (layout.input, layout.output, "input") if samples > 0 else (layout.output, layout.input, "output")
     )
@@ -113,6 +115,6 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
     )
     remedy = f"This cannot be mended unasked. Put latency: {late.latency + seconds:.6g} in data.{key}"
     remedy += "." if samples > 0 else ", and in data.reference if that was logged as late."
-    if samples == 1:
-        remedy += " If the feedback itself takes a sample to compute, and the feedforward does not, leave it out."
-    return log, [Fault("latency", log.whole, finding, "", remedy, is_certain=samples != 1)]
+    otherwise = late.latency + abs(samples - 1) * step
+    remedy += f" If the feedback acts on the error of the sample before, put {otherwise:.6g} instead."
+    return log, [Fault("latency", log.whole, finding, "", remedy)]

@@ -14,6 +14,7 @@ from lpvff.trainer.logs.findings import Fault
 _COARSE, _FINE = 0.7, 0.96  # from each level that is tried to the next
 _LEAST_KEPT = 0.02  # of the samples; a loop that has run away is beyond the limit nearly all the time
 _CLOSER = 0.8  # of the cut's misfit, for a gradual saturation to be the better account
+_ROUNDING = 1e-6  # of u; a misfit below this is that of the arithmetic
 _CLEAR = 2.0  # times by which the cut must shrink the misfit
 
 
@@ -29,7 +30,7 @@ def _misfits(balance: Balance, levels: Array, law: Callable[[Array, float], Arra
     """Relative to what is left of the cut u without its mere direction, which friction would explain at any level."""
     inputs = (balance.sampled(law(balance.log.u, level)) for level in levels)
     whole, direction = balance.fitter(), balance.fitter([COULOMB, OFFSET])
-    return np.array([whole(u)[1] / max(direction(u)[1], 1e-300) for u in inputs])
+    return np.array([max(whole(u)[1], _ROUNDING * u.std()) / max(direction(u)[1], 1e-300) for u in inputs])
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:

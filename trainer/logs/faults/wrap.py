@@ -18,9 +18,7 @@ _SMOOTHER = 10  # times by which unwrapping must shrink the second differences a
 
 
 def _continued(signal: Array, span: float, log: Recording) -> Array:
-    """Returns a signal without its wraps. One that covers more than the span has none."""
-    if np.ptp(log.joined(signal)) > span and signal is not log.y:
-        return signal
+    """Returns a signal without its wraps."""
     signal, last = signal.copy(), signal[log.pieces[0].start]
     for piece in log.pieces:
         guide = np.unwrap(median_filter(signal[piece], 2 * _GLITCH + 1, mode="nearest"), period=span)
@@ -28,6 +26,11 @@ def _continued(signal: Array, span: float, log: Recording) -> Array:
         signal[piece] += span * np.round((guide - signal[piece]) / span)
         last = guide[-1]
     return signal
+
+
+def _continued_if_wrapped(signal: Array, span: float, log: Recording) -> Array:
+    """Returns a reference or a command without its wraps. One that covers more than the span has none."""
+    return signal if np.ptp(log.joined(signal)) > span else _continued(signal, span, log)
 
 
 def _nearest(signal: Array, other: Array, span: float, log: Recording) -> Array:
@@ -42,7 +45,7 @@ def _as_position_command(log: Recording, span: float) -> Array | None:
     """Returns u without its wraps and on the turns of y, or None if it is no position that y follows."""
     if log.layout.input.kind not in ("auto", "position") or log.layout.output.kind != "position":
         return None
-    u = _nearest(_continued(log.u, span, log), log.y, span, log)
+    u = _nearest(_continued_if_wrapped(log.u, span, log), log.y, span, log)
     return u if np.std(log.joined(u - log.y)) < np.std(log.joined(log.y)) / 2 else None
 
 
@@ -51,7 +54,8 @@ def _unwrapped(log: Recording, span: float) -> Recording:
 
     The whole turns come from the reference if there is one, and else from the first sample.
     """
-    log = replace(log, y=_continued(log.y, span, log), r=None if log.r is None else _continued(log.r, span, log))
+    r = None if log.r is None else _continued_if_wrapped(log.r, span, log)
+    log = replace(log, y=_continued(log.y, span, log), r=r)
     if log.r is not None and (guided := replace(log, y=_nearest(log.y, log.r, span, log))).follows_reference:
         log = guided
     is_wrapped = np.ptp(log.joined(log.u)) <= span

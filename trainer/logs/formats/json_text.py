@@ -90,7 +90,7 @@ def _values(text: str) -> Iterator[Any]:
 def table_of(file: TextFile) -> Table | None:
     """Returns None for other text, which includes a table under one line of JSON."""
     is_named = file.ending in _ENDINGS
-    if not (_START.match(file.start) or (is_named and file.start.lstrip().startswith(("{", "[")))):
+    if not (is_named or _START.match(file.start)):
         return None
     if not is_named and re.match(r"\s*[\[{].*[\]}][ \t]*[\r\n]+[^\s\[\]{},]", file.start):
         return None

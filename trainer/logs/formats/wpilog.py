@@ -54,7 +54,7 @@ class _Entry:
         return np.asarray(table[np.argsort(self.stamps, kind="stable"), index])
 
 
-def _entries(reader: Any) -> list[_Entry]:
+def _entries(reader: Any, ends_in_zeros: bool) -> list[_Entry]:
     """Returns the entries that hold numbers. An identifier may be used again once its entry has finished."""
     named, running = dict[str, _Entry](), dict[int, _Entry | None]()
     for record in reader:
@@ -63,6 +63,10 @@ def _entries(reader: Any) -> list[_Entry]:
                 raise InputError(f"is damaged: it has a record of the entry {identifier}, which was never started")
             if entry := running[identifier]:
                 entry.add(record.getTimestamp(), record.getRaw())
+        elif not record.getSize():  # a loss of power can leave the end of a file filled with zeros
+            if ends_in_zeros:
+                break
+            raise InputError("is damaged: a stretch of it holds only zeros")
         elif record.isStart():
             start = record.getStartData()
             running[start.entry] = None
@@ -86,7 +90,7 @@ def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
     if not reader.isValid():
         raise InputError("is damaged, or no WPILib data log: it lacks the header of one")
     catalogue = Catalogue()
-    for entry in _entries(reader):
+    for entry in _entries(reader, content.endswith(bytes(16))):
         clock = catalogue.add_clock(entry.name, "us", entry.times)
         for index in range(entry.width):
             name = f"{entry.name}:{index + 1}" if entry.is_array else entry.name
