@@ -149,6 +149,11 @@ class _Sampled:
         control = _control()
         if system.noutputs != 1:
             raise InputError("the python-control system must have one output")
+        if isinstance(system, control.TransferFunction) and len(system.num[0][0]) > len(system.den[0][0]):
+            raise InputError(
+                "the transfer function has more zeros than poles, so it cannot be simulated. An ideal PID needs a "
+                "roll-off: multiply it by 1 / (1 + s / ω), with ω well above the bandwidth."
+            )
         if isinstance(system, control.LTI):
             system = control.ss(system)
             system = system.sample(sample_time, method) if system.isctime(strict=True) else system
@@ -165,7 +170,7 @@ class _Sampled:
         system, now = self._system, self._time
         output = float(np.ravel(system.output(now, self._state, inputs))[0])
         self._time += self._sample_time
-        if system.isctime(strict=True):
+        if not self._is_linear and system.isctime():  # python-control integrates one with dt=None too
             path = solve_ivp(system.dynamics, (now, self._time), self._state, args=(inputs,), rtol=1e-9, atol=1e-12)
             self._state = path.y[:, -1]
         else:
@@ -225,7 +230,8 @@ class SystemFeedback(_Sampled):
     Raises
     ------
     InputError
-        If the system has several inputs or outputs or another sample time, or python-control is missing.
+        If the system has several inputs or outputs, more zeros than poles or another sample time, or
+        python-control is missing.
     """
 
     def __init__(self, system: Any, sample_time: float) -> None:

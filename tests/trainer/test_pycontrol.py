@@ -47,14 +47,14 @@ def linear_two_mass():
     return control.tf([*b[::-1], 1], a[::-1])
 
 
-def nonlinear_two_mass():
+def nonlinear_two_mass(dt=0):
     def derivative(time, x, inputs, parameters):
         return np.array(TwoMass().derivative(x, inputs[0], inputs[1:]))
 
-    return control.nlsys(derivative, lambda time, x, inputs, parameters: x[0], inputs=2, outputs=1, states=4)
+    return control.nlsys(derivative, lambda time, x, inputs, parameters: x[0], inputs=2, outputs=1, states=4, dt=dt)
 
 
-@pytest.mark.parametrize("system", [linear_two_mass, nonlinear_two_mass])
+@pytest.mark.parametrize("system", [linear_two_mass, nonlinear_two_mass, lambda: nonlinear_two_mass(None)])
 def test_systems_serve_as_plant_and_feedback(system):
     task = (TS, random_moves(0, 600), np.full(600, 0.2))
     own = ClosedLoop(SampledPlant(TwoMass(), TS), Pid(5e3, 1e4, 400, 20, TS), *task)
@@ -64,6 +64,11 @@ def test_systems_serve_as_plant_and_feedback(system):
         for loop in (ClosedLoop(SystemPlant(system(), TS), feedback, *task), own)
     ]
     assert relative_error(*errors) < 1e-4
+
+
+def test_an_ideal_pid_is_told_to_get_a_roll_off():
+    with pytest.raises(InputError, match="needs a roll-off"):
+        SystemFeedback(control.tf([400, 5e3, 1e4], [1, 0]), TS)
 
 
 def test_a_system_at_another_sample_time_is_refused():

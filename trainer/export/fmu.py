@@ -51,10 +51,15 @@ def _sources_only(cause: str) -> dict[str, bytes]:
     return {}
 
 
+def _words_of(command: str) -> list[str]:
+    """Returns a compiler's path and its options. A backslash belongs to a Windows path unless it escapes a space."""
+    return [command] if shutil.which(command) else shlex.split(re.sub(r"\\(?! )", r"\\\\", command))
+
+
 def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
     """The FMI headers belong to the tool that compiles a unit. Here FMPy supplies them."""
     fmpy = optional_module("fmpy", "fmu", "exporting an FMU")
-    compiler = shlex.split(os.environ.get("CC") or "cc")
+    compiler = _words_of(os.environ.get("CC", "").strip() or "cc")
     if not shutil.which(compiler[0]):
         return _sources_only("No C compiler was found")
     with tempfile.TemporaryDirectory() as folder:

@@ -1,4 +1,4 @@
-"""The physical model as the gains of a drive."""
+"""Exports the plain gains, for a drive that takes only numbers."""
 
 import json
 import math
@@ -60,14 +60,20 @@ def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
     return {"benefit_kept": (1 - error) / (1 - learned), "error_ratio": error / learned}
 
 
+def plain_gains(axis: AxisLabels) -> dict[str, Any]:
+    """Returns the plain gains of a model that holds them, for a whole number of samples of preview."""
+    assert axis.record.physical
+    gains = _at_whole_preview(axis.record.physical, axis.model.sample_time)
+    return gains | _with_gravity(gains, axis.record.physical, axis.record.output_range)
+
+
 def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     if not (physical := axis.record.physical):
         raise InputError(
-            "the model's file holds no physical model to take gains from: it is of format 1, or its config left "
-            "nothing to choose. Retrain it, with the config's model section left out."
+            "the model's file holds no plain gains: it is of format 1, or its config left nothing to choose. Retrain "
+            "it, with the config's model section left out."
         )
-    gains: dict[str, Any] = _at_whole_preview(physical, axis.model.sample_time)
-    gains |= _with_gravity(gains, physical, axis.record.output_range)
+    gains = plain_gains(axis)
     curves = [f.argument for term in physical.controller.terms for f in term.factors if f.shape == "tanh"]
     return {
         **gains,

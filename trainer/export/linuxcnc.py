@@ -1,39 +1,74 @@
-"""A LinuxCNC HAL component around the C export."""
+"""A LinuxCNC HAL component around the C export, and the wiring that goes with it."""
 
 import shlex
 import warnings
 from dataclasses import replace
+from typing import NamedTuple
 
+import numpy as np
+
+from lpvff.runtime.controller import Controller
 from lpvff.runtime.csvfile import axis_names
-from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.export import c
-from lpvff.trainer.export.request import Request
+from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.exercise import sweep
+from lpvff.trainer.export import c, gains, vendors
+from lpvff.trainer.export.hal_names import require_hal_name
+from lpvff.trainer.export.predictor import WIDEST, least_width
+from lpvff.trainer.export.request import AxisLabels, Request
+from lpvff.trainer.search.record import Record
 
-_HAL_NAME = 47  # characters at most
-_LONGEST_NAME = _HAL_NAME - len("-feedforward8")  # less the most that a pin or a signal adds
+_PLACES = 200  # along the stroke, at which the load is taken
+_FREE_PREVIEW = 1  # period; motion expects a joint to be where it was commanded in the period before
+
+
+class _IdleGains(NamedTuple):
+    """The pid's own feedforward, for the time before homing, when nothing that depends on position can be used."""
+
+    bias: float
+    velocity: float = 0.0
+    acceleration: float = 0.0
+
+
+def _mean_load(model: Model) -> list[float]:
+    """Returns what each axis needs at rest, as a mean over its stroke, which leaves the weight and no cogging."""
+    ranges = np.array([Record.of(axis).output_range for axis in model.axes])
+    positions, (_, rho, _) = np.linspace(*ranges.T, _PLACES), sweep(model, 3)[1]
+    controller = Controller(model)
+    return list(np.mean([controller.run([position], [rho])[0] for position in positions], axis=0).tolist())
+
+
+def _idle_gains(axis: AxisLabels, load: float) -> _IdleGains:
+    """Returns the plain gains for a pid with error-previous-target on, with the load as its bias."""
+    if not axis.record.physical:
+        return _IdleGains(load)
+    plain = gains.plain_gains(axis)
+    of_pid = vendors.pid_gains(plain | {"preview": plain["preview"] - _FREE_PREVIEW}, axis.model)
+    return _IdleGains(load, *of_pid[1:3])
 
 
 def files(request: Request) -> dict[str, bytes]:
-    """The sources get a folder, since halcompile makes a NAME.c of its own."""
-    name, columns = request.name, request.model.columns
-    longest = min([_LONGEST_NAME, *(_HAL_NAME - len(f".{factor}") for factor in request.model.factor_bounds)])
-    if len(name) > longest or name.startswith("hal_") or name.endswith("_"):
-        raise InputError(
-            f"the name {shown(name)} does not suit HAL. Use up to {longest} characters, without hal_ at the "
-            "start or _ at the end."
-        )
+    """Returns the component and its wiring. The sources get a folder, since halcompile makes a NAME.c of its own."""
+    name, model = request.name, request.model
+    require_hal_name(name, model.factor_bounds)
     if not request.has_smoother:
         warnings.warn(
-            "The model does not say how much smoothing suits it, so the component only delays r. A trapezoidal "
-            "planner needs smoothing: give --smooth SECONDS, or train again.",
+            "The model does not say how much smoothing suits it, so with predict off the component only delays r. A "
+            "trapezoidal planner needs smoothing: give --smooth SECONDS, or train again.",
             stacklevel=2,
         )
-        request = replace(request, model=request.model.with_smoothing(0.0))
-    values = {"inputs": axis_names("rho", len(columns)) if columns else []}
+        request = replace(request, model=model.with_smoothing(0.0))
+    values = {
+        "inputs": axis_names("rho", len(model.columns)) if model.columns else [],
+        "idle_gains": [_idle_gains(*pair) for pair in zip(request.axes, _mean_load(model), strict=True)],
+        "is_joint": not model.takes_velocity,
+        "horizon": model.preview - _FREE_PREVIEW,
+        "width": 1 if model.takes_velocity else least_width(model, model.preview - _FREE_PREVIEW),
+        "widest": WIDEST,
+    }
     install = shlex.join(["sudo", "halcompile", "--install", f"{request.out / name}.comp"])
     request.notes.append(f"Read {request.out / name}.hal. To install it:\n  {install}")
     return {
         f"{name}.comp": request.render("component.comp.jinja", **values),
-        f"{name}.hal": request.render("example.hal.jinja", **values),
+        f"{name}.hal": request.render("speed_loop.hal.jinja" if model.takes_velocity else "joints.hal.jinja", **values),
         **{f"{name}_sources/{path}": content for path, content in c.sources(request).items()},
     }

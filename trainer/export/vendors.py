@@ -40,16 +40,22 @@ def _wpilib(gains: Mapping[str, Any], linear: Sequence[float]) -> dict[str, floa
     return {"kS": gains["coulomb"], "kV": linear[1], "kA": linear[2], "kG": gains["offset"]} | load
 
 
+def pid_gains(gains: Mapping[str, Any], model: AxisModel) -> list[float]:
+    """Returns FF0 to FF3 of LinuxCNC's pid, from the plain gains at their preview."""
+    now = advanced([gains[name] for name in LINEAR], gains["preview"] * model.sample_time)
+    of_pid = _on_differences(now[1:] if model.output_kind == "velocity" else now, model.sample_time)
+    if model.commands_position:
+        of_pid[0] += 1
+    return of_pid[:4]
+
+
 def vendor_gains(gains: Mapping[str, Any], model: AxisModel) -> dict[str, dict[str, Any]]:
     """Returns each set from the plain gains at their preview. A position command has no use for WPILib's volts."""
     sample_time, linear = model.sample_time, [gains[name] for name in LINEAR]
     ahead = gains["preview"] * sample_time
-    now, first = advanced(linear, ahead), int(model.output_kind == "velocity")
-    of_pid = _on_differences(now[first:], sample_time)
-    if model.commands_position:
-        of_pid[0] += 1
+    now, of_pid = advanced(linear, ahead), pid_gains(gains, model)
     sets: dict[str, dict[str, Any]] = {
-        "linuxcnc": {f"FF{order}": gain for order, gain in enumerate(of_pid[:4])} | {"bias": gains["offset"]},
+        "linuxcnc": {f"FF{order}": gain for order, gain in enumerate(of_pid)} | {"bias": gains["offset"]},
         "cia402": {"object": _OFFSETS[model.input_kind][1], **dict(zip(LINEAR[:3], now, strict=False))},
     }
     sets["cia402"] |= {"coulomb": gains["coulomb"], "offset": gains["offset"]}

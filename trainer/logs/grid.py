@@ -19,7 +19,7 @@ Row = tuple[int, list[str]]  # its number in the file, and its stripped cells
 
 HEAD_ROWS = 300
 SAMPLE_ROWS = 12
-OVERRUN = "overrun"  # the line that LinuxCNC's halsampler prints where it lost samples
+OVERRUN = "overrun"  # a line that LinuxCNC's halsampler may print where it lost samples
 COMMENT = re.compile(r"(#(?!N/A|[A-Z/0]+[!?])|%|//)+\s*")
 _UNIT = re.compile(
     r"|-|1|%|[\[(].*[\])]|°C?|sec(onds?)?|counts?|inc(rements?)?|ticks|deg|rpm|mm|"
@@ -171,7 +171,8 @@ class Grid:
         if overruns:
             self.warnings.append(
                 f"halsampler lost samples in {len(overruns)} overrun(s), first at {self.noun} {overruns[0]}. The log "
-                "is split at each, and later times leave out what was lost. Give the sampler a greater depth."
+                "is split at each, and later times leave out what was lost. It need not mark every loss, so give the "
+                "sampler a greater depth, and check that the pin sampler.N.overruns stays 0."
             )
         if footer:
             self.warnings.append("Text after the last row of numbers was left out.")

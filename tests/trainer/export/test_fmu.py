@@ -114,6 +114,16 @@ def test_without_a_compiler_it_holds_sources_that_build(tmp_path, monkeypatch):
     assert build(tmp_path / "sources", f"-I{fmpy.__path__[0]}/c-code", "-shared", "-fPIC", *sources).exists()
 
 
+@pytest.mark.parametrize("command", [r"C:\tools\cc -g", r'"C:\my tools\cc" -g', r"C:\my tools\cc"])
+def test_a_compilers_path_keeps_its_backslashes(command, tmp_path, monkeypatch, tool):
+    (tmp_path / command.removesuffix(" -g").strip('"')).write_text(f'#!/bin/sh\nexec {tool("cc")} "$@"')
+    next(tmp_path.iterdir()).chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    monkeypatch.setenv("CC", command)
+    export_model(random_model(), "fmu", "axis", tmp_path)
+    assert any(name.startswith("binaries") for name in zipfile.ZipFile(tmp_path / "axis.fmu").namelist())
+
+
 def test_the_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "fmpy", None)
     with pytest.raises(InputError, match=r"lpvff\[fmu\]"):

@@ -1,18 +1,25 @@
 """The component under halrun, in real time."""
 
-import os
-import re
-import subprocess
-import tempfile
 from pathlib import Path
 
 import numpy as np
 import pytest
 from exports import hostile_model
-from models import VARIETY, adapting, coupled_model, position_model, random_model, relative_error, smooth_inputs, stroke
+from models import (
+    VARIETY,
+    adapting,
+    coupled_model,
+    position_model,
+    random_model,
+    relative_error,
+    smooth_inputs,
+    speed_model,
+    stroke,
+)
 
 from lpvff.runtime import Controller, InputError, Smoother, Status
 from lpvff.trainer import export_model
+from lpvff.trainer.export.predictor import predicted
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("hal")]  # a machine has one HAL
 # HAL's own streamer and sampler round to six decimals.
@@ -51,44 +58,17 @@ FUNCTION(after)
 
 
 @pytest.fixture
-def folder():
-    """As root, rtapi_app runs as another user, who has to reach it."""
-    with tempfile.TemporaryDirectory() as name:
-        Path(name).chmod(0o777)
-        yield Path(name)
-
-
-@pytest.fixture
-def halrun(folder, tool):
-    """Installs the folder's components for one run of these lines."""
-    if os.environ.get("CI") != "true":
-        pytest.skip("it installs modules into LinuxCNC, which it does only with CI=true")
-    modules, as_root = Path("/usr/lib/linuxcnc/modules"), ["sudo"] * bool(os.getuid())
-
+def halrun(folder, with_components, tool):
     def run(lines):
         (folder / "test.hal").write_text("\n".join([*lines, ""]))
-        user = {"RTAPI_UID": str(os.getuid() or 65534), "RTAPI_FIFO_PATH": str(folder / "fifo")}
-        components = list(folder.glob("*.comp"))
-        installed = [modules / f"{path.stem}.so" for path in components]
-        assert not any(path.exists() for path in installed)
-        try:
-            for component in components:  # in one call, the options of the first would hold for the second
-                subprocess.run([*as_root, tool("halcompile"), "--install", component], check=True)
-            command = [tool("halrun"), "-f", "test.hal"]
-            done = subprocess.run(
-                command, cwd=folder, env=os.environ | user, capture_output=True, text=True, timeout=99
-            )
-        finally:
-            subprocess.run([*as_root, "rm", "-f", *installed], check=True)
-        assert done.returncode == 0, done.stdout + done.stderr
-        return done.stdout + done.stderr
+        return with_components([tool("halrun"), "-f", "test.hal"])
 
     return run
 
 
 @pytest.fixture
 def replay(folder, halrun):
-    def run(model, r, rho, enable=1, period=1_000_000, extra_delay=0, measured=None):
+    def run(model, r, rho, enable=1, period=1_000_000, extra_delay=0, measured=None, settings=(), output="u"):
         """u, the setpoints, the flags, and what HAL printed. `measured` has the columns for applied and measured."""
         export_model(model, "linuxcnc", "trial_axis", folder, adapt=measured is not None)
         (folder / "trialtape.comp").write_text(TAPE.replace("FOLDER", str(folder)))
@@ -104,7 +84,10 @@ def replay(folder, halrun):
         def pins(name, count):
             return [f"trial_axis.{name}{i + 1 if count > 1 else ''}" for i in range(count)]
 
-        inputs, outputs = [*pins("r", count), *pins("rho", rho.shape[1])], [*pins("u", count), *pins("setpoint", count)]
+        inputs, outputs = (
+            [*pins("r", count), *pins("rho", rho.shape[1])],
+            [*pins(output, count), *pins("setpoint", count)],
+        )
         printed = halrun(
             [
                 f"loadrt threads name1=servo period1={period}",
@@ -113,6 +96,7 @@ def replay(folder, halrun):
                 *(f"net in{i} trialtape.play{i} {pin}" for i, pin in enumerate(inputs)),
                 *(f"net out{i} trialtape.take{i} {pin}" for i, pin in enumerate(outputs)),
                 *(f"net {pin} trialtape.{pin} trial_axis.{pin}" for pin in ("enable", "status")),
+                *(f"setp trial_axis.{setting}" for setting in settings),
                 *(*adapts, f"setp trial_axis.extra-delay {extra_delay}", "start"),
                 "loadusr -w sh wait.sh",
             ]
@@ -174,15 +158,58 @@ def test_a_wrong_period_is_a_fault(replay):
     assert printed.count("period is 2000000 ns, and must be 1000000 ns") == 1
 
 
-@pytest.mark.parametrize("make", [hostile_model, coupled_model, lambda **safety: adapting(position_model(**safety))])
-def test_the_example_loads_beside_motion_and_names_stay_text(make, folder, halrun):
-    export_model(make(smoothing=0.01), "linuxcnc", "trial_axis", folder)
-    machine = ["trivkins", "tpmod", "homemod", "motmod servo_period_nsec=1000000 num_joints=3", "pid num_chan=3"]
-    lines = [*(f"loadrt {module}" for module in machine), (folder / "trial_axis.hal").read_text(), "show sig"]
-    assert re.search(r"<== trial_axis.setpoint1?\s+==> pid.0.command|==> pid.0.command\s+<== trial_axis", halrun(lines))
+@pytest.mark.parametrize(("name", "width"), [("physics_and_network", 1), ("coupled", 32)])
+def test_with_predict_the_setpoint_is_one_period_old(name, width, replay):
+    model = random_model(**VARIETY[name], smoothing=0.01) if name in VARIETY else coupled_model(smoothing=0.01)
+    r, rho = (np.concatenate([x[:1], x]) for x in smooth_inputs(model))
+    u, setpoints, _, _ = replay(model, r, rho, settings=["predict true", f"predict-width {width}"])
+    controller, ahead = Controller(model), r[0] + predicted(r - r[0], model.preview - 1, width)
+    expected = [
+        controller.step(each.tolist(), *point) if r.ndim == 1 else controller.step(each, point)
+        for each, point in zip(ahead, rho, strict=True)
+    ]
+    assert np.array_equal(setpoints[1:], r[:-1]) and relative_error(u[1:], expected[1:]) < 1e-3
 
 
-@pytest.mark.parametrize("name", ["a" * 35, "hal_axis", "axis_"])
+@pytest.mark.parametrize("width", [1, 2, 9])
+def test_the_predictor_is_exact_at_a_constant_acceleration(width):
+    k = np.arange(100.0)
+    np.testing.assert_allclose(predicted(k**2 + 3 * k, 4, width)[40:], ((k + 4) ** 2 + 3 * (k + 4))[40:])
+
+
+def test_the_bias_does_not_jump_at_a_start_or_a_stop_and_holds_the_load_after_a_fault(replay):
+    model, r, rho = random_model(smoothing=0.01), stroke(), np.full((700, 1), 0.5)
+    r, rho, enable = np.append(r, np.full(300, r[-1])), np.vstack([rho, rho[:300]]), np.arange(1000) // 20 % 45 != 0
+    settings = ["predict true", "idle-bias 7"]
+    bias, *_ = replay(model, r, rho, enable, settings=settings, output="bias")
+    np.testing.assert_allclose(bias[:25], 7)
+    assert np.ptp(bias[890:930]) < 1e-6 * np.ptp(bias)
+    rho[350:] = np.nan
+    bias, setpoints, flags, _ = replay(model, r, rho, settings=settings, output="bias")
+    assert int(flags[360]) & Status.FAULT and np.allclose(bias[360:], 7) and np.array_equal(setpoints[2:], r[1:-1])
+
+
+MACHINE = ["trivkins", "tpmod", "homemod", "motmod servo_period_nsec=1000000 num_joints=3", "pid num_chan=3"]
+
+
+@pytest.mark.parametrize(
+    "make", [hostile_model, coupled_model, speed_model, lambda **safety: adapting(position_model(**safety))]
+)
+def test_the_wiring_loads_beside_motion_with_the_longest_name_and_names_stay_text(make, folder, halrun):
+    name = "a" * 31
+    export_model(make(smoothing=0.01), "linuxcnc", name, folder)
+    lines = [*(f"loadrt {module}" for module in MACHINE), (folder / f"{name}.hal").read_text(), "show sig"]
+    assert f"{name}-drive" in halrun(lines)
+
+
+def test_the_wiring_of_the_released_component_still_runs(folder, halrun):
+    export_model(random_model(smoothing=0.01), "linuxcnc", "trial_axis", folder)
+    wiring = Path(__file__).with_name("released.hal").read_text()
+    lines = [*(f"loadrt {module}" for module in MACHINE), wiring, "sets trial_axis-measured 0.25", "start"]
+    assert "\n0.25\n" in "\n" + halrun([*lines, "loadusr -w sleep 0.3", "gets trial_axis-reported"])
+
+
+@pytest.mark.parametrize("name", ["a" * 32, "hal_axis", "axis_", "pid", "gantry", "motion"])
 def test_a_name_must_suit_hal(name, tmp_path):
     with pytest.raises(InputError, match="does not suit HAL"):
         export_model(random_model(smoothing=0.01), "linuxcnc", name, tmp_path)

@@ -1,4 +1,4 @@
-"""ROS 2 bags: a bag's folder, or one of its MCAP or SQLite files. Fields are named as PlotJuggler names them."""
+"""ROS 2 bags: a bag's folder, or one of its MCAP or SQLite files."""
 
 import io
 import re
@@ -16,18 +16,15 @@ import numpy as np
 
 from lpvff.runtime.errors import InputError, optional_module, shown
 from lpvff.runtime.files import read_text
+from lpvff.trainer.logs.formats.ros_messages import Steps, fields_of, joints_of, number_in, stamp_of
 from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Column, Table, Values, require_size, require_width
 from lpvff.trainer.logs.unpacking import BLOCK, blocks_of, require_modest
 
 _METADATA = "metadata.yaml"
 _SAMPLED = 200  # messages of each topic that are looked at for its fields
-_LONGEST_ARRAY = 64  # a longer one is an image or a scan
 _SAME_EPOCH = 10**9  # ns
 _MCAP_MAGIC, _MCAP_CHUNK = b"\x89MCAP0\r\n", 6
-
-# The way to a number: attributes, indices, and (attribute, joint) for the entry that a list of names points to.
-Steps = tuple[str | int | tuple[str, str], ...]
 
 
 def is_bag(path: Path) -> bool:
@@ -70,46 +67,11 @@ def _unpacked_sizes(files: Sequence[Path], packs_messages: bool) -> Iterator[int
                     yield from _unpacked(io.BytesIO(message), "zstd")
 
 
-def _fields(
-    value: Any, path: str, steps: Steps, joints: tuple[str, list[str]], store: Any
-) -> Iterator[tuple[str, Steps]]:
-    """The name of each number in a message, and the way to it. `joints` are the message's names, and their field."""
-    if isinstance(value, (int, float)):
-        yield path, steps
-    elif hasattr(value, "__msgtype__"):
-        for name, _ in store.fielddefs[value.__msgtype__][1]:
-            if name not in ("header", "layout"):
-                yield from _fields(getattr(value, name), f"{path}/{name}", (*steps, name), joints, store)
-    elif isinstance(value, np.ndarray) and len(value) == len(joints[1]):
-        record, _, leaf = path.rpartition("/")
-        yield from ((f"{record}/{joint}/{leaf}", (*steps, (joints[0], joint))) for joint in joints[1])
-    elif isinstance(value, (np.ndarray, list)) and len(value) <= _LONGEST_ARRAY:
-        for i, item in enumerate(value.tolist() if isinstance(value, np.ndarray) else value):
-            yield from _fields(item, f"{path}[{i}]", (*steps, i), joints, store)
-
-
-def _joints(message: Any) -> tuple[str, list[str]]:
-    named = ((key, getattr(message, key, None)) for key in ("name", "joint_names"))
-    return next(((key, names) for key, names in named if isinstance(names, list) and names), ("", []))
-
-
-def _number(message: Any, steps: Steps) -> float:
-    """NaN if this message lacks it, as when several nodes publish their own joints on one topic."""
-    value = message
-    try:
-        for step in steps:
-            if isinstance(step, tuple):
-                step = getattr(message, step[0]).index(step[1])
-            value = getattr(value, step) if isinstance(step, str) else value[step]
-    except (IndexError, ValueError):
-        return np.nan
-    return float(value)
-
-
-def _stamp(message: Any) -> int:
-    """In ns, and 0 if there is none."""
-    stamp = getattr(getattr(message, "header", None), "stamp", None)
-    return int(stamp.sec) * 10**9 + int(stamp.nanosec) if stamp else 0
+def _converted(times: Values, recorded: Values, stamps: Values) -> Values:
+    """Returns times of the recorder on the clock of a topic's stamps, and at the mean rate beyond its messages."""
+    inside, rate = np.clip(times, recorded[0], recorded[-1]), np.ptp(stamps) / max(np.ptp(recorded), 1)
+    since = np.interp(inside - recorded[0], recorded - recorded[0], stamps - stamps[0]) + (times - inside) * rate
+    return np.asarray(stamps[0] + np.round(since).astype(np.int64))
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,20 +80,26 @@ class _Topic:
     connections: list[Any]
     fields: dict[str, Steps]
     lag: int | None  # from a message's stamp to its recording; None if it has no stamps
+    is_known: bool  # whether its messages can be decoded
 
 
 class _Bag:
     def __init__(self, reader: Any) -> None:
         self._reader, self.warnings = reader, list[str]()
-        known = {
-            name: info.connections for name, info in reader.topics.items() if info.msgtype in reader.typestore.fielddefs
-        }
-        unknown = [name for name in reader.topics if name not in known]
-        self.remark = f"The bag does not define the types of {shown(unknown)}. Record it as MCAP." * bool(unknown)
-        topics = [topic for name, connections in known.items() if (topic := self._sampled(name, connections)).fields]
+        topics = [self._sampled(name, info.connections) for name, info in reader.topics.items()]
+        unknown = [topic.name for topic in topics if not topic.is_known]
+        self.remark = ""
+        if unknown:
+            self.remark = (
+                f"The bag does not define the types of {shown(unknown)}, or its messages do not fit them. Record it "
+                "as MCAP."
+            )
+        topics = [topic for topic in topics if topic.fields]
         # Stamps of a simulation, or of a board without a date, are moved to the recorder's clock, all by the same time.
+        self._stamped = [topic for topic in topics if topic.lag is not None]
         lags = [topic.lag for topic in topics if topic.lag is not None]
         self._shift = min(lags, key=abs) if lags and min(map(abs, lags)) > _SAME_EPOCH else 0
+        self._pace: tuple[Values, Values] | None = None  # the times of recording of one topic, and its stamps
         self.columns, self._sources = list[Column](), list[tuple[_Topic, Steps]]()
         for topic in topics:
             clock = len(self.columns)
@@ -140,37 +108,59 @@ class _Bag:
             self._sources += [(topic, steps) for steps in ((), *topic.fields.values())]
             require_width(len(self.columns))
 
-    def _messages(self, connections: list[Any]) -> Iterator[tuple[int, Any]]:
-        for connection, recorded, raw in self._reader.messages(connections):
-            yield recorded, self._reader.deserialize(raw, connection.msgtype)
-
     def _sampled(self, name: str, connections: list[Any]) -> _Topic:
-        fields, stamps, lags = dict[str, Steps](), [], []
-        for recorded, message in islice(self._messages(connections), _SAMPLED):
-            fields |= dict(_fields(message, name, (), _joints(message), self._reader.typestore))
+        """Returns a topic with the fields of its first messages. One that cannot be decoded must not spoil the bag."""
+        fields, stamps, lags, is_known = dict[str, Steps](), [], [], True
+        for connection, recorded, raw in islice(self._reader.messages(connections), _SAMPLED):
+            try:
+                message = self._reader.deserialize(raw, connection.msgtype)
+            except Exception:  # the library raises many kinds, by where the bytes stop fitting the definition
+                is_known = False
+                break
+            fields |= dict(fields_of(message, name, (), joints_of(message), self._reader.typestore))
             require_width(len(fields))
-            stamps.append(_stamp(message))
+            stamps.append(stamp_of(message))
             lags.append(recorded - stamps[-1])
-        return _Topic(name, connections, fields, min(lags) if len(set(stamps)) > 1 else None)
+        return _Topic(name, connections, fields, min(lags) if len(set(stamps)) > 1 else None, is_known)
+
+    def _read_topic(self, topic: _Topic, wanted: Sequence[Steps]) -> tuple[Values, list[Values]]:
+        """Returns the times of a topic's messages, and the wanted numbers."""
+        stated = sum(connection.msgcount for connection in topic.connections)
+        require_size([stated], topic.name)
+        recorded, stamps, numbers = array("q"), array("q"), [array("d") for _ in wanted]
+        for connection, time, raw in self._reader.messages(topic.connections):
+            message = self._reader.deserialize(raw, connection.msgtype)
+            recorded.append(time)
+            stamps.append(stamp_of(message) + self._shift)
+            for steps, values in zip(wanted, numbers, strict=True):
+                values.append(number_in(message, steps))
+        if len(recorded) < stated:
+            raise InputError(
+                f"is damaged: {len(recorded)} of the {stated} messages of {shown(topic.name)} can be read. "
+                "`ros2 bag reindex` or `mcap recover` may save them."
+            )
+        if topic.lag is not None:
+            self._pace = self._pace or (np.array(recorded), np.array(stamps))
+        times = self._on_stamps_clock(np.array(recorded)) if topic.lag is None else np.array(stamps)
+        return times, [np.array(values) for values in numbers]
+
+    def _on_stamps_clock(self, recorded: Values) -> Values:
+        """Returns times of recording as the stamps count them. A simulation's clock runs at a rate of its own."""
+        if not self._shift:
+            return recorded
+        if not self._pace:
+            self._read_topic(max(self._stamped, key=lambda topic: topic.connections[0].msgcount), [])
+        assert self._pace
+        return _converted(recorded, *self._pace)
 
     def read(self, indices: Sequence[int]) -> list[Values]:
         loaded: dict[int, Values] = {}
-        topics = list(dict.fromkeys(self._sources[i][0] for i in indices))
+        topics = sorted(dict.fromkeys(self._sources[i][0] for i in indices), key=lambda topic: topic.lag is None)
         for topic in topics:
-            stated = sum(connection.msgcount for connection in topic.connections)
-            require_size([stated], topic.name)
             own = {i: steps for i in indices for source, steps in [self._sources[i]] if source is topic}
-            times, numbers = array("q"), {i: array("d") for i, steps in own.items() if steps}
-            for recorded, message in self._messages(topic.connections):
-                times.append(recorded if topic.lag is None else _stamp(message) + self._shift)
-                for i, values in numbers.items():
-                    values.append(_number(message, own[i]))
-            if len(times) < stated:
-                raise InputError(
-                    f"is damaged: {len(times)} of the {stated} messages of {shown(topic.name)} can be read. "
-                    "`ros2 bag reindex` or `mcap recover` may save them."
-                )
-            loaded |= {i: np.array(numbers.get(i, times)) for i in own}
+            fields = {i: steps for i, steps in own.items() if steps}
+            times, numbers = self._read_topic(topic, list(fields.values()))
+            loaded |= dict.fromkeys(own, times) | dict(zip(fields, numbers, strict=True))
         unstamped = [topic.name for topic in topics if topic.lag is None]
         if 0 < len(unstamped) < len(topics):
             self.warnings.append(
