@@ -32,7 +32,7 @@ class _IdleGains(NamedTuple):
 def _mean_load(model: Model) -> list[float]:
     """Returns what each axis needs at rest, as a mean over its stroke, which leaves the weight and no cogging."""
     ranges = np.array([Record.of(axis).output_range for axis in model.axes])
-    positions, (_, rho, _) = np.linspace(*ranges.T, _PLACES), sweep(model, 3)[1]
+    positions, (_, rho, _) = np.linspace(ranges[:, 0], ranges[:, 1], _PLACES), sweep(model, 3)[1]
     controller = Controller(model)
     return list(np.mean([controller.run([position], [rho])[0] for position in positions], axis=0).tolist())
 

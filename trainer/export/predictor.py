@@ -21,7 +21,7 @@ WIDEST = 32  # samples in each average
 def predicted(r: Array, horizon: int, width: int) -> Array:
     """Returns the component's prediction of references that start from rest at zero, `horizon` samples ahead."""
     for _ in range(AVERAGES):
-        r = lfilter(np.full(width, 1 / width), 1, r, axis=0)
+        r = lfilter([1 / width] * width, [1], r, axis=0)
     lead, spread = horizon + AVERAGES * (width - 1) / 2, AVERAGES * (width**2 - 1) / 12
     velocity = np.diff(r, axis=0, prepend=0)
     return np.asarray(r + lead * velocity + (lead * (lead + 1) - spread) / 2 * np.diff(velocity, axis=0, prepend=0))

@@ -36,7 +36,7 @@ class Pid:
 
 
 # The number of each kind in axis.h, the pid's gains, and a limit that a fast move reaches.
-DRIVES = {"force": (0, Pid(45, 900, 0.8), 90), "velocity": (1, Pid(60, 0, 0), 150), "position": (2, Pid(0, 0, 0), 0)}
+DRIVES = {"force": (0, Pid(45, 900, 0.8), 90), "velocity": (1, Pid(60, 0, 0), 100), "position": (2, Pid(0, 0, 0), 0)}
 
 
 class Axis:
