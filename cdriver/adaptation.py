@@ -11,7 +11,7 @@ STATE_SIZE: int = lib.LPVFF_ADAPTATION_STATE
 
 
 class Part(NamedTuple):
-    """lpvff_part, field by field."""
+    """Mirrors the C struct lpvff_part, field by field."""
 
     first_entry: int
     entry_count: int
@@ -20,7 +20,7 @@ class Part(NamedTuple):
 
 
 class PackedAdaptation(NamedTuple):
-    """lpvff_adaptation, without its count and its place in the state."""
+    """Mirrors the C struct lpvff_adaptation, without its count and its place in the state."""
 
     parts: Sequence[Part]
     entries: Sequence[Entry]
@@ -41,11 +41,11 @@ class PackedAdaptation(NamedTuple):
 
     @property
     def history_size(self) -> int:
-        """The last u, the present reference, and the delay line that gives that."""
+        """Returns the number of doubles that hold the last u, the present reference and its delay line."""
         return 2 + self.preview
 
     def check(self, values: int, differences: int) -> None:
-        """`values` is the length of the terms' table."""
+        """Checks the indices against the terms' table, which has `values` entries."""
         require(
             0 < self.count_of_factors <= lib.LPVFF_FACTORS and self.preview >= 0 and differences > 1, "these factors"
         )

@@ -12,7 +12,7 @@ DIFFERENCES = 3  # that it reads of each joint
 
 
 class PackedLink(NamedTuple):
-    """lpvff_link, field by field."""
+    """Mirrors the C struct lpvff_link, field by field."""
 
     axis: int
     azimuth: Sequence[float]
@@ -23,7 +23,7 @@ class PackedLink(NamedTuple):
 
 
 class PackedChain(NamedTuple):
-    """lpvff_chain, without its count."""
+    """Mirrors the C struct lpvff_chain, without its count."""
 
     links: Sequence[PackedLink] = ()
     per_turn: float = 0.0
@@ -35,7 +35,7 @@ class PackedChain(NamedTuple):
         require(len(joints) == len(self.links) <= lib.LPVFF_MAX_AXES and joints <= set(range(axes)), "these links")
 
     def forces(self, differences: Array) -> Array:
-        """(N, axes) from (N, axes, 3) differences. They are zero for an axis that is no joint."""
+        """Returns the (N, axes) joint torques for (N, axes, 3) differences. They are zero for an axis that is no joint."""
         (count, axes), links = differences.shape[:2], ffi.new("lpvff_link[]", list(self.links))
         self.check(axes)
         chain, forces = ffi.new("lpvff_chain *", (len(links), links, *self[1:])), np.zeros((count, axes))

@@ -37,7 +37,7 @@ def _padded_zeros(widths: Sequence[int]) -> Array:
 
 
 class PackedFunction:
-    """Dense layers, after an optional Chebyshev basis.
+    """The dense layers that C evaluates, after an optional Chebyshev basis.
 
     Each layer is (inputs + 1, outputs), with the biases in its last row. `exponents` is
     (terms, features); without it the first layer reads the features themselves.
@@ -78,7 +78,7 @@ class PackedFunction:
 
     @cached_property
     def transposed(self) -> Array:
-        """All layers but the first, backwards and without biases: the backward pass."""
+        """Returns the weights for the backward pass: all layers but the first, transposed and without biases."""
         widths = self.widths[:0:-1]
         flat = _padded_zeros(widths)
         for view, layer in zip(_padded_views(flat, widths), self.layers[:0:-1], strict=True):
@@ -90,7 +90,7 @@ class PackedFunction:
         return np.concatenate([view.ravel() for view in _padded_views(flat, self.widths)])
 
     def work(self) -> object:
-        """Scratch memory for one kernel call. Each call has its own, so that threads can share `self`."""
+        """Returns scratch memory for one kernel call. Each call has its own, so that threads can share `self`."""
         size = lib.lpvff_work_size(self.struct)
         return pointer(aligned_zeros(size), size, writable=True)
 

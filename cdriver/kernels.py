@@ -11,7 +11,7 @@ from lpvff.cdriver.library import BUILD, MAX_ORDER, PAD, Array, aligned_zeros, p
 
 
 class Samples(NamedTuple):
-    """What the coefficient function reads, and what its outputs multiply."""
+    """The features that the coefficient function reads, and the differences that its outputs multiply."""
 
     features: Array  # (N, features)
     y: Array  # (N, na) differences of the output
@@ -48,7 +48,7 @@ def drive(function: PackedFunction, samples: Samples, out: Array, gains: Array) 
 
 
 def simulate(gains: Array, signal: Array, state: Array, out: Array | None = None) -> Array:
-    """B⁻¹ signal from the given state: (N, nb) differences, the output itself first."""
+    """Filters the signal by B⁻¹ from the given state. Returns (N, nb) differences, with the output itself first."""
     count = len(signal)
     table, nb = _gains(gains, count)
     out = np.empty((count, nb)) if out is None else out
@@ -59,7 +59,7 @@ def simulate(gains: Array, signal: Array, state: Array, out: Array | None = None
 
 
 def simulate_constant(b: Sequence[float], signal: Array, state: Array) -> Array:
-    """B⁻¹ signal for constant b_1 and up: the (N,) output alone."""
+    """Filters the signal by a B⁻¹ with constant coefficients b_1 and up, and returns the (N,) output."""
     sums, out = np.cumsum([1.0, *b]), np.array(signal, dtype=np.float64)
     table, nb = _gains(np.array([[1.0, *sums[:-1]]]) / sums[-1], 1)
     BUILD.constant(table, nb, pointer(out, len(out), writable=True), len(out), pointer(state, nb - 1))
@@ -76,12 +76,12 @@ def adjoint(gains: Array, signal: Array) -> Array:
 
 
 def row_buffer(count: int, width: int) -> Array:
-    """Room for `rows` to write blocks of up to `count` rows."""
+    """Returns a buffer in which `rows` can write blocks of up to `count` rows."""
     return aligned_zeros(count * width + PAD)
 
 
 def rows(function: PackedFunction, samples: Samples, buffer: Array, width: int) -> Array:
-    """The gradient of A y + c − B u by the weights at each sample: an (N, width) view of `buffer`."""
+    """Returns the gradient of A y + c − B u by the weights at each sample: an (N, width) view of `buffer`."""
     count = len(samples.y)
     require(width >= function.size and len(buffer) >= count * width + PAD, "a buffer this small")
     BUILD.rows(
@@ -96,7 +96,7 @@ def rows(function: PackedFunction, samples: Samples, buffer: Array, width: int) 
 
 
 def gradient(function: PackedFunction, samples: Samples, factors: Array) -> Array:
-    """`factors @ rows`, without forming the rows."""
+    """Returns `factors @ rows`, without forming the rows."""
     total = aligned_zeros(len(function.weights))
     BUILD.gradient(
         function.struct,

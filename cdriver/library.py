@@ -41,14 +41,14 @@ def padded(width: int) -> int:
 
 
 def aligned_zeros(size: int) -> Array:
-    """Zeros that start on a cache line, so that no vector straddles two."""
+    """Returns zeros that start on a cache line, so that no vector straddles two."""
     buffer = np.zeros(size + PAD)
     skip = -int(ffi.cast("uintptr_t", ffi.from_buffer(buffer))) % 64 // 8
     return buffer[skip : skip + size]
 
 
 def pointer(array: Array, *shape: int, writable: bool = False) -> Any:
-    """A C pointer to `array`, which must be contiguous float64 of exactly this shape."""
+    """Returns a C pointer to `array`, which must be contiguous float64 of exactly this shape."""
     if array.shape != shape or array.dtype != np.float64 or not array.flags.c_contiguous:
         raise ValueError(f"expected contiguous float64 of shape {shape}, got {array.dtype} {array.shape}")
     return ffi.from_buffer(_DOUBLES, array, writable)

@@ -24,21 +24,21 @@ UNMIXED = -1
 
 
 class Friction(NamedTuple):
-    """lpvff_friction, field by field."""
+    """Mirrors the C struct lpvff_friction, field by field."""
 
     rounding: float = 0.0
     sliding: float = 1.0
     per_speed: float = 0.0
 
     def states(self, travel: Array, first: float = 0.0) -> Array:
-        """The state after each sample's `travel`, which is in widths."""
+        """Returns the state after each sample's `travel`, which is in widths."""
         states = np.array(travel, dtype=np.float64)
         lib.lpvff_remember_all(ffi.new("lpvff_friction *", self), first, pointer(states, len(states)), len(states))
         return states
 
 
 class PackedSignal(NamedTuple):
-    """lpvff_signal, field by field."""
+    """Mirrors the C struct lpvff_signal, field by field."""
 
     source: int
     mix: int
@@ -54,7 +54,7 @@ class PackedSignal(NamedTuple):
 
 
 class Command(NamedTuple):
-    """lpvff_command, field by field."""
+    """Mirrors the C struct lpvff_command, field by field."""
 
     is_position: int = 0
     preview: int = 0
@@ -67,7 +67,7 @@ class Command(NamedTuple):
 
 
 class PackedAxis(NamedTuple):
-    """lpvff_axis, without the counts that follow from the rest."""
+    """Mirrors the C struct lpvff_axis, without the counts that follow from the rest."""
 
     na: int
     nb: int
@@ -94,7 +94,7 @@ class PackedAxis(NamedTuple):
 
     @property
     def term_inputs(self) -> int:
-        """The length of the terms' table before its first operation."""
+        """Returns the length of the terms' table before its first operation."""
         return 1 + self.features + len(self.memories)
 
     @property
@@ -132,7 +132,7 @@ class PackedAxis(NamedTuple):
 
 
 class PackedModel(NamedTuple):
-    """lpvff_model, field by field."""
+    """Mirrors the C struct lpvff_model, field by field."""
 
     axes: Sequence[PackedAxis]
     differences: int
@@ -144,12 +144,12 @@ class PackedModel(NamedTuple):
 
     @property
     def held(self) -> int:
-        """The columns and the chain's forces, which follow the differences in the history."""
+        """Returns the number of measured columns and chain forces, which follow the differences in the history."""
         return self.columns + len(self.axes) * bool(self.chain.links)
 
     @property
     def history_starts(self) -> list[int]:
-        """Where each axis has its own part, and then where the last one ends."""
+        """Returns where each axis' part of the history starts, and then where the last one ends."""
         sizes = (sum(axis.history_sizes(self.differences)) for axis in self.axes)
         return list(accumulate(sizes, initial=len(self.axes) * self.differences + self.held))
 
@@ -159,7 +159,7 @@ class PackedModel(NamedTuple):
 
     @property
     def adaptation_starts(self) -> list[tuple[int, int]]:
-        """Where the adaptation of each axis starts in the history and in the filter, and then the whole sizes."""
+        """Returns where the adaptation of each axis starts in the history and in the filter, and then the whole sizes."""
         starts = [(self.history_starts[-1], self.filter_starts[-1])]
         for own in (axis.adaptation for axis in self.axes):
             starts.append((starts[-1][0] + own.history_size, starts[-1][1] + STATE_SIZE) if own else starts[-1])

@@ -11,7 +11,7 @@ AVERAGES: int = lib.LPVFF_AVERAGES
 
 
 class Smoothing(NamedTuple):
-    """lpvff_smoothing, field by field."""
+    """Mirrors the C struct lpvff_smoothing, field by field."""
 
     axes: int
     width: int
@@ -25,7 +25,7 @@ class Smoothing(NamedTuple):
 
     @property
     def delay(self) -> int:
-        """Samples from the planner's reference to the setpoint."""
+        """Returns the delay in samples from the planner's reference to the setpoint."""
         return AVERAGES * (self.width - 1) // 2 + self.preview
 
 
@@ -40,7 +40,7 @@ class PackedSmoother:
         self.handle: Any = ffi.new("lpvff_smoother *", {"sizes": sizes, "state": self._state})
 
     def run(self, r: Array) -> tuple[Array, int]:
-        """The setpoints for (N, axes) `r`, and every flag that was raised."""
+        """Returns the setpoints for (N, axes) `r`, and every flag that was raised."""
         shape = len(r), self.handle.sizes.axes
         setpoints = np.empty(shape)
         return setpoints, lib.lpvff_smoother_run(self.handle, pointer(r, *shape), len(r), pointer(setpoints, *shape))

@@ -70,7 +70,7 @@ class _Instance:
 
     @property
     def differences(self) -> Array:
-        """(axes, differences)"""
+        """Returns a view of the stored (axes, differences) of the references."""
         count, each = len(self.model.axes), self.model.differences
         return self.arrays[1][: count * each].reshape(count, each)
 
@@ -86,14 +86,16 @@ class _Instance:
         return _Part(command, lagged, lines, *np.split(own, [axis.nb, axis.nb + len(axis.memories)]))
 
     def origin(self, index: int, signal: PackedSignal) -> tuple[tuple[float, ...], int]:
-        """Weights on the references and the order of their difference, or no weights and an index into `held`."""
+        """Returns where a signal comes from: weights on the references and the order of their difference, or no weights
+        and an index into `held`.
+        """
         count, (axis, order) = len(self.model.axes), divmod(signal.source, self.model.differences)
         if signal.mix != UNMIXED:
             return tuple(self.model.axes[index].mixes[signal.mix :][:count]), order
         return (tuple(np.eye(count)[axis]), order) if axis < count else ((), signal.source - self.differences.size)
 
     def present(self, index: int, signal: PackedSignal) -> float:
-        """What the signal would read now."""
+        """Returns what the signal would read now."""
         weights, at = self.origin(index, signal)
         return float(self.differences[:, at] @ weights if weights else self.held[at])
 
@@ -171,7 +173,7 @@ class Stepper:
 
     @property
     def factors(self) -> list[float]:
-        """Those of all axes, in turn."""
+        """Returns the adaptation's factors of all axes, in turn."""
         values = ffi.new("double[]", self._current.model.factor_count)
         if len(values):
             lib.lpvff_controller_get_factors(self.handle, values)
@@ -194,7 +196,7 @@ class Stepper:
             raise TypeError(f"adapt takes {len(model.axes)} inputs and outputs")
 
     def replay(self, r: Array, rho: Array, applied: Array, y: Array, u: Array) -> None:
-        """As `run`, and after each step adapts to that row of the (N, axes) `applied` and `y`."""
+        """Steps as `run` does, and after each step adapts to that row of the (N, axes) `applied` and `y`."""
         count, model = len(r), self._current.model
         require(model.factor_count > 0, "a model without adaptation")
         ahead, *measured, inputs = (pointer(x, count, len(model.axes)) for x in (r, applied, y, u))
@@ -202,7 +204,7 @@ class Stepper:
 
     @property
     def state(self) -> Array:
-        """All that the next step depends on, as one vector. Zeros are the state after a reset."""
+        """Returns all that the next step depends on, as one vector. Zeros are the state after a reset."""
         return np.concatenate(self._current.arrays, dtype=np.float64)
 
     @state.setter

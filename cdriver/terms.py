@@ -13,7 +13,7 @@ WASHOUT: int = lib.LPVFF_WASHOUT  # and of one that does so through the washout
 
 
 class Operation(NamedTuple):
-    """lpvff_operation: first · x[a] · x[b] + second · x[c] · x[d], through tanh if it `saturates`."""
+    """Mirrors the C struct lpvff_operation: first · x[a] · x[b] + second · x[c] · x[d], through tanh if it `saturates`."""
 
     first: float
     a: int
@@ -25,7 +25,7 @@ class Operation(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """lpvff_entry, field by field."""
+    """Mirrors the C struct lpvff_entry, field by field."""
 
     weight: float
     value: int
@@ -33,14 +33,14 @@ class Entry(NamedTuple):
 
 
 class Line(NamedTuple):
-    """lpvff_line, field by field."""
+    """Mirrors the C struct lpvff_line, field by field."""
 
     value: int
     length: int
 
 
 class PackedTerms(NamedTuple):
-    """lpvff_terms. The table starts with 1, the features, and each friction state as it was a sample ago."""
+    """Mirrors the C struct lpvff_terms. Its table starts with 1, the features, and each friction state of a sample ago."""
 
     operations: Sequence[Operation] = ()
     entries: Sequence[Entry] = ()
@@ -52,7 +52,7 @@ class PackedTerms(NamedTuple):
         return [*(entry.weight for entry in self.entries), *self.taps]
 
     def check(self, inputs: int, na: int) -> None:
-        """`inputs` is the length of the table before the first operation."""
+        """Checks all indices. `inputs` is the length of the table before the first operation."""
         size = inputs + len(self.operations)
         require(size <= MAX_VALUES, "this many terms")
         for known, op in enumerate(self.operations, inputs):

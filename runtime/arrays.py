@@ -10,7 +10,10 @@ from lpvff.runtime.errors import InputError
 
 
 def as_floats(values: ArrayLike, name: str) -> Array:
-    """Masked entries become NaN, and integers are converted before any arithmetic can wrap them."""
+    """Returns the values as doubles.
+
+    Masked entries become NaN, and integers are converted before any arithmetic can wrap them.
+    """
     try:
         if np.iscomplexobj(values):
             raise TypeError("they are complex")
@@ -22,7 +25,7 @@ def as_floats(values: ArrayLike, name: str) -> Array:
 
 
 def as_references(r: ArrayLike, axes: int) -> Array:
-    """(N, axes). That of one axis may come flat."""
+    """Returns r as an (N, axes) array. The reference of a single axis may be given flat."""
     array = as_floats(r, "r")
     if array.shape[1:] != (axes,) and (array.ndim, axes) != (1, 1):
         wanted = "one dimension" if axes == 1 else f"a column for each of the {axes} axes"
@@ -31,7 +34,7 @@ def as_references(r: ArrayLike, axes: int) -> Array:
 
 
 def as_columns(rho: ArrayLike | None, names: Sequence[str], count: int | None = None) -> Array:
-    """(N, len(names)). Without a `count`, one sample may come as a number or a flat sequence."""
+    """Returns ρ as an (N, len(names)) array. Without a `count`, one sample may be a number or a flat sequence."""
     array = np.empty((1 if count is None else count, 0)) if rho is None else as_floats(rho, "rho")
     if array.ndim == 1:
         array = array[None] if count is None and len(names) != 1 else array[:, None]

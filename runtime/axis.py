@@ -51,12 +51,12 @@ class Structure:
 
     @property
     def names(self) -> list[str]:
-        """The coefficient function's outputs."""
+        """Returns the names of the coefficient function's outputs."""
         return [f"a{i}" for i in range(self.na)] + [f"b{i}" for i in range(1, self.nb)] + ["c"] * self.offset
 
     @property
     def b(self) -> slice:
-        """Where b_1 and up stand among the outputs."""
+        """Returns where b_1 and up stand among the outputs."""
         return slice(self.na, self.na + self.nb - 1)
 
     def per_sample(self, sample_time: float) -> Array:
@@ -67,7 +67,10 @@ class Structure:
 
 @dataclass(frozen=True, eq=False)
 class AxisModel:
-    """`function` gives physical units. `record` tells how it was trained."""
+    """The controller of one axis.
+
+    Its `function` gives coefficients in physical units, and its `record` tells how it was trained.
+    """
 
     sample_time: float
     structure: Structure
@@ -113,12 +116,12 @@ class AxisModel:
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The measured scheduling columns, in the order in which `rho` holds them."""
+        """Returns the measured scheduling columns, in the order in which `rho` holds them."""
         return measured_columns(self.signals)
 
     @cached_property
     def inputs(self) -> tuple[Signal, ...]:
-        """The signals that `function` reads, which come first. The others are for the terms alone."""
+        """Returns the signals that `function` reads, which come first. The others are for the terms alone."""
         ends = np.cumsum([signal.width for signal in self.signals])
         return self.signals[: np.searchsorted(ends, self.function.pack().features, "right")]
 
@@ -128,16 +131,16 @@ class AxisModel:
 
     @property
     def needs_homing(self) -> bool:
-        """Whether a signal depends on where the encoder has its zero."""
+        """Returns whether a signal depends on where the encoder has its zero."""
         return any(signal.reads_position for signal in self.signals)
 
     @property
     def size(self) -> int:
-        """The number of weights, without those of a chain."""
+        """Returns the number of weights, without those of a chain."""
         return self.function.size + sum(1 + len(term.taps) for term in self.terms)
 
     def outputs(self, values: Array) -> Array:
-        """(N, signals) values of the scheduling signals to (N, coefficients), in physical units.
+        """Returns the (N, coefficients) in physical units, for (N, signals) values of the scheduling signals.
 
         Each row is a frozen operating point, at which no friction state changes, and c includes the terms' force.
         The coupling is left out.
@@ -152,18 +155,18 @@ class AxisModel:
 
     @property
     def differences(self) -> int:
-        """How many of each reference it reads, from the 0th."""
+        """Returns how many differences of each reference the axis reads, counted from the 0th."""
         least = 2 if self.commands_position or self.output_kind == "velocity" else 1
         least = DIFFERENCES if self.adaptation else least
         return max([least, self.structure.na, len(self.safety.rough_above) + 1, *(s.differences for s in self.signals)])
 
     @property
     def packed_function(self) -> PackedFunction:
-        """With the very weights that the step uses."""
+        """Returns the coefficient function with the very weights that the step uses."""
         return self.function.scaled(self.structure.per_sample(self.sample_time)).pack()
 
     def with_preview(self, preview: int) -> "AxisModel":
-        """The same controller, for a reference that comes earlier than it needs."""
+        """Returns the same controller, for a reference that comes earlier than it needs."""
         if not (more := preview - self.structure.preview):
             return self
         signals, terms = tuple(s.later(more) for s in self.signals), tuple(term.later(more) for term in self.terms)
@@ -172,13 +175,15 @@ class AxisModel:
 
     @cached_property
     def uncoupled(self) -> "AxisModel":
-        """Without the terms that read other axes, and without the signals that only they need."""
+        """Returns the model without the terms that read other axes, and without the signals that only those need."""
         signals = tuple(signal for signal in self.signals if not signal.mix or signal in self.inputs)
         terms = tuple(term for term in self.terms if not term.is_coupling)
         return self if signals == self.signals else replace(self, signals=signals, terms=terms)
 
     def pack(self, index: int, count: int, differences: int, columns: Sequence[str]) -> PackedAxis:
-        """As axis `index` of `count`, in a model that keeps that many `differences` and these `columns`."""
+        """Packs it for C, as axis `index` of `count`, in a model that keeps that many `differences` and these
+        `columns`.
+        """
         signals, mixes = [], list[float]()
         for signal in self.signals:
             read = np.flatnonzero(signal.mix).tolist() or [index]

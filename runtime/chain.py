@@ -48,7 +48,9 @@ class Chain:
         return PackedChain([link.pack() for link in self.links], 1 / self.turn, per_speed, per_speed / sample_time)
 
     def forces(self, references: Array, sample_time: float) -> Array:
-        """(N, axes), as the step works them out from (N, axes) references: each row is for the sample before."""
+        """Returns the (N, axes) joint torques for (N, axes) references, as the step does: each row is for the sample
+        before.
+        """
         table = np.repeat(references[:, :, None], DIFFERENCES, axis=2)
         for order in range(1, DIFFERENCES):
             table[:, :, order] = np.diff(table[:, :, order - 1], axis=0, prepend=table[:1, :, order - 1])

@@ -9,12 +9,15 @@ RECENT = 1000  # samples that show how fast the reference changes its jerk
 
 
 def continuation(r: Array, samples: int) -> Array:
-    """(samples, axes) after (N, axes)."""
+    """Returns the (samples, axes) values that continue an (N, axes) reference beyond its end."""
     return np.column_stack([_continued(axis, samples) for axis in r.T])
 
 
 def _continued(r: Array, samples: int) -> Array:
-    """One that ends in motion goes on, while its jerk fades at its own snap. To hold it would be a dead stop."""
+    """Continues one reference.
+
+    If it ends in motion, it goes on while its jerk fades, since holding it would be a dead stop.
+    """
     if len(r) < 5 or r[-1] == r[-2] or not (np.abs(r[-5:]) < 1e30).all():
         return np.repeat(r[-1:], samples)
     with np.errstate(invalid="ignore", over="ignore"):

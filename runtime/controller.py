@@ -78,7 +78,7 @@ class Controller:
 
     @property
     def preview(self) -> int:
-        """How many samples ahead `step` must be given the reference."""
+        """Returns how many samples ahead `step` must be given the reference."""
         return self._model.preview
 
     @property
@@ -87,12 +87,12 @@ class Controller:
 
     @property
     def status(self) -> Status:
-        """Flags of the last step, 0 if all is well."""
+        """Returns the flags of the last step, which are 0 if all is well."""
         return Status(self._handle.status)
 
     @property
     def run_status(self) -> Status:
-        """Every flag that any step of the last `run` raised."""
+        """Returns every flag that any step of the last `run` raised."""
         return Status(self._run_status)
 
     def reset(self) -> None:
@@ -104,7 +104,7 @@ class Controller:
     @overload
     def step(self, r: Sequence[float] | Array, rho: Numbers | None = None) -> Array: ...
     def step(self, r: Numbers, rho: Numbers | None = None) -> Any:
-        """The input for this sample. A bad number does not raise: it is bridged, and sets `status`.
+        """Returns the input for this sample. A bad number raises no error: it is bridged, and sets `status`.
 
         Parameters
         ----------
@@ -166,7 +166,7 @@ class Controller:
 
     @property
     def adaptation(self) -> MutableMapping[str, float]:
-        """Each factor by its name, and nothing for a model that cannot adapt. Set one, or several by a mapping."""
+        """Returns each factor by its name, and none for a model that cannot adapt. Set one, or several by a mapping."""
         return Factors(self._model, self._stepper)
 
     @adaptation.setter
@@ -176,7 +176,7 @@ class Controller:
         Factors(self._model, self._stepper).assign(values)
 
     def run(self, r: ArrayLike, rho: ArrayLike | None = None) -> Array:
-        """The input for a whole trajectory. `run_status` then has every flag that was raised.
+        """Returns the input for a whole trajectory. `run_status` then has every flag that was raised.
 
         It equals a reset and then ``step(r[min(k + preview, N - 1)], rho[k])`` for each k, bit for bit, unless that
         would end in a spike. The last `preview` samples then see the reference go on in its motion.
@@ -226,7 +226,7 @@ class Controller:
         self._run_status |= status
 
     def coefficients(self, rho: ArrayLike | None = None, r: ArrayLike | None = None) -> tuple[Array, Array]:
-        """The coefficients of A and B, for one axis alone.
+        """Returns the coefficients of A and B, for one axis alone.
 
         Parameters
         ----------

@@ -14,18 +14,21 @@ _ROWS_AT_ONCE = 65536
 
 
 def axis_names(name: str, count: int) -> list[str]:
-    """r1, r2, … for coupled axes, or r alone for one."""
+    """Returns names such as r1, r2, … for coupled axes, or r alone for a single one."""
     return [name + str(number) * (count > 1) for number in range(1, count + 1)]
 
 
 def numbered(name: str, values: Array) -> dict[str, Array]:
-    """The named columns of (N,) or (N, axes) values."""
+    """Returns the named columns of (N,) or (N, axes) values."""
     columns = np.reshape(values, (len(values), -1)).T
     return dict(zip(axis_names(name, len(columns)), columns, strict=True))
 
 
 def write_csv(path: PathLike, columns: Mapping[str, Array]) -> None:
-    """A name that a spreadsheet would run as a formula gets an apostrophe, which the log reader drops."""
+    """Writes the columns as a CSV file.
+
+    A name that a spreadsheet would run as a formula gets an apostrophe, which the log reader drops.
+    """
     header = io.StringIO()
     csv.writer(header).writerow("'" * name.startswith(FORMULA_STARTS) + name for name in columns)
     table = np.column_stack(list(columns.values()))

@@ -30,7 +30,7 @@ def remarked(remark: str) -> Iterator[None]:
 
 
 def shown(value: object) -> str:
-    """A user's value, quoted and cut short for a message."""
+    """Returns a user's value, quoted and cut short for a message."""
     text = repr(value)
     return text if len(text) <= 60 else text[:57] + "..."
 

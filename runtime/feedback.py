@@ -13,7 +13,7 @@ class Feedback(Protocol):
 
 
 class Pid:
-    """C(s) = (kp + ki/s + kd·s) / (1 + s/ω), by Tustin's rule. `step(error)` gives u.
+    """The feedback C(s) = (kp + ki/s + kd·s) / (1 + s/ω), discretised by Tustin's rule. `step(error)` gives u.
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ class Pid:
 
     @classmethod
     def for_mass(cls, mass: float, bandwidth: float, sample_time: float) -> "Pid":
-        """A lead filter from a third to three times the bandwidth, and an integrator below a fifth.
+        """Returns a lead filter from a third to three times the bandwidth, and an integrator below a fifth.
 
         Parameters
         ----------

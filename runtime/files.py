@@ -23,7 +23,7 @@ _MARKS = (
 
 
 def guess_encoding(head: bytes) -> str:
-    """The encoding that the first bytes of a file show. Text that is not Unicode counts as cp1252."""
+    """Returns the encoding that the first bytes of a file show. Text that is not Unicode counts as cp1252."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -61,7 +61,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
 
 def resolved(path: PathLike) -> Path:
-    """The file that `path` leads to, which need not exist yet.
+    """Returns the file that `path` leads to, which need not exist yet.
 
     Raises
     ------
@@ -92,7 +92,7 @@ def writable(path: PathLike, inputs: Iterable[Path] = ()) -> Path:
 
 @contextmanager
 def replacing(path: PathLike) -> Iterator[IO[bytes]]:
-    """A stream whose content takes the place of `path` only if the block ends without an error."""
+    """Returns a stream whose content takes the place of `path` only if the block ends without an error."""
     target = writable(path)
     partial = target.with_name(f".lpvff-{secrets.token_hex(6)}.partial")
     try:

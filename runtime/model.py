@@ -25,7 +25,9 @@ from lpvff.runtime.signals import Signal, measured_columns
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """All that a controller needs."""
+    """A trained feedforward controller of one axis or several: all that `Controller` needs, and that a model file
+    holds.
+    """
 
     axes: tuple[AxisModel, ...]
 
@@ -51,7 +53,10 @@ class Model:
 
     @classmethod
     def of(cls, *axes: AxisModel) -> "Model":
-        """An axis that needs less preview than another reads the reference that much later."""
+        """Combines axes into one model.
+
+        An axis that needs less preview than another reads the reference that much later.
+        """
         preview = max(axis.structure.preview for axis in axes)
         return cls(tuple(axis.with_preview(preview) for axis in axes))
 
@@ -65,7 +70,7 @@ class Model:
 
     @property
     def takes_velocity(self) -> bool:
-        """Whether the references are velocities, as in a speed loop."""
+        """Returns whether the references are velocities, as in a speed loop."""
         return self.axes[0].output_kind == "velocity"
 
     def positions(self, r: Array) -> Array:
@@ -74,7 +79,10 @@ class Model:
 
     @property
     def factor_bounds(self) -> dict[str, float]:
-        """The name of each factor of the adaptation, with its bound. Those of coupled axes end in the axis' number."""
+        """Returns the name of each factor of the adaptation, with its bound.
+
+        Those of coupled axes end in the axis' number.
+        """
         pairs = zip(axis_names("", len(self.axes)), (axis.adaptation for axis in self.axes), strict=True)
         return {name + number: own.bound for number, own in pairs if own for name in own.names}
 
@@ -94,12 +102,12 @@ class Model:
 
     @property
     def signals(self) -> tuple[Signal, ...]:
-        """Of each axis in turn."""
+        """Returns the scheduling signals of each axis in turn."""
         return tuple(signal for axis in self.axes for signal in axis.signals)
 
     @property
     def columns(self) -> tuple[str, ...]:
-        """The measured scheduling columns, in the order in which `rho` holds them."""
+        """Returns the measured scheduling columns, in the order in which `rho` holds them."""
         return measured_columns(self.signals)
 
     @property
@@ -108,12 +116,12 @@ class Model:
 
     @property
     def size(self) -> int:
-        """The number of weights."""
+        """Returns the number of weights."""
         return sum(axis.size for axis in self.axes)
 
     @property
     def axis(self) -> AxisModel:
-        """For what makes sense of a single axis alone."""
+        """Returns the only axis, and refuses a model of several."""
         if len(self.axes) > 1:
             raise InputError(f"this is for a model of one axis, and the model has {len(self.axes)}")
         return self.axes[0]
@@ -139,7 +147,7 @@ class Model:
         return PackedModel(axes, differences, len(self.columns), safety.max_bridged, ramp, velocity_step, chain)
 
     def with_smoothing(self, smoothing: float | None) -> "Model":
-        """None keeps the model's own."""
+        """Returns the model with that delay of the smoother in seconds. None keeps the model's own."""
         if smoothing is None:
             return self
         return Model(tuple(replace(axis, safety=replace(axis.safety, smoothing=smoothing)) for axis in self.axes))
@@ -154,7 +162,7 @@ class Model:
         return Smoothing(len(self.axes), width, self.preview, safety.max_bridged, int(self.takes_velocity))
 
     def to_dict(self) -> dict[str, Any]:
-        """The content of the model file. A single axis stands at the top."""
+        """Returns the content of the model file. A single axis stands at the top."""
         axes = [axis.to_dict() for axis in self.axes]
         return axes[0] if len(axes) == 1 else {"axes": axes} | ({"chain": self.chain.to_dict()} if self.chain else {})
 

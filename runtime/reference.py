@@ -19,7 +19,7 @@ MAX_SAMPLES = 20_000_000
 
 @dataclass(frozen=True)
 class Limits:
-    """What a move may reach.
+    """The largest velocity, acceleration, jerk and snap of a move.
 
     Parameters
     ----------
@@ -43,7 +43,9 @@ class Limits:
 
 
 def _averages(phases: Sequence[float]) -> list[float]:
-    """T4 to T1, from the times of constant snap, jerk, acceleration and velocity."""
+    """Returns the lengths of the four moving averages, from the times of constant snap, jerk, acceleration and
+    velocity.
+    """
     lengths: list[float] = []
     for phase in phases:
         lengths.append(phase + sum(lengths))
@@ -71,7 +73,7 @@ def _require_room(samples: float) -> None:
 
 
 def smoothed_step(lengths: Sequence[int]) -> Array:
-    """From just after 0 to exactly 1, through moving averages of that many samples."""
+    """Returns a unit step after moving averages of those lengths. It starts just above 0, and ends at exactly 1."""
     _require_room(sum(lengths))
     # Whole numbers, so that the sums are exact and each derivative returns to exactly zero.
     profile = np.zeros(sum(lengths))
@@ -94,7 +96,7 @@ def move(distance: float, limits: Limits, sample_time: float) -> Array:
 
 
 def point_to_point(points: Iterable[float], limits: Limits, sample_time: float, dwell: float = 0.1) -> Array:
-    """A fourth-order reference that visits some points in turn.
+    """Returns a fourth-order reference that visits some points in turn.
 
     Parameters
     ----------
@@ -133,7 +135,10 @@ def point_to_point(points: Iterable[float], limits: Limits, sample_time: float, 
 
 
 def pose_to_pose(poses: Array, limits: Limits, sample_time: float, dwell: float = 0.1) -> Array:
-    """(N, axes) for (poses, axes). The axes start each move together, and wait for the slowest."""
+    """Returns an (N, axes) reference through (poses, axes).
+
+    The axes start each move together, and wait for the slowest.
+    """
     parts = [np.column_stack([point_to_point([point], limits, sample_time, dwell) for point in poses[0]])]
     rest, total = len(parts[0]), len(parts[0])
     for pose in poses[1:]:

@@ -49,7 +49,7 @@ class Safety:
 
     @property
     def as_configured(self) -> "Safety":
-        """Without what came from the logs, which differs from one training to the next."""
+        """Returns the settings without those that came from the logs, which differ from one training to the next."""
         peak = self.peak_input
         is_automatic = peak is not None and self.output_limits == widened(-peak, peak)
         return Safety(self.max_bridged, self.ramp_time, None if is_automatic else self.output_limits)

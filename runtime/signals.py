@@ -23,7 +23,7 @@ _NUMBERS = ("delay", "period", "reach", "lead", "hysteresis", "rounding", "stict
 
 
 def difference(x: Array, order: int) -> Array:
-    """The backward difference of that order, for a signal that was at rest before its first sample."""
+    """Returns the backward difference of that order, for a signal that was at rest before its first sample."""
     for _ in range(order):
         x, before = np.zeros(x.shape), x
         np.subtract(before[1:], before[:-1], out=x[1:])
@@ -110,35 +110,35 @@ class Signal:
 
     @property
     def mixed(self) -> str:
-        """The mix as a sum, such as r2 + r3."""
+        """Returns the mix as a sum, such as r2 + r3."""
         sizes = [(axis, w, f"{abs(w):.4g} " * (abs(w) != 1)) for axis, w in enumerate(self.mix, 1) if w]
         return " ".join(f"{'+-'[bool(w < 0)]} {size}r{axis}" for axis, w, size in sizes).removeprefix("+ ")
 
     @property
     def label(self) -> str:
-        """The name, and what sets it apart from others of that name."""
+        """Returns the name, and what sets it apart from others of that name."""
         return self.name + (f" with period {self.period:.6g}" if self.period else "")
 
     @property
     def order(self) -> int:
-        """Of the derivative of the reference that the signal reads."""
+        """Returns the order of the derivative of the reference that the signal reads."""
         if self.chain:
             return 2
         return REFERENCE_SIGNALS.index(self.reference) + (self.hysteresis is not None) if self.reference else 0
 
     @property
     def reads_position(self) -> bool:
-        """Whether it depends on where the encoder has its zero."""
+        """Returns whether it depends on where the encoder has its zero."""
         return self.reference in ("position", FORCE) and not self.hysteresis
 
     @property
     def _rate(self) -> int:
-        """How often its source is differenced. A chain has done that itself."""
+        """Returns how often its source is differenced. A chain has done that itself."""
         return 0 if self.chain else self.order
 
     @property
     def differences(self) -> int:
-        """How many differences of the reference, from the 0th, the signal needs."""
+        """Returns how many differences of the reference, from the 0th, the signal needs."""
         return self.order + 1 + 2 * bool(self.lead)
 
     @property
@@ -147,11 +147,11 @@ class Signal:
 
     @property
     def span(self) -> tuple[float, float]:
-        """Values that cover all that the coefficient function can see of this signal."""
+        """Returns the lowest and highest value that the coefficient function can tell apart."""
         return self.low, self.high if self.period is None else self.low + self.period
 
     def later(self, samples: int) -> "Signal":
-        """The same values, from a reference that comes that much earlier."""
+        """Returns a signal with the same values, for a reference that comes that many samples earlier."""
         return replace(self, delay=max(self.delay + samples, 0)) if self.reference else self
 
     def features(self, values: Array) -> list[Array]:
@@ -169,7 +169,7 @@ class Signal:
         return np.asarray(np.clip(2 - np.maximum(self.low - values, values - self.high) / self.reach, 0, 1))
 
     def pack(self, sample_time: float) -> PackedSignal:
-        """Without its source, which depends on the model."""
+        """Packs the signal for C, without its source, which depends on the model."""
         unit = sample_time**self._rate  # the step holds differences, not derivatives
         kind, gain, friction = RANGED if self.clamped else UNCLAMPED, 2 / (self.high - self.low) / unit, Friction()
         if self.period is not None:
@@ -185,12 +185,15 @@ class Signal:
         return PackedSignal(0, UNMIXED, whole, kind, *span, gain, float(whole - self.delay), fading, lead, friction)
 
     def source(self, references: Array, axis: int, sample_time: float) -> Array:
-        """What a signal of that axis reads of (N, axes) references."""
+        """Returns what a signal of that axis reads of (N, axes) references."""
         references = self.chain.forces(references, sample_time) if self.chain else references
         return references @ self.mix if self.mix else references[:, axis]
 
     def values(self, source: Array, sample_time: float, state: float = 0.0) -> Array:
-        """As the step works them out from its column, or from its previewed source. `state` is the first one."""
+        """Returns the values as the step computes them from the column or the previewed source.
+
+        `state` is a friction state's first value.
+        """
         packed, x = self.pack(sample_time), difference(source, self._rate)
         if packed.lead:
             x = x + packed.lead * difference(x, 2)
@@ -229,12 +232,14 @@ class Signal:
 
 
 def measured_columns(signals: Sequence[Signal]) -> tuple[str, ...]:
-    """What `rho` holds: each measured column once, in the order of first use."""
+    """Returns what `rho` holds: each measured column once, in the order of first use."""
     return tuple(dict.fromkeys(signal.column for signal in signals if signal.column is not None))
 
 
 def signal_values(signals: Sequence[Signal], ahead: Array, rho: Array, sample_time: float, axis: int = 0) -> Array:
-    """(N, signals) as the step of that axis works them out, from (N, axes) previewed references and (N, columns) ρ."""
+    """Returns the (N, signals) values as that axis' step computes them, from (N, axes) previewed references and (N,
+    columns) ρ.
+    """
     columns, values = measured_columns(signals), np.empty((len(rho), len(signals)))
     for i, signal in enumerate(signals):
         source = (
@@ -247,6 +252,6 @@ def signal_values(signals: Sequence[Signal], ahead: Array, rho: Array, sample_ti
 
 
 def features(signals: Sequence[Signal], values: Array) -> Array:
-    """(N, signals) in physical units to (N, features) in [-1, 1]."""
+    """Scales (N, signals) values in physical units to (N, features) in [-1, 1]."""
     columns = [column for signal, x in zip(signals, values.T, strict=True) for column in signal.features(x)]
     return np.column_stack(columns) if columns else np.empty((len(values), 0))

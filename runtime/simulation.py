@@ -76,7 +76,7 @@ class Run:
 
 
 def mass_feedforward(mass: float | Sequence[float], sample_time: float, preview: int = 0) -> Controller:
-    """u = mass · δ²r: the baseline that most machines use.
+    """Returns the controller u = mass · δ²r, which is the baseline that most machines use.
 
     Parameters
     ----------

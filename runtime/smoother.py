@@ -40,17 +40,17 @@ class Smoother:
 
     @property
     def delay(self) -> float:
-        """Seconds by which the setpoint runs behind the planner, preview included."""
+        """Returns the seconds by which the setpoint runs behind the planner, preview included."""
         return self._delay
 
     @property
     def status(self) -> Status:
-        """Flags of the last step, 0 if all is well."""
+        """Returns the flags of the last step, which are 0 if all is well."""
         return Status(self._handle.status)
 
     @property
     def run_status(self) -> Status:
-        """Every flag that any step of the last `run` raised."""
+        """Returns every flag that any step of the last `run` raised."""
         return Status(self._run_status)
 
     def _take(self, r: Any) -> None:
@@ -80,7 +80,7 @@ class Smoother:
         self._handle.status, self._is_started = 0, True
 
     def step(self, r: Numbers) -> tuple[Any, Any]:
-        """One sample. A bad number after the first is bridged, and sets `status`.
+        """Smooths one sample. A bad number after the first is bridged, and sets `status`.
 
         Parameters
         ----------
@@ -107,7 +107,7 @@ class Smoother:
         return np.array(list(handle.ahead[0:axes])), np.array(list(handle.setpoint[0:axes]))
 
     def run(self, r: ArrayLike) -> Array:
-        """A whole trajectory, from rest at its first sample.
+        """Smooths a whole trajectory, starting from rest at its first sample.
 
         Parameters
         ----------

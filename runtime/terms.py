@@ -52,7 +52,7 @@ class Factor:
         return self.shape == "tanh" and self.signal.reference == "velocity"
 
     def __call__(self, values: Array) -> Array:
-        """The factor at consecutive `values` of its signal, in physical units."""
+        """Returns the factor at consecutive `values` of its signal, in physical units."""
         signal = self.signal
         if signal.period is not None:
             turns = values * (self.argument / signal.period)
@@ -101,7 +101,7 @@ class Term:
         return replace(self, factors=tuple(replace(f, signal=f.signal.later(samples)) for f in self.factors))
 
     def product(self, signals: Sequence[Signal], values: Array) -> Array:
-        """(N,) from (N, signals) values of consecutive samples."""
+        """Returns the (N,) product of the factors, for (N, signals) values of consecutive samples."""
         parts = (factor(values[:, signals.index(factor.signal)]) for factor in self.factors)
         return np.asarray(reduce(np.multiply, parts, np.ones(len(values))))
 
@@ -150,7 +150,7 @@ class _Program:
         return self._add(Operation(2.0, *halves, -1.0, self._chebyshev(feature, degree % 2)))
 
     def _harmonic(self, feature: int, number: int) -> tuple[int, int]:
-        """The indices of its sine and its cosine."""
+        """Returns the indices of a harmonic's sine and cosine in the table."""
         if number == 1:
             return feature, feature + 1
         sine, cosine = self._harmonic(feature, number // 2)

@@ -50,7 +50,9 @@ def _checked(system: Any, model: Model, values: Array, remedy: str) -> Any:
 
 
 def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
-    """The controller at a constant operating point, in powers of z. That loses digits at high sample rates.
+    """Returns the controller at a constant operating point, in powers of z.
+
+    That form loses digits at high sample rates.
 
     Parameters
     ----------
@@ -74,7 +76,7 @@ def frozen_tf(model: Model, rho: ArrayLike | None = None) -> Any:
 
 
 def frozen_ss(model: Model, rho: ArrayLike | None = None) -> Any:
-    """The controller at a constant operating point, with differences for its states, which keeps its digits.
+    """Returns the controller at a constant operating point, with differences for its states, which keeps its digits.
 
     Parameters
     ----------
@@ -107,7 +109,7 @@ def frozen_ss(model: Model, rho: ArrayLike | None = None) -> Any:
 
 
 def io_system(model: Model, name: str | None = None) -> Any:
-    """The C step function as a discrete nonlinear system. Its zero state is that after a reset.
+    """Returns the C step function as a discrete nonlinear system. Its zero state is that after a reset.
 
     Parameters
     ----------

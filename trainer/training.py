@@ -45,7 +45,7 @@ _HISTORY_KEPT = 200
 
 
 def _settings(config: Config, data: Data) -> ModelSettings:
-    """If a log has a column called auto, that word in the config's list means the column."""
+    """Returns the model settings. If a log has a column called auto, that word in the config's list means the column."""
     settings = config.model
     is_written = "scheduling" in settings.model_fields_set and "auto" in settings.scheduling
     if is_written and has_column(data.train[0], "auto", data.layouts[0], config.folder):
@@ -102,7 +102,9 @@ def _fitted(
 
 
 def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None, drive: Diagnosis) -> AxisResult:
-    """With its fit on the training logs and on the `others`, and with all warnings in its record."""
+    """Returns the result of one axis: its fit on the training logs and on the `others`, with all warnings in its
+    record.
+    """
     logs, record, found = plan.logs, Record.of(model), outcome.fit
     on_training = evaluate_logs(model, logs, outcome.cutoff)
     on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None

@@ -15,17 +15,20 @@ from lpvff.runtime.section import Section
 
 @dataclass(frozen=True, eq=False)
 class CoefficientFunction(ABC):
-    """Each layer is (inputs + 1, outputs), with the biases in its last row."""
+    """A map from the features of ρ to the coefficients.
+
+    Each layer is (inputs + 1, outputs), with the biases in its last row.
+    """
 
     layers: tuple[Array, ...]
 
     @abstractmethod
     def pack(self) -> PackedFunction:
-        """The form that C evaluates."""
+        """Returns the form that C evaluates."""
 
     @abstractmethod
     def settings(self) -> dict[str, Any]:
-        """`kind`, and all else but the layers that the model file must hold."""
+        """Returns `kind`, and all else but the layers that the model file must hold."""
 
     @classmethod
     @abstractmethod
@@ -36,14 +39,14 @@ class CoefficientFunction(ABC):
         return sum(layer.size for layer in self.layers)
 
     def rows_reading(self, feature: int) -> list[int]:
-        """The rows of the first layer through which this feature acts."""
+        """Returns the rows of the first layer through which this feature acts."""
         return [feature]
 
     def with_layers(self, layers: Sequence[Array]) -> Self:
         return replace(self, layers=tuple(layers))
 
     def scaled(self, factors: Array) -> Self:
-        """The same function with each output times its factor."""
+        """Returns the same function with each output times its factor."""
         return self.with_layers([*self.layers[:-1], self.layers[-1] * factors])
 
     def to_dict(self) -> dict[str, Any]:

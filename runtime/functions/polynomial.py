@@ -20,7 +20,10 @@ MAX_DEGREE = 40
 
 @cache
 def exponents(features: int, degree: int) -> NDArray[np.int64]:
-    """(terms, features), by rising degree. The constant term is the layer's bias, and is left out."""
+    """Returns the (terms, features) exponents, by rising degree.
+
+    The constant term is the layer's bias, and is left out.
+    """
     if not 0 <= degree <= MAX_DEGREE or not 0 <= features <= MAX_WIDTH:
         raise InputError(f"a polynomial needs a degree from 0 to {MAX_DEGREE}, and 0 to {MAX_WIDTH} features")
     terms = math.comb(features + degree, degree) - 1
@@ -39,7 +42,7 @@ def exponents(features: int, degree: int) -> NDArray[np.int64]:
 
 @dataclass(frozen=True, eq=False)
 class Polynomial(CoefficientFunction):
-    """Degree 0 gives constant coefficients: the LTI controller."""
+    """A polynomial in the features. Degree 0 gives constant coefficients, which is the LTI controller."""
 
     features: int = 1
     degree: int = 0

@@ -44,7 +44,7 @@ class LpvIoPlant:
         return _advance(b, self._u, u, a, self._y)
 
     def inverse(self, y: ArrayLike, rho: ArrayLike) -> Array:
-        """The input that gives exactly this output from rest. `rho` is (N,) or (N, n)."""
+        """Returns the input that gives exactly this output from rest. `rho` is (N,) or (N, n)."""
         outputs = np.asarray(y, dtype=np.float64).tolist()
         points = np.asarray(rho, dtype=np.float64).reshape(len(outputs), -1).tolist()
         self.reset(outputs[0], points[0])
@@ -56,7 +56,7 @@ class LpvIoPlant:
 
 
 def _advance(given: list[float], known: list[float], value: float, sought: list[float], unknown: list[float]) -> float:
-    """One sample of  Σ given_i Δ^i x = Σ sought_i Δ^i z  for z. Updates both lists of differences."""
+    """Solves one sample of Σ given_i Δ^i x = Σ sought_i Δ^i z for z, and updates both lists of differences."""
     drive = 0.0
     for i, factor in enumerate(given):
         drive += factor * value

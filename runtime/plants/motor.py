@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Motor:
-    """For `SampledPlant`. Its friction is elastic near a reversal, and yields ever more towards a Stribeck curve."""
+    """A direct drive for `SampledPlant`.
+
+    Its friction is elastic near a reversal, and then yields towards a Stribeck curve.
+    """
 
     mass: float = 8.0  # kg
     viscous: float = 20.0  # N s/m
@@ -25,7 +28,7 @@ class Motor:
         return max(2 * math.sqrt(self.stiction / self.presliding / self.mass), self.viscous / self.mass)
 
     def at_rest(self, position: float) -> list[float]:
-        """Position, velocity, and the position and the friction at the end of the last integration step."""
+        """Returns the state: position, velocity, and the position and the friction after the last integration step."""
         return [position, 0.0, position, 0.0]
 
     def _friction(self, x: Sequence[float]) -> float:

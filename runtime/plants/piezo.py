@@ -9,7 +9,7 @@ _SLIDERS = (0.15, 0.4, 1.0)  # their reach, as shares of the saturation voltage
 
 @dataclass(frozen=True)
 class Piezo:
-    """For `SampledPlant`: a resonance, driven by the voltage less what three sliders hold back (Prandtl-Ishlinskii)."""
+    """A piezo stage for `SampledPlant`: a resonance behind a Prandtl-Ishlinskii hysteresis of three stop operators."""
 
     gain: float = 1e-6  # m/V
     resonance: float = 350.0  # Hz
@@ -23,11 +23,11 @@ class Piezo:
 
     @property
     def mass(self) -> float:
-        """The voltage for each unit of acceleration."""
+        """Returns the voltage for each unit of acceleration."""
         return 1 / (self.gain * self.fastest_rate**2)
 
     def at_rest(self, position: float) -> list[float]:
-        """Position, velocity, and the voltage at which each slider is relaxed."""
+        """Returns the state: position, velocity, and the voltage at which each stop operator is relaxed."""
         return [position, 0.0, *[position / self.gain] * len(_SLIDERS)]
 
     def remembered(self, x: Sequence[float], u: float) -> list[float]:

@@ -23,7 +23,7 @@ class Dynamics(Protocol):
 
     @property
     def fastest_rate(self) -> float:
-        """In rad/s. It sets the integration step."""
+        """Returns the fastest rate of the dynamics in rad/s, which sets the integration step."""
 
     def at_rest(self, position: Any) -> list[float]: ...
 

@@ -10,7 +10,9 @@ Pair = tuple[float, float]
 
 @dataclass(frozen=True)
 class TwoLink:
-    """For `SampledPlant`. The shoulder's angle counts up from the horizontal, and the elbow's from a straight arm.
+    """A two-link arm for `SampledPlant`.
+
+    The shoulder's angle counts up from the horizontal, and the elbow's from a straight arm.
 
     Each link is a uniform rod, and each joint has Dahl's friction.
     """
@@ -32,7 +34,7 @@ class TwoLink:
         return self.top_speed / self.presliding / 5  # the friction state only decays, which bears longer steps
 
     def _constants(self) -> tuple[float, float, float]:
-        """The inertia of each joint at a right angle, and the forearm's first moment."""
+        """Returns the inertia of each joint at a right angle, and the forearm's first moment."""
         (upper, fore), (near, far) = self.masses, self.lengths
         forearm = (fore / 3 + self.payload) * far**2
         shoulder = (upper / 3 + fore + self.payload) * near**2 + forearm + self.rotors[0]

@@ -26,7 +26,10 @@ _SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
 
 
 def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
-    """Why the model may be worth nothing, whatever else the figures say. The first sentence of each stands alone."""
+    """Yields the reasons not to rely on the model, whatever its figures say.
+
+    The first sentence of each can stand alone.
+    """
     yield from messages_about((found.name, found.texts(only_unmended=True)) for found in logs.findings)
     dataset = training.dataset
     moves = moves_in([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])

@@ -21,7 +21,7 @@ FAR_BEYOND = 20.0  # moves that are twice as quick have 16 times the snap
 
 
 def _peaks(paths: Iterable[Array]) -> Array:
-    """The largest first to fourth difference."""
+    """Returns the largest first, second, third and fourth difference of the paths."""
     sizes = [[np.abs(np.diff(x, order + 1)).max(initial=0) for order in range(WATCHED)] for x in paths]
     return np.asarray(np.reshape(sizes, (-1, WATCHED)).max(axis=0, initial=0))
 
@@ -54,7 +54,7 @@ class Envelope:
 
     @property
     def smoothing(self) -> float:
-        """The delay in seconds of a smoother that suits this axis."""
+        """Returns the delay in seconds of a smoother that suits this axis."""
         delay = min(AVERAGES * (math.ceil(self._width) - 1) / 2, MAX_SMOOTHING) * self._logs.sample_time
         return float(f"{delay:.9g}")
 

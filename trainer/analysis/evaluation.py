@@ -53,7 +53,7 @@ class AxisEvaluation:
 
     @cached_property
     def physical(self) -> "AxisEvaluation":
-        """The physical model's fit on the same logs."""
+        """Returns the fit of the plain gains on the same logs."""
         assert self._yardstick
         logs, cutoff, _ = self._yardstick
         return evaluate_logs(self.physical_model.controller, logs.with_columns(()), cutoff, self.physical_model)
@@ -64,7 +64,7 @@ class AxisEvaluation:
 
     @cached_property
     def cost(self) -> float:
-        """The mean squared residual; infinite if the controller diverged."""
+        """Returns the mean squared residual, which is infinite if the controller diverged."""
         with np.errstate(all="ignore"):
             cost = float(sum(residual @ residual for residual in self.residuals)) / self.dataset.count
         return cost if math.isfinite(cost) else math.inf
@@ -75,13 +75,13 @@ class AxisEvaluation:
 
     @cached_property
     def input_spread(self) -> float:
-        """The standard deviation of u. It is 0 for a constant, whatever rounding the low-pass has added."""
+        """Returns the standard deviation of u. It is 0 for a constant, whatever rounding the low-pass has added."""
         u = np.concatenate([stretch.u for stretch in self.dataset.stretches])
         return float(u.std()) if u.std() > 1e-9 * np.abs(u).max() else 0.0
 
     @property
     def relative(self) -> float:
-        """The RMS residual over the standard deviation of u."""
+        """Returns the RMS residual over the standard deviation of u."""
         return self.rms / self.input_spread if self.input_spread else math.inf
 
     def to_dict(self) -> dict[str, Any]:
@@ -125,7 +125,7 @@ class Evaluation:
 
     @property
     def cost(self) -> float:
-        """The mean over the axes."""
+        """Returns the mean of the axes' costs."""
         return sum(axis.cost for axis in self.axes) / len(self.axes)
 
     @property
@@ -134,7 +134,7 @@ class Evaluation:
 
     @property
     def relative(self) -> float:
-        """That of the worst axis."""
+        """Returns the relative residual of the worst axis."""
         return max(axis.relative for axis in self.axes)
 
     def to_dict(self) -> dict[str, Any]:
@@ -143,7 +143,7 @@ class Evaluation:
 
 
 class _Yardstick(NamedTuple):
-    """What it takes to measure the physical model, which is done only when it is asked for."""
+    """The logs and the source from which the plain gains are evaluated, which is done only on demand."""
 
     logs: Logs
     cutoff: float | None
@@ -170,7 +170,10 @@ def _range_warnings(model: AxisModel, logs: Logs) -> list[str]:
 def evaluate_logs(
     model: AxisModel, logs: Logs, cutoff: float | None, physical: Physical | AxisEvaluation | None = None
 ) -> AxisEvaluation:
-    """`physical` gives the physical model. Left out, it is the record's, or else it is fitted to these very logs."""
+    """Evaluates one axis on logs.
+
+    `physical` gives the plain gains. Left out, they are the record's, or else fitted to these logs.
+    """
     dataset = build_dataset(logs, model.structure, model.uncoupled.signals, cutoff, past=past_of(model))
     predictions = []
     for stretch in dataset.stretches:
@@ -184,7 +187,10 @@ def evaluate_logs(
 
 
 def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
-    """For a model that has none in its record. It needs a low-pass for a noisy sensor, and one that leaves it rows."""
+    """Fits plain gains for a model whose record has none.
+
+    A noisy sensor needs a low-pass, which must leave enough rows.
+    """
     excerpt = logs.with_columns(()).alone().excerpt(SETTINGS.most_samples)
     if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
         cutoff = find_band(excerpt).output
@@ -234,7 +240,7 @@ def load_for(
 
 
 def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
-    """The fit on other data, read with the columns, gains and low-pass of training.
+    """Returns the fit on other data, which are read with the columns, gains and low-pass of training.
 
     Parameters
     ----------

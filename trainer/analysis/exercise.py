@@ -15,7 +15,7 @@ _TIMED_SECONDS = 0.02
 
 
 def _move(axis: AxisModel, phase: Array) -> Array:
-    """Out and back, near the speeds and accelerations of the log, and well below the output limits."""
+    """Returns a move out and back, near the speeds and accelerations of the log, and well below the output limits."""
     low, high = Record.of(axis).output_range
     stroke, seconds = (high - low) / 4, len(phase) * axis.sample_time / 8
     for signal in axis.uncoupled.signals:
@@ -27,7 +27,7 @@ def _move(axis: AxisModel, phase: Array) -> Array:
 
 
 def sweep(model: Model, count: int) -> tuple[Array, Array]:
-    """(count, axes) smooth moves and (count, columns) ρ, which each go at their own pace."""
+    """Returns smooth (count, axes) references and (count, columns) ρ, which each vary at their own pace."""
     phase = np.linspace(0, 1, count)
     rho = np.empty((count, len(model.columns)))
     for i, name in enumerate(model.columns):
@@ -37,7 +37,7 @@ def sweep(model: Model, count: int) -> tuple[Array, Array]:
 
 
 def step_time(model: Model) -> float:
-    """Seconds for one step in C on this machine: the mean over a run, best of five runs."""
+    """Returns the seconds that one step takes in C on this computer: the mean over a run, in the best of five runs."""
     controller = Controller(model)
 
     def timed(count: int) -> float:

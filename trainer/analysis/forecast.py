@@ -73,7 +73,10 @@ class TrackingModel:
 
     @cached_property
     def loop(self) -> ClosedLoopModel:
-        """The loop of training. If that is unknown, a proportional one that explains the size of the logged error."""
+        """Returns the closed loop of training.
+
+        If that is unknown, it is a proportional loop that explains the logged error.
+        """
         if loop := self._record.loop:
             return ClosedLoopModel(np.array(loop.inverse_plant), np.array(loop.feedback), loop.delay)
         feedback = np.concatenate([(e.u - self.on_reference(self.model, e))[rows] for e, rows in self._rows])
@@ -87,7 +90,10 @@ class TrackingModel:
         return self.logs.as_measured(fft.irfft(fft.rfft(mirrored) * gains, size)[: len(error_in_u)])
 
     def _while_moving(self, error_in_u: Array, experiment: Experiment) -> Array:
-        """At rest, friction takes up an error in u that is below its own level, and the axis stays where it is."""
+        """Returns the error in u, with zeros where the axis rests.
+
+        At rest, friction takes up an error in u that is below its own level, and the axis stays where it is.
+        """
         speed = np.abs(np.gradient(experiment.as_planned().y))
         has_friction = any(term.is_friction for term in self.model.terms)
         return np.where(speed > SETTINGS.rest_speed * speed.max(), error_in_u, 0.0) if has_friction else error_in_u
@@ -103,7 +109,7 @@ class TrackingModel:
 
     @cached_property
     def predicted(self) -> Array:
-        """The error that the model's residual would cause."""
+        """Returns the tracking error that the model's residual would cause."""
         return self.from_errors_in_u([self.residual(self.model, experiment) for experiment in self.logs.experiments])
 
     def predicted_for(self, other: AxisModel) -> Array:
@@ -121,7 +127,7 @@ class TrackingModel:
 
     @property
     def sensor_noise(self) -> float:
-        """The RMS of y above the band, which is in every measured error."""
+        """Returns the RMS of y above the band, which is in every measured error."""
         return rms(
             np.concatenate([self.logs.as_measured((e.y - lowpass(e.y, self._cutoff))[rows]) for e, rows in self._rows])
         )

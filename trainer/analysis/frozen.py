@@ -9,7 +9,7 @@ from lpvff.runtime.axis import AxisModel
 
 
 def frozen_polynomials(model: AxisModel, values: Array) -> tuple[Array, Array]:
-    """A, (N, na), and B, (N, nb), by rising powers of Δ = 1 − q⁻¹, for (N, signals) values.
+    """Returns A as (N, na) and B as (N, nb), by rising powers of Δ = 1 − q⁻¹, for (N, signals) values.
 
     For a position command they give the correction. For a velocity as the reference, A has one difference less.
     """
@@ -22,7 +22,7 @@ def frozen_polynomials(model: AxisModel, values: Array) -> tuple[Array, Array]:
 
 
 def frozen_response(model: AxisModel, values: Array, frequencies: Array) -> NDArray[np.complex128]:
-    """(N, frequencies) from r(k) to u(k), preview included. Frequencies are in Hz."""
+    """Returns the (N, frequencies) response from r(k) to u(k), preview included. Frequencies are in Hz."""
     a, b = frozen_polynomials(model, values)
     angle = 2j * np.pi * frequencies * model.sample_time
     delta = -np.expm1(-angle)

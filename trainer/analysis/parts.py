@@ -52,7 +52,7 @@ class Parts:
 
     @property
     def rows(self) -> slice:
-        """Without the ends, where the step takes the machine to be at rest."""
+        """Returns the rows without the ends, where the step takes the machine to be at rest."""
         edge = min(max(2 * self.model.structure.preview, len(self.experiment) // 50, 8), len(self.experiment) // 4)
         return slice(edge, len(self.experiment) - edge)
 
@@ -61,14 +61,17 @@ class Parts:
 
     @cached_property
     def _of_terms(self) -> tuple[Array, dict[str, Array]]:
-        """The whole u, and the parts that terms give."""
+        """Returns the whole u, and the parts that terms give."""
         terms, whole = self.model.terms, self._input(self.model.terms)
         names = dict.fromkeys(filter(None, map(_part_of, terms)))
         return whole, {name: whole - self._input(tuple(t for t in terms if _part_of(t) != name)) for name in names}
 
     @cached_property
     def _rigid(self) -> tuple[Array, Array]:
-        """The weights and the columns of a constant, position, velocity, acceleration, and that behind any loop."""
+        """Fits a constant, position, velocity, acceleration, and acceleration behind a drive's loop.
+
+        Returns weights and columns.
+        """
         model, (whole, parts), physical = self.model, self._of_terms, Record.of(self.model).physical
         path, ahead = self.paths[:, self.experiment.axis], physical.delay / model.sample_time if physical else 0.0
         samples = np.arange(len(path))
@@ -82,12 +85,14 @@ class Parts:
 
     @property
     def weights(self) -> Array:
-        """The constant, the gains on position, velocity and acceleration, and that on acceleration behind any loop."""
+        """Returns the constant, the gains on position, velocity and acceleration, and that on acceleration behind any
+        loop.
+        """
         return self._rigid[0]
 
     @cached_property
     def signals(self) -> dict[str, Array]:
-        """Each part that is not negligible."""
+        """Returns each part of u that is not negligible, by its name."""
         (whole, of_terms), (weights, columns) = self._of_terms, self._rigid
         constant, spring, viscous, inertia, behind_loop = weights[:, None] * columns
         if self.model.integral_time:
@@ -101,7 +106,9 @@ class Parts:
 
     @property
     def parameters(self) -> dict[str, float]:
-        """The notable ones of the stiffness, viscous friction, inertia and Coulomb friction, named as plain gains."""
+        """Returns those of the stiffness, viscous friction, inertia and Coulomb friction that matter, named as plain
+        gains.
+        """
         (whole, of_terms), (weights, columns) = self._of_terms, self._rigid
         least, found = _NOTABLE * whole[self.rows].std(), {}
         for name, weight, column in zip(

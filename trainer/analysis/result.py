@@ -50,7 +50,7 @@ class AxisResult:
 
     @cached_property
     def stability(self) -> Stability:
-        """Worked out when it is first asked for, unless training had to."""
+        """Returns the stability verdict. It is computed on first use, unless training had to."""
         return self._checked or check_axis(self.model)
 
     @property
@@ -59,7 +59,7 @@ class AxisResult:
 
     @property
     def verdict(self) -> str:
-        """What speaks against the model, and how it compares with plain gains."""
+        """Returns what speaks against the model, and how it compares with plain gains."""
         return self.standing.verdict
 
     def to_dict(self) -> dict[str, Any]:
@@ -98,7 +98,10 @@ class AxisResult:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result:
-    """Printing it gives a summary. For coupled axes, costs are the mean over the axes, and `axes` has each one's."""
+    """The outcome of training.
+
+    Printing it gives a summary. For coupled axes, costs are means, and `axes` has each one's.
+    """
 
     model: Model
     axes: Sequence[AxisResult]

@@ -61,7 +61,7 @@ class Standing:
 
     @property
     def least_gain(self) -> float:
-        """The factor by which, at the least, the error in u on a new run should be below that of plain gains.
+        """Returns the factor by which, at the least, the error in u on a new run should be below that of plain gains.
 
         A model that was not chosen on held-out moves has only this fit to go by. One that did worse here did worse.
         """
@@ -72,20 +72,23 @@ class Standing:
 
     @property
     def _measured(self) -> tuple[str, Tone] | None:
-        """The comparison on these logs, unless they trained a model that has a held-out error to show instead."""
+        """Returns the comparison on these logs, unless they trained a model that has a held-out error to show instead."""
         if self.where == "training" and self.record.selection:
             return None
         return against_plain_gains(self.fit.rms, self.fit.physical.rms, f"error in u on the {self.where} data")
 
     @property
     def tone(self) -> Tone:
-        """How the model stands against plain gains."""
+        """Returns whether the model is good, doubtful or bad against plain gains."""
         tones: list[Tone] = [found[1] for found in (self._measured, doubt_of_gain(self.model)) if found]
         return max([*tones, "doubtful" if doubts_of_training(self.model) else "good"], key=TONES.index)
 
     @property
     def _promise(self) -> list[str]:
-        """What may be said of a new run. The training data flatter a model, so their own ratio is not given."""
+        """Returns sentences on what a new run should gain.
+
+        The training data flatter a model, so their own ratio is not given.
+        """
         measured, least = self._measured, math.floor(10 * self.least_gain) / 10
         sentences = [measured[0]] if measured and (self.where != "training" or measured[1] != "good") else []
         if least > CLEARLY and self.tone != "bad":
@@ -99,7 +102,9 @@ class Standing:
 
     @property
     def _following_error(self) -> list[str]:
-        """For a position command: how much of the logged following error goes, at the top of the forecast's range."""
+        """Returns, for a position command, how much of the logged following error goes, at the top of the forecast's
+        range.
+        """
         forecast = self.record.forecast
         if not (self.model.commands_position and forecast):
             return []
@@ -110,7 +115,7 @@ class Standing:
 
     @property
     def verdict(self) -> str:
-        """What speaks against the model comes first, after any fault of the drive's set-up."""
+        """Returns the verdict: any fault of the drive's set-up, then the doubts, then the expected gain."""
         findings = dict.fromkeys([*doubts_of_training(self.model), *self.record.notes, *doubts_of(self.model)])
         return " ".join([*map(_first_sentence, findings), *self._following_error, *self._promise])
 
@@ -131,7 +136,7 @@ class Standing:
 
     @property
     def gains(self) -> list[Line]:
-        """The plain gains, each with its standard error and its unit."""
+        """Returns the plain gains, each with its standard error and its unit."""
         units, physical, rows = Units.of(self.model), self.physical, []
         for name, (value, error) in physical.gains.items():
             remark = ": the log cannot tell it from another" if name in physical.confounded else ""
@@ -140,7 +145,7 @@ class Standing:
 
     @property
     def classes(self) -> list[Line]:
-        """What each model of the search gained over the best simpler one."""
+        """Returns what each model of the search gained over the best simpler one."""
         rows, best = [], None
         for step in self.record.ladder:
             if step.error is None:
@@ -154,7 +159,7 @@ class Standing:
 
     @property
     def found(self) -> list[Line]:
-        """What the log showed of the machine, in plain words."""
+        """Returns what the log showed of the machine, in plain words."""
         texts = [", ".join(main_gains(self.model, self.physical)), "; ".join(further_effects(self.model))]
         return [
             (label, f"{text[0].upper()}{text[1:]}.")
@@ -164,7 +169,7 @@ class Standing:
 
     @property
     def needs(self) -> str:
-        """What the caller must give the step, as a sentence, or nothing."""
+        """Returns what the caller must give the step, as a sentence, or nothing."""
         preview = self.model.structure.preview
         needs = [f"the reference {preview} sample(s) ahead"] if preview else []
         needs += [HOMING] if self.model.needs_homing else []

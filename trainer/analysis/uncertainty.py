@@ -29,7 +29,7 @@ def _knowledge(model: AxisModel) -> Knowledge:
 
 
 def standard_errors(model: AxisModel, dataset: Dataset) -> Callable[[Array], Array] | None:
-    """From (N, signals) values to (N, coefficients) standard errors in physical units.
+    """Returns a function from (N, signals) values to the (N, coefficients) standard errors in physical units.
 
     The covariance of the weights is σ² τ (JᵀJ + prior)⁻¹, with τ the residual's correlation time. It covers
     noise, and not the error of a wrong structure. None if the model is too large, diverges on the data,

@@ -28,7 +28,9 @@ class Explanation:
 
     @property
     def weight(self) -> float:
-        """The share, doubled for a gain, whose size and sign are known beforehand and so are hard to meet by chance."""
+        """Returns the share, doubled for a gain, whose size and sign are known beforehand and so are hard to meet by
+        chance.
+        """
         return 2 * self.share if self.is_gain else self.share
 
     @property

@@ -16,7 +16,7 @@ from lpvff.runtime.files import writable
 
 
 def _finite(value: Any) -> Any:
-    """JSON has no infinity, so a figure that diverged is null."""
+    """Returns the value with null for each infinite figure, since JSON has no infinity."""
     if isinstance(value, Mapping):
         return {key: _finite(item) for key, item in value.items()}
     if isinstance(value, (list, tuple)):
@@ -25,7 +25,7 @@ def _finite(value: Any) -> Any:
 
 
 def _printable(text: str) -> str:
-    """A name from a user's file must not steer the terminal."""
+    """Returns the text with control characters escaped, so that a name from a user's file cannot steer the terminal."""
     return "".join(c if c.isprintable() or c == "\n" else repr(c)[1:-1] for c in text)
 
 
@@ -74,7 +74,7 @@ def warn(warnings: Iterable[str]) -> None:
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
-    """The first column is set left, and the others right."""
+    """Returns the rows as a table, with the first column aligned left and the others right."""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     cells = [[row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])] for row in rows]
     return "\n".join("   ".join(row).rstrip() for row in cells)

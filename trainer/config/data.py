@@ -98,12 +98,12 @@ class Data(CommonLayout):
 
     @property
     def references(self) -> list[str] | None:
-        """The columns that `reference` names."""
+        """Returns the columns that `reference` names."""
         return [channel.column for channel in self.reference] if self.reference else None
 
     @property
     def layouts(self) -> list[Layout]:
-        """One for each axis."""
+        """Returns a layout for each axis."""
         common = {name: getattr(self, name) for name in CommonLayout.model_fields}
         unnamed: list[str | None] = [None] * len(self.input)
         latencies = [channel.latency for channel in self.reference] if self.reference else [0.0] * len(self.input)

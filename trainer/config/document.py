@@ -58,7 +58,7 @@ class Config(Settings):
 
     @property
     def folder(self) -> Path:
-        """What file names in the config are relative to."""
+        """Returns the folder that file names in the config are relative to."""
         return self._path.parent if self._path else Path()
 
     @property
@@ -72,7 +72,7 @@ class Config(Settings):
         return section
 
     def updated(self, section: str, **values: object) -> "Config":
-        """The same config with other values in one section, checked like any others."""
+        """Returns the same config with other values in one section, checked like any others."""
         old: Settings = self.require(getattr(self, section), section, f"setting {', '.join(values)}")
         return self.model_copy(update={section: validated(type(old), dict(old) | values)})
 

@@ -46,7 +46,7 @@ class Scheduling(Settings):
 
     @property
     def signal(self) -> Signal:
-        """Without a period that is still to be found."""
+        """Returns the signal, without a period that is still to be found."""
         period = None if self.period == "auto" else self.period
         return Signal(self.column, self.reference, self.delay, period, hysteresis=self.hysteresis)
 
@@ -92,16 +92,19 @@ class ModelSettings(Settings):
 
     @property
     def named(self) -> list[Scheduling]:
-        """The signals that are given in full."""
+        """Returns the signals that are given in full."""
         return [entry for entry in self.scheduling if entry != "auto" and entry.period != "auto"]
 
     @property
     def periods(self) -> int:
-        """How many are to be found."""
+        """Returns how many periods are to be found."""
         return sum(entry != "auto" and entry.period == "auto" for entry in self.scheduling)
 
     def of_axis(self, index: int) -> Self:
-        """Where an entry still names an axis, that is another. Friction and cogging act on their own axis alone."""
+        """Returns the settings as one axis sees them.
+
+        Only signals of other axes keep their `axis`, and friction and cogging stay with their own.
+        """
         entries: list[Scheduling | Auto] = []
         for entry in self.scheduling:
             if entry != "auto" and entry.axis == index + 1:
@@ -112,7 +115,7 @@ class ModelSettings(Settings):
         return self if entries == self.scheduling else self.model_copy(update={"scheduling": entries})
 
     def least_order(self, letter: str) -> int:
-        """The least na or nb that has all coefficients named under `constant` and `fixed`."""
+        """Returns the least na or nb that has all coefficients named under `constant` and `fixed`."""
         return 1 + max((int(name[1:]) for name in (*self.constant, *self.fixed) if name[0] == letter), default=0)
 
     @property
@@ -218,11 +221,11 @@ class SafetySettings(Settings):
 
     @property
     def listed(self) -> dict[str, int]:
-        """The keys that give limits for each axis, and for how many."""
+        """Returns the keys that give limits for each axis, and for how many."""
         return {key: len(limits) for key, limits in vars(self).items() if isinstance(limits, list)}
 
     def safety(self, axis: int) -> Safety:
-        """Without what comes from the logs."""
+        """Returns the safety settings of an axis, without those that come from the logs."""
         given = (of_axis(limits, axis) for limits in (self.output_limits, self.correction_limits))
         output, correction = (limits if isinstance(limits, tuple) else None for limits in given)
         return Safety(self.max_bridged, self.ramp_time, output, correction_limits=correction)

@@ -37,16 +37,16 @@ class PlantSettings(Settings):
     @property
     @abstractmethod
     def rigid_masses(self) -> list[float]:
-        """Of each axis: for the mass feedforward baseline, and for feedback that is given by its bandwidth."""
+        """Returns each axis' mass, for the mass feedforward baseline and for feedback that is given by its bandwidth."""
 
     @property
     def lag(self) -> int:
-        """The preview that suits mass feedforward."""
+        """Returns the preview that suits mass feedforward."""
         return 0
 
     @property
     def true_delay(self) -> float:
-        """The samples from u to y. In a discrete plant, the second difference of y trails u by one."""
+        """Returns the delay from u to y in samples. In a discrete plant, the second difference of y trails u by one."""
         return -1.0
 
     @property
@@ -59,7 +59,7 @@ class PlantSettings(Settings):
 
     @property
     def drive(self) -> Drive | None:
-        """What its input and its output are, or None for a plant that may be anything."""
+        """Returns the kinds of its input and output, or None for a plant that may be anything."""
         return Drive()
 
 

@@ -54,7 +54,7 @@ class ReferenceSettings(Settings):
     """For each measured column, a constant, or values to ramp through evenly over the run."""
 
     def build(self, sample_time: float) -> tuple[Array, Array]:
-        """(N, axes) r, and (N, columns) ρ."""
+        """Returns the (N, axes) reference and the (N, columns) ρ."""
         poses = [np.atleast_1d(point) for point in self.points]
         if len({len(pose) for pose in poses}) > 1:
             raise InputError("reference.points must each have one position for each axis")

@@ -35,7 +35,7 @@ class Cascade:
 
     @property
     def velocity_offset(self) -> tuple[float, float] | None:
-        """Its share and its lag in seconds, or None if K is no cascade's.
+        """Returns the velocity offset's share and its lag in seconds, or None if K is not that of a cascade.
 
         One zero of K is z = 1 / Ti. With it, Kv = (Kp − Ki / z) / z must agree with the PID's Kd. That ratio is the
         better estimate, since filters and delays distort Kd most. A loop without an integrator has z = 0.
@@ -53,7 +53,10 @@ class Cascade:
 
 
 def _weighting(cutoff: float, frequency: Array) -> Array:
-    """The square root of the frequency weighs down the integrator's unknown start, and any drift of it."""
+    """Returns the weight of each frequency.
+
+    The square root of the frequency weighs down the integrator's unknown start, and any drift of it.
+    """
     return np.asarray(np.sqrt(frequency) * lowpass_gain(frequency, cutoff))
 
 

@@ -60,7 +60,7 @@ class _Smoothed:
 
     @cached_property
     def by_position(self) -> tuple[float, float]:
-        """The slope of u over y once lag and inertia are allowed for, and the share of u that is then left."""
+        """Returns the slope of u over y once lag and inertia are allowed for, and the share of u that is then left."""
         weights, left = _fitted([self.y(order) for order in range(3)], self.u)
         return float(weights[0]), left
 
@@ -80,7 +80,10 @@ class _Smoothed:
 
     @property
     def is_likely_position(self) -> bool:
-        """Whether y follows u from the same zero. A u that is not the logged reference is a feedback loop's doing."""
+        """Returns whether y follows u from the same zero.
+
+        A u that differs from the logged reference comes from a feedback loop.
+        """
         error, experiments = self.u - self.y(), self.logs.experiments
         if not (self.may_be_position and np.mean(error**2) < self.y().var()):
             return False

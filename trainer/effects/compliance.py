@@ -15,7 +15,9 @@ from lpvff.trainer.regression.structure import ModelStructure
 
 
 def _longest_lead(motion: Motion) -> float:
-    """A lead is 1/ω² of a resonance, and one below a hundredth of the band would be slower than the moves."""
+    """Returns the largest lead to try, in samples². A lead is 1/ω² of a resonance, and one below a hundredth of the
+    band would be slower than the moves.
+    """
     return (100 / (2 * np.pi * (motion.cutoff or 0.5))) ** 2
 
 

@@ -19,7 +19,7 @@ from lpvff.trainer.regression.structure import ModelStructure
 
 
 def _pole_slope(name: str) -> Slope:
-    """With û = B⁻¹ A y, the derivative is −B⁻¹ (∂B) û."""
+    """Returns the derivative by a parameter of B. With û = B⁻¹ A y, that is −B⁻¹ (∂B) û."""
 
     def slope(motion: Motion, structure: ModelStructure, weights: Array) -> Array:
         step = 1e-6 * getattr(structure, name)

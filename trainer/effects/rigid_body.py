@@ -25,7 +25,10 @@ def rigid_regressors(space: SearchSpace) -> list[Regressor]:
 
 
 def _delay_slope(motion: Motion, structure: ModelStructure, weights: Array) -> Array:
-    """A longer delay moves the whole prediction earlier, so the derivative by the delay is that by time."""
+    """Returns the derivative by the delay.
+
+    A longer delay moves the whole prediction earlier, so it is the derivative by time.
+    """
     moving = [index for index, r in enumerate(structure.regressors) if r.tap is None and not r.initial]
     prediction = motion.prediction(structure, weights, moving)
     return np.concatenate([np.gradient(prediction[part]) for part in motion.parts])

@@ -19,7 +19,7 @@ MIN_ROWS = 16  # of an experiment: fewer would mostly fit its own initial state
 
 
 def differences(x: Array, count: int) -> Array:
-    """(N, count): backward differences 0 to count − 1, from rest."""
+    """Returns the (N, count) backward differences of order 0 to count − 1, starting from rest."""
     table = np.empty((len(x), count))
     for i in range(count):
         table[:, i] = x
@@ -29,7 +29,7 @@ def differences(x: Array, count: int) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Stretch:
-    """Row k pairs u(k) and ρ(k) with the differences of y at k + preview."""
+    """The rows of one experiment. Row k pairs u(k) and ρ(k) with the differences of y at k + preview."""
 
     experiment: int
     rows: slice  # of the experiment
@@ -55,7 +55,7 @@ class Dataset:
 
     @cached_property
     def count(self) -> int:
-        """Rows in the cost."""
+        """Returns the number of rows in the cost."""
         return sum(len(s.kept(s.u)) for s in self.stretches)
 
     @cached_property
@@ -63,7 +63,7 @@ class Dataset:
         return float(np.sqrt(sum(s.u @ s.u for s in self.stretches) / sum(map(len, self.stretches))))
 
     def positions(self, most: int = 200_000) -> tuple[Array, Array]:
-        """For up to about `most` rows: (N, signals) where in its span each signal is, from 0 to 1, and y."""
+        """Returns, for up to about `most` rows, where each signal is in its span as (N, signals) from 0 to 1, and y."""
         stride = 1 + sum(map(len, self.stretches)) // most
         table = np.concatenate([stretch.features[::stride] for stretch in self.stretches])
         unit, first = np.empty((len(table), len(self.signals))), 0
@@ -79,7 +79,7 @@ class Dataset:
 def usable_rows(
     length: int, structure: Structure, signals: Sequence[Signal], cutoff: float | None, past: int = 0
 ) -> slice:
-    """Rows whose differences, delays and preview all lie inside the log, since it may start in motion.
+    """Returns the rows whose differences, delays and preview all lie inside the log, since it may start in motion.
 
     `past` are further samples before each row that must.
     """
@@ -94,7 +94,9 @@ def usable_rows(
 
 
 def _with_ranges(signals: Sequence[Signal], experiments: Sequence[Experiment], values: Sequence[Array]) -> list[Signal]:
-    """Logged signals get their range over the whole log. Derivatives are only good in the usable rows."""
+    """Returns the signals with their ranges: over the whole log if they are logged, and over the usable rows for
+    derivatives.
+    """
     frozen = [replace(s, delay=0) for s in signals]
     whole = [signal_values(frozen, e.outputs, e.rho, 1.0, e.axis) for e in experiments]
     ranged = []
@@ -120,7 +122,9 @@ def build_dataset(
     held_out: Sequence[NDArray[np.bool_]] = (),
     past: int = 0,
 ) -> Dataset:
-    """`cutoff` is in cycles per sample. `find_ranges` gives the signals the ranges that these logs cover.
+    """Builds the rows that a model of this structure is fitted to.
+
+    `cutoff` is in cycles per sample. `find_ranges` gives the signals the ranges that these logs cover.
 
     `held_out` has a mask for each experiment.
     """

@@ -28,7 +28,7 @@ _INSISTING = 200  # iterations
 
 @dataclass(frozen=True, eq=False)
 class Recipe:
-    """How to fit, whatever the data."""
+    """The settings of a fit that do not depend on the data."""
 
     family: Family = field(default_factory=MlpFamily)
     method: str = "lm"
@@ -60,7 +60,7 @@ class Fit:
 
 
 def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapper = map) -> Problem:
-    """The problem that the optimiser gets: random hidden layers, and the start's constants as output biases."""
+    """Returns the problem that the optimiser gets: random hidden layers, and the start's constants as output biases."""
     method, form = METHODS[recipe.method], dataset.structure
     features = dataset.stretches[0].features.shape[1]
     template = recipe.family.template(features, len(form.names), np.random.default_rng(seed))
@@ -114,7 +114,7 @@ def _weighted(problem: Problem, recipe: Recipe, weighting: Array) -> Problem:
 
 
 def _with_noise_model(problem: Problem, recipe: Recipe, orders: tuple[int, int]) -> tuple[Problem, NoiseModel]:
-    """Box-Jenkins, by minimising the one prediction error over the noise model and the weights in turn."""
+    """Fits a Box-Jenkins model, by minimising the prediction error over the noise model and the weights in turn."""
     plain, last = problem.objective, math.inf
     for _ in range(_NOISE_ROUNDS):
         noise = fit_noise([trace.residual for trace in plain.at(problem.theta).traces], *orders)
@@ -134,7 +134,10 @@ def fit(
     mapper: Mapper = map,
     resume: AxisModel | None = None,
 ) -> Fit:
-    """`mapper` may spread a long log over threads. `resume` gives weights to go on from."""
+    """Fits a coefficient function to the dataset.
+
+    `mapper` may spread a long log over threads. `resume` gives weights to go on from.
+    """
     problem = pose(dataset, recipe, seed, find_start(dataset, recipe.knowledge), mapper)
     plain, monitor, first_precision = problem.objective, problem.monitor, problem.prior.precision
     parameters, noise = plain.parameters, None

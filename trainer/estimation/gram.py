@@ -42,7 +42,7 @@ def chunks(count: int) -> list[slice]:
 
 
 def _buffer(count: int, width: int) -> Array:
-    """Each thread keeps its own, since touching fresh memory costs as much as filling it."""
+    """Returns this thread's buffer. It is kept, since touching fresh memory costs as much as filling it."""
     if len(getattr(_scratch, "buffer", ())) < count * width + PAD:
         _scratch.buffer = kernels.row_buffer(count, width)
     return cast(Array, _scratch.buffer)
@@ -51,7 +51,9 @@ def _buffer(count: int, width: int) -> Array:
 def _blocks(
     function: PackedFunction, trace: Trace, sos: Array, chunk: slice, state: Array, length: int
 ) -> Iterator[Array]:
-    """Rows of [∂û/∂weights, residual, free responses], all in one buffer. It advances the filters' `state`."""
+    """Yields blocks of rows of [∂û/∂weights, residual, free responses], all in one buffer, and advances the filters'
+    `state`.
+    """
     order, width = trace.gains.shape[1] - 1, state.shape[1]
     buffer = _buffer(2 * min(length, chunk.stop - chunk.start), width)  # the second half is for the rows that are kept
     for start in range(chunk.start, chunk.stop, length):
@@ -69,7 +71,7 @@ def _blocks(
 
 
 def _unit_state(function: PackedFunction, trace: Trace, sos: Array) -> tuple[Array, int]:
-    """The filters' first state, which starts each free response, and the number of columns in use."""
+    """Returns the filters' first state, which starts each free response, and the number of columns in use."""
     head, depth = function.size + 1, trace.gains.shape[1] - 1 + 2 * len(sos)
     state = aligned_zeros(depth * padded(head + depth)).reshape(depth, padded(head + depth))
     state[:, head : head + depth] = np.eye(depth)
@@ -77,7 +79,10 @@ def _unit_state(function: PackedFunction, trace: Trace, sos: Array) -> tuple[Arr
 
 
 def _merged(function: PackedFunction, trace: Trace, sos: Array, chunk: slice, state: Array, stride: int) -> Array:
-    """Each `stride` rows of `_blocks` as one. That keeps JᵀJ as it is, as far as the rows are alike."""
+    """Returns the rows of `_blocks` with each `stride` of them merged.
+
+    That keeps JᵀJ as it is, as far as they are alike.
+    """
     width = state.shape[1]
     blocks = _blocks(function, trace, sos, chunk, state, stride * max(4, _BLOCK_BYTES // (8 * width * stride)))
     mix = np.full(stride, stride**-0.5)
@@ -85,13 +90,13 @@ def _merged(function: PackedFunction, trace: Trace, sos: Array, chunk: slice, st
 
 
 def merged_rows(function: PackedFunction, trace: Trace, sos: Array, stride: int) -> Array:
-    """The columns of `stretch_gram` themselves, for a stretch that has few rows left at this stride."""
+    """Returns the columns of `stretch_gram` themselves, for a stretch that has few rows left at this stride."""
     rows = _merged(function, trace, sos, slice(0, len(trace.residual)), _unit_state(function, trace, sos)[0], stride)
     return rows[:, : function.size + trace.gains.shape[1]]
 
 
 def _chunk(function: PackedFunction, trace: Trace, sos: Array, stride: int, chunk: slice) -> tuple[Array, Array]:
-    """The Gram matrix of the columns of `_blocks`, and the filters' last state."""
+    """Returns the Gram matrix of the columns of `_blocks`, and the filters' last state."""
     state, used = _unit_state(function, trace, sos)
     if stride > 1:
         blocks = iter([_merged(function, trace, sos, chunk, state, stride)])
@@ -101,7 +106,7 @@ def _chunk(function: PackedFunction, trace: Trace, sos: Array, stride: int, chun
 
 
 def stretch_gram(function: PackedFunction, trace: Trace, sos: Array, mapper: Mapper, stride: int = 1) -> Array:
-    """The Gram matrix of the columns [∂û/∂weights, residual, ∂û/∂initial state].
+    """Returns the Gram matrix of the columns [∂û/∂weights, residual, ∂û/∂initial state].
 
     A `stride` above 1 gives a cheap approximation: that of the signals at a lower sample rate.
     """

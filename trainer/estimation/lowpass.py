@@ -17,17 +17,19 @@ def _sections(cutoff: float) -> Array:
 
 
 def settling(cutoff: float | None) -> int:
-    """Samples at each end that the filter's guess at the signal beyond the log has spoilt."""
+    """Returns the number of samples at each end that depend on the filter's guess at the signal beyond the log."""
     return 0 if cutoff is None else math.ceil(2 / cutoff)
 
 
 def wider(cutoff: float | None) -> float | None:
-    """A cut-off an octave up: it leaves the band below `cutoff` as it is, and still takes out most sensor noise."""
+    """Returns a cut-off an octave up, which leaves the band below `cutoff` as it is and still takes out most sensor
+    noise.
+    """
     return 2 * cutoff if cutoff is not None and cutoff < 0.225 else None
 
 
 def lowpass_gain(frequency: Array, cutoff: float | None) -> Array:
-    """The gain of `lowpass`, at frequencies in cycles per sample."""
+    """Returns the gain of `lowpass`, at frequencies in cycles per sample."""
     return np.asarray(1 / (1 + (np.tan(np.pi * frequency) / np.tan(np.pi * cutoff) if cutoff else 0 * frequency) ** 8))
 
 
@@ -39,7 +41,7 @@ def zero_phase(x: Array, gain: Callable[[Array], Array]) -> Array:
 
 
 def lowpass(x: Array, cutoff: float | None, ends: Literal["odd", "even"] = "odd") -> Array:
-    """A fourth-order Butterworth along the last axis, forwards and backwards. `cutoff` is in cycles per sample.
+    """Filters the last axis by a fourth-order Butterworth, forwards and backwards. `cutoff` is in cycles per sample.
 
     Beyond its `ends`, an odd signal keeps its slope, as a motion does. An even one is mirrored, which suits noise.
     """

@@ -19,12 +19,12 @@ class NoiseModel:
 
     @property
     def whitening(self) -> Array:
-        """D / C as second-order sections."""
+        """Returns the whitening filter D / C as second-order sections."""
         return sections(self.ar, self.ma)
 
 
 def sections(numerator: Sequence[float] | Array, denominator: Sequence[float] | Array) -> Array:
-    """A filter in powers of q⁻¹ as second-order sections. A pure delay is dropped."""
+    """Returns a filter in powers of q⁻¹ as second-order sections. A pure delay is dropped."""
     top, bottom = np.trim_zeros(np.asarray(numerator, float), "f"), np.asarray(denominator, float)
     return np.asarray(signal.zpk2sos(np.roots(top).tolist(), np.roots(bottom).tolist(), top[0] / bottom[0]))
 
@@ -36,7 +36,7 @@ def _inside_circle(tail: Array) -> Array:
 
 
 def fit_noise(residuals: Sequence[Array], ar: int, ma: int) -> NoiseModel:
-    """The model of these orders with the least prediction error, from a Yule-Walker start."""
+    """Returns the model of these orders with the least prediction error, from a Yule-Walker start."""
 
     def model(x: Array) -> NoiseModel:
         return NoiseModel(np.array([1.0, *x[:ar]]), _inside_circle(x[ar:]))

@@ -20,7 +20,7 @@ NO_WEIGHTING = np.empty((0, 6))
 
 
 class Point(NamedTuple):
-    """θ, and what follows from it."""
+    """A parameter vector θ, with its simulated output and its cost."""
 
     theta: Array
     function: PackedFunction
@@ -32,7 +32,7 @@ class Point(NamedTuple):
 def drive_and_gains(
     function: PackedFunction, stretch: Stretch, u: Array, mapper: Mapper = map
 ) -> tuple[kernels.Samples, Array, Array]:
-    """The samples with `u`, (N, nb), as their input differences; A y + c; and the filter 1/B."""
+    """Returns the samples with the (N, nb) input differences `u`, the drive A y + c, and the filter 1/B."""
     samples = kernels.Samples(stretch.features, stretch.y, u)
     drive, gains = np.empty(len(u)), np.empty_like(u)
     list(mapper(lambda rows: kernels.drive(function, samples.part(rows), drive[rows], gains[rows]), chunks(len(u))))
@@ -40,7 +40,7 @@ def drive_and_gains(
 
 
 def best_state(stretch: Stretch, gains: Array, residual: Array) -> Array:
-    """The initial state of 1/B whose free response explains most of `residual`; zeros if 1/B diverges."""
+    """Returns the initial state of 1/B whose free response explains most of `residual`, or zeros if 1/B diverges."""
     order = gains.shape[1] - 1
     if not order:
         return np.empty(0)
@@ -85,7 +85,7 @@ class OutputError:
         return Point(theta, function, traces, total / self.dataset.count if math.isfinite(total) else math.inf)
 
     def with_best_states(self, theta: Array) -> Point:
-        """The point with these weights, and the initial states that suit them."""
+        """Returns the point with these weights, and the initial states that suit them."""
         weights = self.parameters.weights
         theta = np.concatenate([theta[:weights], np.zeros(len(theta) - weights)])
         if len(theta) > weights:
@@ -98,7 +98,7 @@ class OutputError:
         return self.at(theta)
 
     def normal_equations(self, point: Point, stride: int = 1) -> tuple[Array, Array]:
-        """JᵀJ and Jᵀε over the free entries of θ, where J is the derivative of the prediction."""
+        """Returns JᵀJ and Jᵀε over the free entries of θ, where J is the derivative of the prediction."""
         weights, size = self.parameters.weights, len(point.theta)
         order = self.dataset.structure.nb - 1
         gram, correlation = np.zeros((size, size)), np.zeros(size)
@@ -121,7 +121,7 @@ class OutputError:
         return gram, correlation * scale
 
     def coarse_jacobian(self, point: Point, stride: int) -> tuple[Array, Array]:
-        """The J and ε behind `normal_equations` at this stride."""
+        """Returns the J and ε behind `normal_equations` at this stride."""
         weights, order = self.parameters.weights, self.dataset.structure.nb - 1
         parts = [merged_rows(point.function, trace, self.weighting, stride) for trace in point.traces]
         states = block_diag(*(part[:, weights + 1 :] for part in parts)).reshape(
@@ -132,7 +132,7 @@ class OutputError:
         return jacobian * self.parameters.scale[free], rows[:, weights]
 
     def adjoint(self, point: Point, signals: Sequence[Array]) -> Array:
-        """Jᵀ times one signal per stretch, by running the filters backwards. It needs no Jacobian."""
+        """Returns Jᵀ times one signal per stretch, by running the filters backwards. It needs no Jacobian."""
         weights, states = np.zeros(self.parameters.weights), []
         for trace, signal in zip(point.traces, signals, strict=True):
             factors = np.array(sosfilt(self.weighting, signal[::-1])[::-1] if len(self.weighting) else signal)

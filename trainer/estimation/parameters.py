@@ -16,14 +16,14 @@ from lpvff.runtime.functions import CoefficientFunction
 
 @dataclass(frozen=True)
 class Knowledge:
-    """What the user knows of the coefficients, by name. Values are in physical units."""
+    """The user's prior knowledge of the coefficients, by name. Values are in physical units."""
 
     constant: frozenset[str] = frozenset()
     fixed: Mapping[str, float] = field(default_factory=dict)
     ignored: frozenset[int] = frozenset()  # features that no coefficient depends on, as in some models of format 1
 
     def fixed_outputs(self, structure: Structure, sample_time: float) -> Array:
-        """The fixed coefficients of plain differences, and NaN for the others."""
+        """Returns the fixed coefficients of plain differences, and NaN for the others."""
         values = np.array([self.fixed.get(name, np.nan) for name in structure.names])
         return np.asarray(values * structure.per_sample(sample_time))
 
@@ -45,19 +45,19 @@ class Parameters:
 
     @cached_property
     def scale(self) -> Array:
-        """From θ to what the kernels take."""
+        """Returns the factors from θ to the values that the kernels take."""
         *hidden, last = self.template.layers
         ones = np.ones(sum(layer.size for layer in hidden))
         return np.concatenate([ones, np.tile(self.output_scale, len(last)), np.tile(self.state_scale, self.stretches)])
 
     @property
     def linear(self) -> bool:
-        """Whether the coefficients are linear in θ."""
+        """Returns whether the coefficients are linear in θ."""
         return len(self.template.layers) == 1
 
     @cached_property
     def ignored_rows(self) -> list[int]:
-        """The rows of the first layer that read an ignored feature."""
+        """Returns the rows of the first layer that read an ignored feature."""
         return [row for feature in self.knowledge.ignored for row in self.template.rows_reading(feature)]
 
     @cached_property
@@ -82,17 +82,17 @@ class Parameters:
         return views
 
     def unpack(self, theta: Array) -> tuple[PackedFunction, Array]:
-        """The coefficients of plain differences, and the (stretches, nb − 1) initial states."""
+        """Returns the coefficients of plain differences, and the (stretches, nb − 1) initial states."""
         native = theta * self.scale
         states = native[self.weights :].reshape(self.stretches, len(self.state_scale))
         return self.template.with_layers(self.layers(native)).pack(), states
 
     def pack(self, layers: Sequence[Array], states: Array) -> Array:
-        """θ from layers without units, and initial states with them."""
+        """Returns θ from layers without units, and initial states with them."""
         return np.concatenate([*(layer.ravel() for layer in layers), (states / self.state_scale).ravel()])
 
     def sensitivity(self, function: PackedFunction, features: Array, seeds: Array) -> Array:
-        """(N, free): for each row of `features`, the gradient by θ of the outputs times that row of `seeds`."""
+        """Returns the (N, free) gradients by θ of the outputs at each row of `features`, times that row of `seeds`."""
         form, width = self.structure, padded(self.weights)
 
         def rows(mix: Array) -> Array:
@@ -109,7 +109,7 @@ class Parameters:
         return np.asarray((np.pad(total, ((0, 0), (0, len(self.scale) - self.weights))) * self.scale)[:, self.free])
 
     def scaled(self, function: CoefficientFunction, sample_time: float) -> Array:
-        """The inverse of `physical`, with zero initial states."""
+        """Returns θ for a function in physical units, with zero initial states. It is the inverse of `physical`."""
         factors = self.structure.per_sample(sample_time) / self.output_scale
         return self.pack(function.scaled(factors).layers, np.zeros((self.stretches, len(self.state_scale))))
 

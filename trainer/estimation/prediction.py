@@ -23,7 +23,7 @@ _HORIZON = 4096  # samples over which that is told, since a short piece of any s
 
 
 def _filter_start(model: AxisModel, values: Array, residual: Array) -> Array:
-    """The free response of 1/B that explains most of `residual`, and goes on to the horizon if that is longer."""
+    """Returns the free response of 1/B that explains most of `residual`, and goes on to the horizon if that is longer."""
     form, count = model.structure, len(residual)
     inputs = features(model.inputs, values)
     stretch = Stretch(0, slice(count), inputs, np.zeros((count, form.na)), residual)
@@ -33,7 +33,8 @@ def _filter_start(model: AxisModel, values: Array, residual: Array) -> Array:
 
 
 def _without_transients(model: AxisModel, y: Array, axis: int, rho: Array, rows: slice, residual: Array) -> Array:
-    """Less what the unknown first state of 1/B and of the friction explains, since a log may start in motion.
+    """Returns the residual less what the unknown first states of 1/B and of the friction explain, since a log may start
+    in motion.
 
     A response that neither swings nor dies out is left in. It would lend the model an offset that it lacks on the
     machine.
@@ -60,7 +61,7 @@ def _without_transients(model: AxisModel, y: Array, axis: int, rho: Array, rows:
 
 
 def past_of(model: AxisModel) -> int:
-    """The samples before the present that a model reads, through any delay or tap."""
+    """Returns how many samples before the present a model reads, through any delay or tap."""
     reads = [
         len(term.taps) + math.ceil(f.signal.delay) + f.signal.differences
         for term in model.terms

@@ -46,12 +46,15 @@ def _lobe_and_echoes(residuals: Sequence[Array]) -> tuple[float, float]:
 
 
 def repetitions(residuals: Sequence[Array]) -> float:
-    """From the echoes in the autocorrelation: a machine that repeats its trajectory repeats its misfit too."""
+    """Returns how often the residual repeats, from the echoes in its autocorrelation.
+
+    A repeated trajectory repeats its model error.
+    """
     return _lobe_and_echoes(residuals)[1]
 
 
 def correlation_time(residuals: Sequence[Array]) -> float:
-    """How many samples of the residual carry as much news as one independent sample.
+    """Returns how many samples of the residual carry as much information as one independent sample.
 
     That is the width of the autocorrelation's main lobe, times the `repetitions`, which add nothing.
     """
@@ -60,7 +63,7 @@ def correlation_time(residuals: Sequence[Array]) -> float:
 
 
 def _groups(parameters: Parameters) -> NDArray[np.intp]:
-    """The group of each free entry of θ: one for each output, each first-layer input and each other layer."""
+    """Returns the group of each free entry of θ: one for each output, each first-layer input and each other layer."""
     labels = np.zeros(len(parameters.scale))
     *hidden, last = parameters.layers(labels)
     last[:-1] = 1 + np.arange(last.shape[1])
@@ -97,7 +100,9 @@ class Prior:
         self.variance = max(point.cost * self._correlation_time, self._smallest_variance)
 
     def learn(self, point: Point, weights: Array, gram: Array) -> None:
-        """One round of MacKay's rule: α = (well-determined weights in the group) / (their squared size)."""
+        """Updates each group's precision by MacKay's rule: α = (well-determined weights in the group) / (their squared
+        size).
+        """
         self._correlation_time = self._inflation * correlation_time([trace.residual for trace in point.traces])
         self.follow(point)
         ridge = self.ridge

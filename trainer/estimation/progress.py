@@ -43,7 +43,10 @@ def _absent() -> Any:
 
 @contextmanager
 def watching(display: bool) -> Iterator[Progress]:
-    """A first Ctrl-C asks the fits to return what they have. A second one raises as usual."""
+    """Shows the progress of training, and handles Ctrl-C meanwhile.
+
+    A first Ctrl-C asks the fits to return what they have. A second one raises as usual.
+    """
     with ExitStack() as stack:
         bar = None
         if display and (sys.stderr.isatty() or "ipykernel" in sys.modules):  # a file gets only the stages

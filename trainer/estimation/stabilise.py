@@ -26,7 +26,9 @@ Violations = Callable[[Array], tuple[NDArray[np.intp], Array, Array]]
 
 
 def _underdamped(b: Array) -> tuple[NDArray[np.intp], Array, Array]:
-    """Frozen poles z = e^s with Re s > −ζ |Im s|. B(Δ) = 0 at Δ = 1 − 1/z gives ∂s/∂b_i = −z Δ^i / B′(Δ)."""
+    """Returns the rows, the excess and its gradient for frozen poles z = e^s with Re s > −ζ |Im s|. B(Δ) = 0 at Δ = 1 −
+    1/z gives ∂s/∂b_i = −z Δ^i / B′(Δ).
+    """
     z = poles(b)
     s = np.log(z + 1e-100)
     excess = s.real + LEAST_DAMPING * np.maximum(np.abs(s.imag), natural_rate(b))
@@ -38,7 +40,7 @@ def _underdamped(b: Array) -> tuple[NDArray[np.intp], Array, Array]:
 
 
 def _expanding(factor: Array, rate: float) -> Violations:
-    """Transition matrices that do not contract in the norm ‖R x‖."""
+    """Returns a function that finds the transition matrices which do not contract in the norm ‖R x‖."""
     inverse, units = np.linalg.inv(factor), rate ** np.arange(len(factor))
 
     def violations(b: Array) -> tuple[NDArray[np.intp], Array, Array]:

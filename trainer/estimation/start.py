@@ -34,13 +34,13 @@ class Start:
 
 
 def constant_gains(b: Array, count: int) -> Array:
-    """The kernels' description of 1/B, for constant b_1 and up."""
+    """Returns the kernels' description of 1/B, for constant b_1 and up."""
     sums = np.cumsum([1.0, *b])
     return np.tile(np.array([1.0, *sums[:-1]]) / sums[-1], (count, 1))
 
 
 def stabilised(b: Array) -> Array:
-    """b_1 and up with each unstable pole mirrored into the unit circle, which keeps the gain's shape."""
+    """Returns b_1 and up with each unstable pole mirrored into the unit circle, which keeps the gain's shape."""
     roots = polynomial.polyroots(np.array([1.0, *b])).astype(complex)  # of Δ = 1 − 1/z
     inverse_poles = 1 - roots
     size = np.maximum(np.abs(inverse_poles), 1e-12)
@@ -52,7 +52,7 @@ def stabilised(b: Array) -> Array:
 
 
 def _solve(gram: Array, known: Array) -> Array:
-    """Least squares from the Gram matrix of [regressors, target]. NaN in `known` marks the unknowns."""
+    """Solves least squares from the Gram matrix of [regressors, target]. NaN in `known` marks the unknowns."""
     free, values = np.isnan(known), np.nan_to_num(known)
     block = gram[:-1, :-1][np.ix_(free, free)]
     size = np.sqrt(np.maximum(np.diag(block), 1e-300))
@@ -62,7 +62,7 @@ def _solve(gram: Array, known: Array) -> Array:
 
 
 def _arx(dataset: Dataset, cutoff: float | None, known: Array) -> Array:
-    """b_1 and up of the constant model with the least equation error."""
+    """Returns b_1 and up of the constant model with the least equation error."""
     form, edge = dataset.structure, settling(cutoff)
     gram = np.zeros((len(known) + 1,) * 2)
     for stretch in dataset.stretches:
@@ -77,7 +77,7 @@ def _arx(dataset: Dataset, cutoff: float | None, known: Array) -> Array:
 
 
 def _cutoffs(dataset: Dataset) -> Iterator[float | None]:
-    """From no filter down to the lowest one that leaves most of the longest stretch."""
+    """Yields cut-offs, from no filter down to the lowest that leaves most of the longest stretch."""
     yield None
     longest = min(max(map(len, dataset.stretches)), _MAX_SAMPLES)
     cutoff = 0.2
@@ -87,7 +87,7 @@ def _cutoffs(dataset: Dataset) -> Iterator[float | None]:
 
 
 def filtered(b: Array, columns: Array) -> Array:
-    """B⁻¹ on each column from a zero state, and then B⁻¹'s nb − 1 free responses."""
+    """Returns each column filtered by B⁻¹ from a zero state, and then the nb − 1 free responses of B⁻¹."""
     count, used = len(columns), columns.shape[1] + len(b)
     width = max(padded(used), PAD)
     block, state = aligned_zeros(count * width).reshape(count, width), np.zeros((len(b), width))
@@ -102,8 +102,10 @@ def _head(stretch: Stretch, x: Array) -> Array:
 
 
 def _best_numerator(dataset: Dataset, b: Array, known: Array) -> tuple[float, Array, Array, Array]:
-    """With B given, output error is linear in all else. Returns the cost, [a, c], the states and the RMS
-    of each filtered regressor."""
+    """Fits A, c and the states for a given B, in which output error is linear.
+
+    Returns the cost, [a, c], the states and the RMS of each filtered regressor.
+    """
     size = dataset.structure.na + dataset.structure.offset
     own, states = np.array([*range(size), -1]), slice(size, -1)
     gram, energy, count, eliminated = np.zeros((size + 1, size + 1)), np.zeros(size), 0, []

@@ -13,7 +13,7 @@ from lpvff.trainer.estimation.noise import sections
 
 
 def _unit_peak(sos: Array) -> Array:
-    """Scaled to a peak gain of 1, so that weighted costs keep the size of u²."""
+    """Returns the filter scaled to a peak gain of 1, so that weighted costs keep the size of u²."""
     sos[0, :3] /= np.abs(signal.sosfreqz(sos, np.geomspace(1e-6, np.pi, 2000))[1]).max()
     return sos
 
@@ -25,7 +25,9 @@ def given_weighting(numerator: Sequence[float], denominator: Sequence[float]) ->
 
 
 def loop_weighting(feedback: Pid, mass: float, sample_time: float) -> Array:
-    """P / (1 + C P) for a rigid mass P: the tracking error that an error in u leaves."""
+    """Returns the process sensitivity P / (1 + C P) for a rigid mass P, which turns an error in u into a tracking
+    error.
+    """
     # In powers of Δ = 1 − q⁻¹, whose roots stay apart at high sample rates.
     difference = Polynomial([0.0, 1.0])
     delay = 1 - difference

@@ -36,7 +36,10 @@ def write_export(
     adapt: bool = False,
     inputs: Sequence[Path] = (),
 ) -> tuple[Request, dict[str, bytes]]:
-    """As `export_model`, but gives the request with its notes, and the files. None replaces one of the `inputs`."""
+    """Exports as `export_model` does, and returns the request with its notes, and the files.
+
+    No file may replace one of the `inputs`.
+    """
     if to not in TARGETS:
         raise InputError(f"there is no export target {shown(to)}. {suggestion(to, TARGETS)}")
     model = model.with_smoothing(None if isinstance(smooth, bool) else smooth)

@@ -30,7 +30,10 @@ def _rows(values: Sequence[float] | Array, precision: str) -> list[str]:
 
 
 def _recorded(request: Request) -> dict[str, object]:
-    """A sweep through the installed step function, with one bad sample and then a run of them. Any factors adapt."""
+    """Records the self-test: a sweep through the installed step, with one bad sample and then a run of them.
+
+    Any factors adapt.
+    """
     model = request.model
     r, rho = sweep(model, _TEST_SAMPLES)
     feedback = [0.1 * axis.adaptation.sizes[OFFSET] if axis.adaptation else 0.0 for axis in model.axes]
@@ -58,7 +61,7 @@ def _fits_single(axis: PackedAxis) -> bool:
 
 
 def _room(axes: Sequence[PackedAxis]) -> dict[str, int]:
-    """The sizes of the step's arrays on the stack."""
+    """Returns the sizes of the step's arrays on the stack."""
     return {
         "WIDTH": padded(max(max(1, axis.features, *axis.function.widths) for axis in axes)),
         "TABLE": max(max(1, axis.function.features * (axis.function.degree + 1)) for axis in axes),
@@ -67,14 +70,14 @@ def _room(axes: Sequence[PackedAxis]) -> dict[str, int]:
 
 
 def _stack_bytes(packed: PackedModel, precision: str) -> int:
-    """A bound for an optimised build: those arrays, the chain's, and what a compiler spills."""
+    """Returns a bound on the stack of an optimised build: the step's arrays, the chain's, and what a compiler spills."""
     room = _room(packed.axes)
     reals = 2 * room["WIDTH"] + room["TABLE"] + room["VALUES"] + 8 * MAX_AXES * bool(packed.chain.links)
     return math.ceil((reals * (4 if precision == "single" else 8) + _SPILLS) / 64) * 64
 
 
 def _largest_int(packed: PackedModel) -> int:
-    """Of the step's counts and indices. The model's limits keep all others within 16 bits."""
+    """Returns the largest of the step's counts and indices. The model's limits keep all others within 16 bits."""
     tables = [
         max(len(axis.function.weights), len(axis.function.exponents), len(axis.terms.entries)) for axis in packed.axes
     ]
@@ -82,7 +85,7 @@ def _largest_int(packed: PackedModel) -> int:
 
 
 def sources(request: Request) -> dict[str, bytes]:
-    """The header, the model, and the core that it includes."""
+    """Returns the header, the model, and the core that it includes."""
     packed, name = request.model.pack(), request.name
     if request.precision == "single" and not all(map(_fits_single, packed.axes)):
         raise InputError("a coefficient is out of the range of single precision at this sample time. Use double.")

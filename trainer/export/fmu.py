@@ -33,7 +33,10 @@ def _compiled(command: Sequence[str], folder: str) -> str:
 
 
 def _place(macros: str, fmpy: ModuleType) -> tuple[str, str] | None:
-    """The folder and the suffix of a binary. FMI 2.0 has names for x86 alone, so other targets get those of FMI 3.0."""
+    """Returns the folder and the suffix of a binary.
+
+    FMI 2.0 has names for x86 alone, so other targets get those of FMI 3.0.
+    """
     defined = set(re.findall(r"#define (\w+)", macros))
     systems = [system for macro, system in _SYSTEMS.items() if macro in defined]
     architectures = [name for macro, name in _ARCHITECTURES.items() if macro in defined]
@@ -57,7 +60,10 @@ def _words_of(command: str) -> list[str]:
 
 
 def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
-    """The FMI headers belong to the tool that compiles a unit. Here FMPy supplies them."""
+    """Compiles the unit's binary, and returns it by its path.
+
+    The FMI headers belong to the tool that compiles a unit. Here FMPy supplies them.
+    """
     fmpy = optional_module("fmpy", "fmu", "exporting an FMU")
     compiler = _words_of(os.environ.get("CC", "").strip() or "cc")
     if not shutil.which(compiler[0]):
@@ -75,7 +81,7 @@ def _binary(request: Request, sources: dict[str, bytes]) -> dict[str, bytes]:
 
 
 def _input_names(columns: tuple[str, ...], taken: tuple[str, ...]) -> list[str]:
-    """The columns' own names, where FMI allows them and they are free."""
+    """Returns the columns' own names, where FMI allows them and they are free."""
     usable = [name.isprintable() and name not in taken and not name.startswith("rho_") for name in columns]
     return [name if fine else f"rho_{i + 1}" for i, (name, fine) in enumerate(zip(columns, usable, strict=True))]
 

@@ -21,7 +21,10 @@ _GAINS = (*LINEAR, "coulomb", "offset")
 
 
 def _at_whole_preview(physical: Physical, sample_time: float) -> dict[str, float]:
-    """A drive looks ahead by whole samples. The rest of the delay goes into the higher gains, by Taylor's series."""
+    """Returns the plain gains for a whole number of samples of preview.
+
+    The rest of the delay goes into the higher gains, by Taylor's series.
+    """
     preview = max(round(physical.delay / sample_time), 0)
     rest = physical.delay - preview * sample_time
     gains = {name: physical.gains.get(name, (0.0, 0.0))[0] for name in _GAINS}
@@ -30,7 +33,10 @@ def _at_whole_preview(physical: Physical, sample_time: float) -> dict[str, float
 
 
 def _with_gravity(gains: dict[str, float], physical: Physical, stroke: tuple[float, float]) -> dict[str, Any]:
-    """The plain gains must hold without a term for gravity, so they get the straight line that is nearest to it."""
+    """Returns the keys for gravity.
+
+    The plain gains must hold without that term, so they get the straight line that is nearest to it.
+    """
     waves = [term for term in physical.controller.terms if term.factors[0].signal.period]
     if not waves:
         return {}
@@ -53,7 +59,10 @@ def _with_gravity(gains: dict[str, float], physical: Physical, stroke: tuple[flo
 
 
 def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
-    """From held-out errors, in units of the error without any feedforward."""
+    """Returns how much of the learned controller's benefit the plain gains keep.
+
+    Both held-out errors are relative to no feedforward.
+    """
     learned = axis.record.selection[0].error if axis.record.selection else None
     if error is None or learned is None or not 0 < learned < 1:
         return {"benefit_kept": None, "error_ratio": None}

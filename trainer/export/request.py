@@ -101,7 +101,7 @@ class Request:
 
 
 def literal(value: float, precision: str = "double") -> str:
-    """A C constant. An int stays one."""
+    """Returns the value as a C constant. An int stays an int."""
     if isinstance(value, int):
         return str(value)
     if precision == "double":
@@ -114,13 +114,15 @@ def _struct(values: Iterable[float], precision: str = "double") -> str:
 
 
 def _comment(text: object) -> str:
-    """Users' text for a C comment: ASCII, and nothing that ends the comment, joins lines or forms a trigraph."""
+    """Returns a user's text for a C comment: ASCII, with nothing that ends the comment, joins lines or forms a
+    trigraph.
+    """
     spelled = str(text).translate({ord("ρ"): "rho", ord("µ"): "u", ord("²"): "^2"})
     return re.sub(r"[^ -~]|[*?\\]", "_", spelled)
 
 
 def printable(text: object) -> str:
-    """Without control characters, which XML cannot hold even escaped."""
+    """Returns the text without control characters, which XML cannot hold even escaped."""
     return "".join(character if character.isprintable() else "_" for character in str(text))
 
 

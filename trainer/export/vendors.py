@@ -34,7 +34,7 @@ def _on_differences(gains: Sequence[float], sample_time: float) -> list[float]:
 
 
 def _wpilib(gains: Mapping[str, Any], linear: Sequence[float]) -> dict[str, float]:
-    """kG is the constant of an elevator, or the amplitude of an arm's cosine."""
+    """Returns WPILib's gains. kG is the constant of an elevator, or the amplitude of an arm's cosine."""
     joint = gains.get("with_gravity")
     load = {"kG": joint["gravity"], "horizontal": joint["phase"] * joint["period"] / math.tau} if joint else {}
     return {"kS": gains["coulomb"], "kV": linear[1], "kA": linear[2], "kG": gains["offset"]} | load

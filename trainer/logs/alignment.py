@@ -37,7 +37,7 @@ class Track:
 
     @cached_property
     def instants(self) -> Array:
-        """The times without their jitter, which is in the stamps and not in the sampling."""
+        """Returns the times without their jitter, which is in the stamps and not in the sampling."""
         instants = np.empty(len(self.times))
         for rows in self.stretches:
             even = self.times[rows.start] + self.step * np.arange(rows.stop - rows.start)
@@ -46,14 +46,15 @@ class Track:
 
 
 def through(knots: Array, values: Array, points: Array, degree: int = 5) -> Array:
-    """A spline. The fifth degree leaves the snap of a position continuous."""
+    """Interpolates by a spline. The fifth degree leaves the snap of a position continuous."""
     if len(knots) == 1:
         return np.full(len(points), values[0])
     return np.asarray(make_interp_spline(knots, values, min(degree, len(knots) - 1), check_finite=False)(points))
 
 
 def _places(track: Track, common: Track, length: float) -> Iterator[tuple[Array, slice, Array]]:
-    """For each stretch of `track`: its values, the common samples within it, and their places among those values.
+    """Yields, for each stretch of `track`, its values, the common samples within it, and their places among those
+    values.
 
     A common sample needs `length` samples of the stretch after its place.
     """
@@ -67,7 +68,9 @@ def _places(track: Track, common: Track, length: float) -> Iterator[tuple[Array,
 
 
 def resampled(track: Track, common: Track, is_input: bool = False) -> tuple[Array, str]:
-    """An evenly sampled channel at the common times, NaN where it has no samples, and what was done to it."""
+    """Returns an evenly sampled channel at the common times, with NaN where it has no samples, and a note on what was
+    done.
+    """
     result, name, ratio = np.full(len(common.times), np.nan), shown(track.name), common.step / track.step
     is_same_rate = math.isclose(ratio, 1, rel_tol=SAME_RATE)
     rate = f"{name} is sampled every {track.step:.6g} s, and {shown(common.name)} every {common.step:.6g} s."
@@ -110,18 +113,20 @@ def held_at(track: Track, common: Track, is_input: bool) -> Array:
 
 
 def moves_in_steps(values: Array) -> bool:
-    """A payload or a mode, as against a temperature. Between two such samples, the first one holds."""
+    """Returns whether a slow channel steps, as a payload does, and does not drift, as a temperature does."""
     return len(values) < _FEWEST_TO_INTERPOLATE or bool(np.abs(np.diff(values)).max() >= 0.5 * np.ptp(values))
 
 
 def silences(values: Array, times: Array) -> NDArray[np.intp]:
-    """The gaps of a slow channel. One that moves in steps may be logged only when it changes, and has none."""
+    """Returns the gaps of a slow channel. One that moves in steps may be logged only when it changes, and has none."""
     steps = np.diff(times)
     return np.zeros(0, np.intp) if moves_in_steps(values) else np.flatnonzero(steps > _SILENCE * np.median(steps)) + 1
 
 
 def filled_in(track: Track, common: Track) -> tuple[Array, str]:
-    """A slow scheduling channel, which need not be evenly sampled, at the common times, and what was done to it."""
+    """Returns a slow scheduling channel, which may be unevenly sampled, at the common times, and a note on what was
+    done.
+    """
     result, times, name = np.full(len(common.times), np.nan), common.times, shown(track.name)
     if moves_in_steps(track.values):
         last = np.searchsorted(track.times, times + _PAIRED * common.step, "right") - 1

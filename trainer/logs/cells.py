@@ -40,7 +40,7 @@ def is_clock(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """The mark of the first number that leaves no doubt. 1,234 and 1.234 may both be a thousand and more."""
+    """Returns the decimal mark of the first number that leaves no doubt. Both 1,234 and 1.234 may mean over a thousand."""
     for cell in cells:
         mantissa = re.split("[eEdD]", cell)[0].replace("−", "-") if is_number(cell) else ""
         marks = [character for character in mantissa if character in ".,"]
@@ -75,7 +75,7 @@ def number_reader(mark: str, grouping: bool) -> Callable[[str], float]:
 
 
 def plain_number(cell: str) -> float:
-    """As a program that never groups thousands writes it, with either decimal mark. Raises ValueError for text."""
+    """Reads a number with either decimal mark and no grouping of thousands. Raises ValueError for text."""
     with suppress(ValueError):
         return float(cell.replace(",", ".").replace("_", "!"))
     if is_missing(cell):
@@ -84,7 +84,10 @@ def plain_number(cell: str) -> float:
 
 
 def _days(dates: Iterable[str]) -> dict[str, int]:
-    """01/02/2024 matters only if the date changes, and then the order that keeps the log short is the one."""
+    """Returns the day of each date, counted from the first.
+
+    For a date such as 01/02/2024, the reading that keeps the log shortest is taken.
+    """
     texts, readings = list(dict.fromkeys(dates)), []
     for pattern in _DATES:
         with suppress(ValueError):

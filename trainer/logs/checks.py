@@ -31,7 +31,7 @@ def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
 
 
 def _saturation(u: Array) -> Iterator[str]:
-    """A limit holds u at one value for runs of samples, and far more often than at the values just inside."""
+    """Yields a warning if u is saturated: it stays at one extreme for runs of samples, far more often than just inside."""
     low, high = u.min(), u.max()
     near = max(0.02 * (high - low), (_CREST + 0.5) * np.diff(np.unique(u)).min(initial=math.inf))
     for limit in (low, high) if near < (high - low) / 2 else ():
@@ -46,7 +46,9 @@ def _saturation(u: Array) -> Iterator[str]:
 
 
 def _noise(u: Array, y: Array) -> float:
-    """The RMS of white noise at the floor of y's spectrum, less what u explains: a multisine fills every band."""
+    """Returns the RMS of white noise at the floor of y's spectrum, less what u explains, since a multisine fills every
+    band.
+    """
     length = max(8, min(len(y) // 8, 512))
     # All segments at once. SciPy 1.17's `csd` takes them one by one, which is far slower.
     options: dict[str, Any] = {"window": "blackmanharris", "nperseg": length, "noverlap": length // 2}
@@ -82,7 +84,7 @@ def _bins(unit: Array, count: int) -> Array:
 
 
 def joint_coverage(unit: Array) -> float:
-    """For (N, signals) values in [0, 1]: the share of combinations that occur, in the pair that has the fewest."""
+    """Returns the share of combinations that occur in the least covered pair of (N, signals) values in [0, 1]."""
     shares = [1.0]
     for first, second in combinations(_bins(unit, _JOINT_BINS).T, 2):
         seen = np.bincount(first * _JOINT_BINS + second, minlength=_JOINT_BINS**2).reshape(_JOINT_BINS, -1) > 0
@@ -91,7 +93,10 @@ def joint_coverage(unit: Array) -> float:
 
 
 def coverage_warnings(signals: Sequence[Signal], unit: Array, moving: Array) -> Iterator[str]:
-    """`unit` is (N, signals), each scaled to [0, 1] over its span. Only `moving` samples tell of the dynamics."""
+    """Yields a warning for each gap in the coverage of the scheduling signals.
+
+    `unit` is (N, signals), each scaled to [0, 1] over its span. Only `moving` samples tell of the dynamics.
+    """
     for signal, values in zip(signals, unit.T, strict=True):
         empty = np.bincount(_bins(values if signal.reference else values[moving], _BINS), minlength=_BINS) == 0
         edges = np.flatnonzero(np.diff(empty, prepend=False, append=False)).reshape(-1, 2)

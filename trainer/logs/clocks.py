@@ -42,18 +42,21 @@ def is_time_name(column: Column) -> bool:
 
 
 def seconds_per(unit: str) -> float | None:
-    """NetCDF's `seconds since 1970-01-01` counts as seconds."""
+    """Returns the seconds in a unit of time. NetCDF's `seconds since 1970-01-01` counts as seconds."""
     word = unit.lower().partition(" since ")[0]
     return next((size for size, pattern in _UNITS.items() if re.fullmatch(pattern, word)), None)
 
 
 def _record(column: Column) -> list[str]:
-    """The path of the struct, group or topic that holds the column. The slash in `t/ms` is no part of one."""
+    """Returns the path of the struct, group or topic that holds the column. The slash in `t/ms` is no part of one."""
     return [] if _TIME_NAME.fullmatch(column.name.lower()) else re.split("[./]", column.name)[:-1]
 
 
 def _nearest(table: Table, index: int, candidates: Sequence[int]) -> int | None:
-    """The nearest up the channel's path. Of several alike, it is the last one to the channel's left."""
+    """Returns the clock that is nearest up the channel's path.
+
+    Of several alike, it is the last one to the channel's left.
+    """
     columns, path = table.columns, _record(table.columns[index])
 
     def rank(i: int) -> tuple[bool, int, bool, bool, int]:
@@ -66,7 +69,9 @@ def _nearest(table: Table, index: int, candidates: Sequence[int]) -> int | None:
         return path[: len(_record(columns[i]))] == _record(columns[i])
 
     def is_alone(i: int) -> bool:
-        """In a record with no channels, such as `time/t`, a clock is not another channel's."""
+        """Returns whether a clock lies in a record with no channels, such as `time/t`, and so belongs to no other
+        channel.
+        """
         home = _record(columns[i])
         return all(j in candidates or _record(column)[: len(home)] != home for j, column in table.listed.items())
 
@@ -75,7 +80,10 @@ def _nearest(table: Table, index: int, candidates: Sequence[int]) -> int | None:
 
 
 def clock_column(table: Table, index: int, time: TimeSetting, taken: Collection[int] = ()) -> int | None:
-    """The column with the times of column `index`. `time` is the config's, and `taken` are columns with other roles."""
+    """Returns the column with the times of column `index`.
+
+    `time` is the config's, and `taken` are columns with other roles.
+    """
     own = table.columns[index].clock
     if time == "none":
         return None

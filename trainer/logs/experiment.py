@@ -16,7 +16,7 @@ PIECES = 8  # of an excerpt
 
 @dataclass(frozen=True)
 class Drive:
-    """What u commands and what the sensor measures."""
+    """The kinds of input and output: what u commands, and what the sensor measures."""
 
     input_kind: InputKind = "force"
     output_kind: OutputKind = "position"
@@ -24,7 +24,7 @@ class Drive:
 
     @property
     def is_partial(self) -> bool:
-        """Whether the u to learn is only a part of the logged one, so that its weights may have either sign."""
+        """Returns whether the u to learn is only a part of the logged one, so that its weights may have either sign."""
         return self.input_kind == "position" or bool(self.added)
 
 
@@ -50,7 +50,7 @@ class Experiment:
 
     @property
     def outputs(self) -> Array:
-        """(N, axes)"""
+        """Returns the (N, axes) outputs of all axes."""
         return self.y[:, None] if self.every_y is None else self.every_y
 
     @property
@@ -62,7 +62,7 @@ class Experiment:
         return replace(self, **signals, unused={name: x[rows] for name, x in self.unused.items()})
 
     def as_planned(self) -> "Experiment":
-        """With the references in place of the outputs."""
+        """Returns the experiment with the references in place of the outputs."""
         assert self.r is not None
         return replace(self, y=self.r, r=None, every_y=self.every_r, every_r=None)
 
@@ -100,15 +100,15 @@ class Logs:
         return np.diff(path, axis=0) / self.sample_time if self.drive.output_kind == "velocity" else path
 
     def alone(self) -> "Logs":
-        """As if there were no other axes."""
+        """Returns the logs as if there were no other axes."""
         return replace(self, experiments=[replace(e, axis=0, every_y=None, every_r=None) for e in self.experiments])
 
     def with_columns(self, indices: Sequence[int]) -> "Logs":
-        """For a model that is scheduled on only these of the measured columns."""
+        """Returns the logs with only these of the measured columns."""
         return replace(self, experiments=[replace(e, rho=e.rho[:, list(indices)]) for e in self.experiments])
 
     def digest(self) -> str:
-        """A hash of the numbers, which is the same for every form of a file."""
+        """Returns a hash of the numbers, which is the same for every form of a file."""
         digest = hashlib.sha256()
         for experiment in (self.whole or self).experiments:
             for signal in (experiment.logged_input, experiment.y, *experiment.rho.T):
@@ -116,7 +116,7 @@ class Logs:
         return "sha256:" + digest.hexdigest()
 
     def excerpt(self, samples: int, pieces: int = PIECES) -> "Logs":
-        """About `samples` samples, in pieces that are spread evenly over the logs."""
+        """Returns about `samples` samples, in pieces that are spread evenly over the logs."""
         if self.count <= samples:
             return self
         length, spacing = samples // pieces, self.count / pieces

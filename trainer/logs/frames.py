@@ -21,12 +21,15 @@ def _array(values: Any, name: object) -> Values:
 
 
 def index_is_time(kind: str, is_named: bool) -> bool:
-    """For a frame's index, by its NumPy kind. Whole numbers count rows, and a name says what other numbers are."""
+    """Returns whether a frame's index is time, by its NumPy kind.
+
+    Whole numbers count rows, and a name says what others are.
+    """
     return kind in "mM" or (kind == "f" and not is_named)
 
 
 def frame_arrays(source: Any, prefix: str = "") -> tuple[dict[str, Values], list[str]]:
-    """The columns by name, and the name of the index if that is time."""
+    """Returns the columns by name, and the name of the index if that is time."""
     names = list(source.keys())
     if len(set(names)) < len(names):
         raise InputError("two columns have the same name. Rename one.")

@@ -48,7 +48,10 @@ def _are_units(row: list[str]) -> bool:
 
 
 def _header(rows: Sequence[list[str]], width: int) -> list[Column]:
-    """Of the rows above the data that are as wide as it, the last names the columns, unless it holds units."""
+    """Returns the columns that the header names.
+
+    That is the last row above the data that is as wide, unless it holds units.
+    """
     units = [""] * width
     wide = [row for row in rows if len(row) >= width]
     if wide and rows[-1] is not wide[0] and _are_units(rows[-1]):
@@ -66,7 +69,10 @@ def _header(rows: Sequence[list[str]], width: int) -> list[Column]:
 
 @dataclass(eq=False)
 class Grid:
-    """`rows` starts at the top of the file on each call, and leaves out empty rows."""
+    """Rows of cells, with a header above the data.
+
+    `rows` starts at the top of the file on each call, and skips empty rows.
+    """
 
     rows: Callable[[], Iterator[Row]]
     noun: str = "line"
@@ -129,7 +135,7 @@ class Grid:
         return f"{self.noun} {next(islice(self.data(), index, None))[0]}"
 
     def _mark(self) -> str:
-        """With no number to settle it, a point is a decimal point, and a comma is refused as ambiguous."""
+        """Returns the decimal mark. With no number to settle it, that is a point, and a comma is refused as ambiguous."""
         return self.decimal or cells.decimal_mark(cell for _, row in self.data() for cell in row) or "."
 
     def _refuse(self, number: int, column: int, cell: str) -> InputError:

@@ -16,7 +16,7 @@ _MOST_SAMPLES = 200_000  # a limit on work
 
 
 def _left(paths: Sequence[Array], axis: int, with_rates: bool) -> list[Array]:
-    """What the other axes leave of one. Their rates explain most of a tracking error too."""
+    """Returns what the other axes leave unexplained of one. Their rates explain most of a tracking error too."""
     tables = []
     for path in paths:
         others = np.delete(path, axis, axis=1)

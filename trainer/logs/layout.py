@@ -54,7 +54,7 @@ class Input(Channel):
 
     @property
     def scale(self) -> float:
-        """The gain if that is a number, and else 1."""
+        """Returns the gain if that is a number, and else 1."""
         return 1.0 if isinstance(self.gain, str) else self.gain
 
 
@@ -106,7 +106,7 @@ OutputOrName = Annotated[Output, BeforeValidator(_named, json_schema_input_type=
 
 
 class CommonLayout(Settings):
-    """What all axes of a log share."""
+    """The settings that all axes of a log share."""
 
     sample_time: Annotated[Number, Field(ge=MIN_SAMPLE_TIME, le=MAX_SAMPLE_TIME)] | None = None
     """In seconds. Left out, it comes from the time column."""
@@ -122,7 +122,7 @@ class CommonLayout(Settings):
 
 
 class Layout(CommonLayout):
-    """What a log holds of one axis. A model records this, so that `evaluate` reads later logs in the same way."""
+    """The columns of one axis in a log. A model records this, so that `evaluate` reads later logs in the same way."""
 
     input: InputOrName
     output: OutputOrName

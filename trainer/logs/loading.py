@@ -56,7 +56,7 @@ def _pieces(good: NDArray[np.bool_], reading: Reading, notes: list[str]) -> list
 
 
 def _reference(table: Table, name: str, reading: Reading, taken: Sequence[int], good: NDArray[np.bool_]) -> Array:
-    """It may start a little late or end a little early, but must have no holes."""
+    """Returns the reference. It may start a little late or end a little early, but must have no holes."""
     if not table.matches(name):
         names = [column.name for column in table.listed.values()]
         raise InputError(f"has no column {shown(name)} for the reference. {suggestion(name, names)}")
@@ -112,7 +112,10 @@ def _recordings(
     keep: Stretches | None,
     notes: list[str],
 ) -> list[Recording]:
-    """A column `r` that was not asked for is passed over if it will not do: it may be a radius or a resistance."""
+    """Returns the recording of each axis.
+
+    A column `r` that was not asked for is passed over if it will not do: it may be a radius or a resistance.
+    """
     assert reading.sample_time
     names = [channel.column for layout in layouts for channel in (layout.input, layout.output)]
     taken = [table.find(name) for name in names]
@@ -148,7 +151,7 @@ def _recordings(
 def _experiments(
     axes: Sequence[Recording], findings: Sequence[Findings], references: Sequence[str] | None, unused: dict[str, Array]
 ) -> list[list[Experiment]]:
-    """Of each axis. The references count only if all axes follow theirs."""
+    """Returns the experiments of each axis. The references count only if all axes follow theirs."""
     for axis, found, reference in zip(axes, findings, references or (), strict=False):
         if not axis.follows_reference:
             causes = " ".join(found.texts()) or "Check the column and its units."
@@ -176,12 +179,12 @@ def _experiments(
 
 
 def time_setting(table: Table, time: TimeSetting) -> TimeSetting:
-    """For a file that is read for a model. It need not have the time column of the training logs."""
+    """Returns the time setting for a file that is read for a model, which need not have the training logs' time column."""
     return None if isinstance(time, Time) and not table.matches(time.column) else time
 
 
 def _without_absent_feedforward(table: Table, layout: Layout) -> Layout:
-    """A file that is read for a model need not have that column, since the model knows what its drive adds."""
+    """Returns the layout without a feedforward column that the file lacks. A model already knows what its drive adds."""
     return layout if table.matches(layout.feedforward or "") else layout.model_copy(update={"feedforward": None})
 
 
@@ -206,7 +209,7 @@ def load_logs(
     first: int = 1,
     with_unused: bool = False,
 ) -> list[Logs]:
-    """The logs as each axis sees them. `columns` are the measured scheduling columns.
+    """Returns the logs as each axis sees them. `columns` are the measured scheduling columns.
 
     `units`, as the files give them, must agree across all logs. `references` name a column for each axis. Left out,
     a column `r`, or `r1`, `r2`, …, is taken where there is one that can be the reference. Logs that are not files

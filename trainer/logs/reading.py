@@ -93,7 +93,7 @@ class Reading:
 
     @property
     def covered(self) -> NDArray[np.bool_]:
-        """The samples that all signals have."""
+        """Returns the samples that all signals have."""
         return np.asarray(np.all([np.isfinite(signal) for signal in self.signals], axis=0))
 
     def further(self, name: str, role: Role) -> Array:

@@ -10,7 +10,7 @@ from lpvff.cdriver.packed import MAX_AXES
 
 @dataclass(frozen=True)
 class Roles:
-    """Each has a name for each axis, or none."""
+    """The columns that are inputs, outputs and references. Each role has a name for each axis, or none."""
 
     inputs: Sequence[str] = ()
     outputs: Sequence[str] = ()

@@ -23,7 +23,7 @@ def is_file(source: object) -> bool:
 
 @contextmanager
 def _damage_explained() -> Iterator[None]:
-    """The libraries behind the formats each raise errors of their own on a damaged file."""
+    """Turns the error that a format's library raises on a damaged file into an InputError."""
     try:
         yield
     except InputError:
@@ -34,7 +34,7 @@ def _damage_explained() -> Iterator[None]:
 
 @contextmanager
 def open_log(source: Any, name: str, dialect: Dialect) -> Iterator[Table]:
-    """Any InputError from the block gets `name` in front."""
+    """Opens a log as a table. Any InputError from the block gets `name` in front."""
     with located(name), ExitStack() as stack:
         if not is_file(source):
             arrays, indices = frame_arrays(source)

@@ -131,7 +131,7 @@ def look_at(table: Table, sample_time: float | None, given: Roles) -> Draft:
 
 
 def _quoted(name: str | list[str] | None) -> str:
-    """JSON's strings are YAML's too."""
+    """Returns a name or a list of names as YAML. Quoting follows JSON, whose strings are valid YAML."""
     if isinstance(name, list):
         return f"[{', '.join(map(_quoted, name))}]"
     plain = name and re.fullmatch(r"[A-Za-z_][\w./]*", name, re.ASCII) and name.lower() not in ("true", "false", "null")
@@ -149,7 +149,7 @@ def _with_kinds(names: str | list[str] | None, kinds: Sequence[str], default: st
 
 
 def config_text(draft: Draft, logs: list[str], auto: bool) -> str:
-    """`auto` adds that word to the scheduling signals."""
+    """Returns the text of a first config. `auto` adds that word to the scheduling signals."""
 
     def entry(text: str, comment: str) -> str:
         return f"{text:<38} # {comment}"

@@ -77,7 +77,7 @@ class Table:
         return replace(self, read=read)
 
     def matches(self, name: str) -> list[int]:
-        """The columns that fit best: by name, by another label, and then by either in any letter case."""
+        """Returns the columns that fit best: by name, by another label, and then by either in any letter case."""
         listed = self.listed.items()
         for fold in (str, _folded):
             for labels in ({i: (c.name,) for i, c in listed}, {i: c.aliases for i, c in listed}):
@@ -109,7 +109,9 @@ def require_width(count: int) -> None:
 def array_table(
     arrays: Mapping[str, Any], units: Mapping[str, str] | None = None, remark: str = "", indices: Collection[str] = ()
 ) -> Table:
-    """From arrays, or anything with a `shape`, a `dtype` and `[...]`. `indices` names those that are time.
+    """Returns a table of arrays, or of anything with a `shape`, a `dtype` and `[...]`.
+
+    `indices` names those that are time.
 
     A matrix gives a column for each of its short sides, named `m:1`, `m:2` and so on.
     """

@@ -24,7 +24,7 @@ _WORD = re.compile(r'"([^"]*)"|(\d+[-./]\d+[-./]\d+ \d+:\S+|[^\s\[(]\S* [\[(][^\
 
 
 def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
-    """The rows that are not empty. A space stands for any run of white space."""
+    """Yields the rows that are not empty. A space as separator stands for any run of white space."""
     for number, line in enumerate(lines, 1):
         if separator == " ":
             row = [quoted or bare for quoted, bare in _WORD.findall(line)]
@@ -53,7 +53,7 @@ class TextFile:
 
     @cached_property
     def head(self) -> list[str]:
-        """The first lines."""
+        """Returns the first lines."""
         head: list[str] = []
         for line in islice(self.lines(), HEAD_ROWS):
             head.append(line)
@@ -62,7 +62,7 @@ class TextFile:
         return head
 
     def _unpacked_sizes(self) -> Iterator[int]:
-        """Reading to the end also checks gzip's checksum."""
+        """Yields the size of each unpacked block. Reading to the end also checks gzip's checksum."""
         lines = 0
         with gzip.open(self._path) as stream:
             for block in blocks_of(stream):
@@ -72,7 +72,7 @@ class TextFile:
                 yield len(block)
 
     def open(self) -> IO[str]:
-        """A byte that does not decode spoils its cell, which is then refused if it is needed."""
+        """Opens the text. A byte that does not decode spoils its cell, which is then refused if it is needed."""
         if self._is_packed:
             return cast(IO[str], gzip.open(self._path, "rt", encoding=self.encoding, errors="replace"))
         return self._path.open(encoding=self.encoding, errors="replace")
@@ -87,7 +87,7 @@ class TextFile:
                 yield line
 
     def doubts(self, labels: Iterable[str]) -> list[str]:
-        """A warning if the names and units rest on a guess at the code page."""
+        """Returns a warning if the names and units rest on a guess at the code page."""
         is_plain = re.fullmatch(r"[\0-\x7fµ°²³·]*", "".join(labels))
         if is_plain or not self._is_guessed or self.encoding != "cp1252":
             return []

@@ -28,7 +28,7 @@ class Timebase:
     warnings: list[str]
 
     def sample_time(self, unit: float) -> float:
-        """The roundest sample time, or sample rate, that the stamps' precision cannot tell from the step."""
+        """Returns the roundest sample time, or sample rate, that the stamps' precision cannot tell from the step."""
         step = self.step * unit
         for digits in range(12):
             for candidate in (float(f"{step:.{digits}e}"), 1 / float(f"{1 / step:.{digits}e}")):
@@ -38,12 +38,15 @@ class Timebase:
 
 
 def seconds(time: float) -> str:
-    """A place in a log, for a message."""
+    """Returns a time in a log as text for a message."""
     return f"{round(time, 4) + 0.0:.10g} s"
 
 
 def unit_for(steps: Sequence[float], expected: float | None, name: str, warnings: list[str]) -> float:
-    """For clocks without a unit. One of their `steps` is to be the sample time `expected`."""
+    """Returns the seconds in the unit of a clock that names none.
+
+    One of its `steps` is to be the sample time `expected`.
+    """
     remedy = f"Give its unit, as in  time: {{column: {name}, unit: ms}}."
     step = max(steps)
     if expected is not None:
@@ -72,7 +75,10 @@ def require_rising(times: Array, place: Callable[[int], str], may_repeat: bool =
 
 
 def _slips(times: Array) -> Array:
-    """By how many steps the stamps fall behind at each step. One late stamp, which the next makes up for, is none."""
+    """Returns by how many steps the stamps fall behind at each step.
+
+    A late stamp that the next makes up for does not count.
+    """
     steps = np.diff(times)
     usual = np.median(steps)
     slips = np.asarray(steps / usual - 1)
@@ -82,7 +88,7 @@ def _slips(times: Array) -> Array:
 
 
 def find_timebase(times: Array, name: str, place: Callable[[int], str]) -> Timebase:
-    """`times` are finite, and `place` takes an index into them."""
+    """Finds the step, the jitter and the gaps of finite `times`. `place` names the row of an index into them."""
     if len(times) < 2:
         raise InputError(f"too few samples: {shown(name)} has {len(times)} finite value(s)")
     require_rising(times, place)

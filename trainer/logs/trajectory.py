@@ -41,7 +41,10 @@ def load_trajectory(
     units: Mapping[str, str],
     names: Sequence[str] | None,
 ) -> Trajectory:
-    """Each reference is in the units of the training logs' output column, and gets the same gain."""
+    """Reads the references and the scheduling columns for `lpvff run`.
+
+    Each reference is in the units of the training logs' output column, and gets the same gain.
+    """
     common, outputs = layouts[0], [layout.output for layout in layouts]
     if names and len(names) != len(outputs):
         raise InputError(f"--column names {len(names)} reference(s), but the model has {len(outputs)} axes")

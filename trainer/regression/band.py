@@ -19,7 +19,7 @@ _BANDS_PER_OCTAVE = 8  # so the cut-off is found to within 9 %
 
 @dataclass(frozen=True)
 class Band:
-    """In cycles per sample. None stands for all frequencies."""
+    """The frequencies that a log shows, in cycles per sample. None stands for all frequencies."""
 
     output: float | None  # above this, y is sensor noise
     scored: float | None  # above this, either that holds or u is silent
@@ -39,7 +39,10 @@ def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
 
 
 def _meets_floor(frequency: Array, power: Array, highest: float) -> float:
-    """Where the spectrum last sinks to its level in the octave below `highest`. Medians ignore narrow lines."""
+    """Returns the frequency at which the spectrum last sinks to its level in the octave below `highest`.
+
+    Medians ignore narrow lines.
+    """
     octave = (frequency >= highest / 2) & (frequency <= max(highest, frequency[0]))
     floor = np.median(power[octave])
     for top in highest * 2 ** (-np.arange(16 * _BANDS_PER_OCTAVE) / _BANDS_PER_OCTAVE):

@@ -57,7 +57,7 @@ class Regression:
 
     @cached_property
     def u(self) -> Array:
-        """The logged input less the held terms, over the motion's rows."""
+        """Returns the logged input less the held terms, over the motion's rows."""
         return self.motion.u - self.motion.force(self.held)
 
     @cached_property
@@ -66,13 +66,13 @@ class Regression:
 
     @cached_property
     def floor(self) -> float:
-        """The sum of squares below which a fit counts as exact."""
+        """Returns the sum of squares below which a fit counts as exact."""
         u = self.motion.u - np.average(self.motion.u, weights=self.rows.window)
         return float(SETTINGS.exact**2 * np.sum(self.filtered([u]) ** 2)) + 1e-300
 
     @property
     def count(self) -> float:
-        """The number of independent rows."""
+        """Returns the number of independent rows."""
         return len(self.target) / self.inflation
 
     def ridge(self, squares: float) -> float:
@@ -99,7 +99,7 @@ class Regression:
 
     @cached_property
     def planned(self) -> "Regression | None":
-        """The same regression on the logged reference, which is what the controller will get."""
+        """Returns the same regression on the logged reference, which is what the controller will get."""
         return replace(self, rows=self.rows.planned) if self.rows.planned else None
 
 
@@ -144,7 +144,7 @@ class LeastSquaresFit:
 
     @cached_property
     def _solved(self) -> tuple[Array, Array, float]:
-        """The inverse of the penalised Gram matrix, the weights, and the penalised sum of squares."""
+        """Returns the inverse of the penalised Gram matrix, the weights, and the penalised sum of squares."""
         columns, regression, size = self.columns, self.regression, lengths(self.columns)
         eigenvalues, axes = np.linalg.eigh(columns @ columns.T / np.outer(size, size))
         axes, slope, ridge = axes / size[:, None], columns @ regression.target, ROUNDING * len(size)
@@ -165,12 +165,12 @@ class LeastSquaresFit:
 
     @property
     def noise(self) -> float:
-        """The variance of one independent row."""
+        """Returns the variance of one independent row."""
         return self.squares / self.regression.count
 
     @property
     def covariance(self) -> Array:
-        """That of the weights, with the nonlinear parameters where they are."""
+        """Returns the covariance of the weights, for fixed nonlinear parameters."""
         return self._solved[0] * self.noise
 
     @cached_property
@@ -179,7 +179,7 @@ class LeastSquaresFit:
 
     @cached_property
     def prediction(self) -> Array:
-        """That of u over the motion's rows, before any window or filter."""
+        """Returns the predicted u over the motion's rows, before any window or filter."""
         return self.motion.prediction(self.structure, self.weights)
 
     @property
@@ -220,7 +220,7 @@ class LeastSquaresFit:
 
     @cached_property
     def slopes(self) -> list[Array]:
-        """For each nonlinear parameter, how the prediction over the motion's rows changes for each unit."""
+        """Returns the derivative of the prediction by each nonlinear parameter, over the motion's rows."""
         return [parameter.sensitivity(self.motion, self.structure, self.weights) for parameter in self.parameters]
 
     @cached_property
@@ -239,7 +239,10 @@ class LeastSquaresFit:
 
     @cached_property
     def normal_equations(self) -> tuple[Array, Array]:
-        """A unit on the diagonal keeps a parameter that hardly matters near its value. One at its bound stays."""
+        """Returns JᵀJ and Jᵀe.
+
+        A unit on the diagonal keeps a parameter that hardly matters near its value, and one at its bound stays there.
+        """
         jacobian, values = self._projected_jacobian, [p.value(self.structure) for p in self.parameters]
         pull = np.array([(p.unit or value) / p.spread for p, value in zip(self.parameters, values, strict=True)])
         slope = jacobian @ self.residual / self.noise - pull * values / [p.spread for p in self.parameters]
@@ -254,19 +257,19 @@ class LeastSquaresFit:
 
     @cached_property
     def penalty(self) -> float:
-        """The complexity penalty, in noise variances."""
+        """Returns the complexity penalty, in noise variances."""
         terms = {regressor.term: self.regression.penalty(regressor) for regressor in self.regressors}
         weights = sum(terms.values()) + SETTINGS.weight_penalty * (len(self.regressors) - len(terms))
         return weights + SETTINGS.parameter_penalty * len(self.parameters) + self.regression.held.penalty
 
     @property
     def score(self) -> float:
-        """The cost and the complexity penalty. Of two fits to one regression, the lower is the better."""
+        """Returns the cost plus the complexity penalty. Of two fits to one regression, the lower score is the better."""
         return self.cost + self.penalty
 
     @cached_property
     def leverage(self) -> float:
-        """How many noise variances the error on the logged reference exceeds that on y by, in the mean.
+        """Returns by how many noise variances the expected error on the logged reference exceeds that on y.
 
         A log can leave a weight open that the reference brings out: an axis that never came to rest does not show its
         friction at rest. Under such a covariate shift, the variance of the weights counts on the new rows
@@ -280,7 +283,7 @@ class LeastSquaresFit:
 
     @cached_property
     def validation_error(self) -> ValidationError:
-        """By cross-validation of the weights over the blocks, with the nonlinear parameters where they are."""
+        """Returns the error of a cross-validation of the weights over the blocks, for fixed nonlinear parameters."""
         is_initial = np.array([bool(regressor.initial) for regressor in self.regressors], bool)
         own, regression = self.columns[~is_initial], self.regression
         table, target = without(self.columns[is_initial], own / lengths(own)[:, None], regression.target)

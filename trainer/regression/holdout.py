@@ -59,7 +59,7 @@ class Blocks:
 
     @cached_property
     def _signals(self) -> Array:
-        """The (signals, N) outputs and measured signals of all experiments, in standard deviations."""
+        """Returns the (signals, N) outputs and measured signals of all experiments, in standard deviations."""
         is_velocity = self.logs.drive.output_kind == "velocity"
         tables = ([np.gradient(e.outputs, axis=0) if is_velocity else e.outputs, e.rho] for e in self.logs.experiments)
         signals = np.concatenate([np.column_stack(table) for table in tables]).T
@@ -89,7 +89,9 @@ class Blocks:
 
     @property
     def _longest(self) -> int:
-        """The most rows in a block: all, unless the log passes the range of a measured signal only once.
+        """Returns the most rows in a block.
+
+        There is no limit unless the log passes the range of a measured signal only once.
 
         A whole move would then take its part of that range with it, and test a model where it was never fitted.
         """
@@ -99,7 +101,10 @@ class Blocks:
 
     @cached_property
     def _labels(self) -> Labels:
-        """The longest moves are cut into parts for as long as there are fewer blocks than folds."""
+        """Returns each row's block.
+
+        The longest moves are cut into parts for as long as there are fewer blocks than folds.
+        """
         longest = self._longest
         while (labels := self._labelled(longest)).max() + 1 < SETTINGS.folds:
             longest = max(part.stop - part.start for part in self._stretches(longest)) * 3 // 4
@@ -112,12 +117,14 @@ class Blocks:
 
     @property
     def labels(self) -> list[NDArray[Any]]:
-        """For each experiment, the number of the block that each row belongs to."""
+        """Returns, for each experiment, the number of the block that each row belongs to."""
         return self._by_experiment(self._labels)
 
     @cached_property
     def outermost(self) -> Labels:
-        """The blocks that reach an end of a signal's range. A model is to hold within that range, so it needs them.
+        """Returns the blocks that reach an end of a signal's range.
+
+        A model is to hold within that range, so it needs them.
 
         Beside a velocity, its acceleration counts: of a ramp and a step, only the step shows the inertia.
         """
@@ -129,7 +136,10 @@ class Blocks:
 
     @cached_property
     def held_out(self) -> list[NDArray[Any]]:
-        """For each experiment, whether each row is held out. Blocks are spread evenly, and the outermost come last."""
+        """Returns, for each experiment, which rows are held out.
+
+        Blocks are spread evenly, and the outermost are taken last.
+        """
         labels = self._labels
         shares = np.bincount(labels) / len(labels)
         is_outermost = np.isin(np.arange(len(shares)), self.outermost)

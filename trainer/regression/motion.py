@@ -27,13 +27,18 @@ from lpvff.trainer.regression.timing import Timing, derivative, timed
 
 
 class Motion:
-    """Every array holds the usable rows of all experiments, end to end. It may belong to a cache, so do not change it.
+    """The signals that regressors are built from.
+
+    Every array holds the usable rows of all experiments, end to end. It may belong to a cache, so do not change it.
 
     Derivatives are of the raw y, since the filter that follows is linear. Signals are of y less its sensor noise.
     """
 
     def __init__(self, logs: Logs, space: SearchSpace, cutoff: float | None, preview: int) -> None:
-        """`preview` is the most that any structure will take, and `cutoff` is in cycles per sample."""
+        """Picks the usable rows.
+
+        `preview` is the most that any structure will take, and `cutoff` is in cycles per sample.
+        """
         self.logs, self.space, self.cutoff, self.preview = logs, space, cutoff, preview
         first = (space.na or HIGHEST_ORDER + 2) + math.ceil(max([0, *(signal.delay for signal in space.pinned)]))
         shortest = first + preview + 2 * settling(cutoff) + MIN_ROWS
@@ -62,7 +67,7 @@ class Motion:
 
     @cached_property
     def planned(self) -> "Motion | None":
-        """The same with the logged reference in place of y, if every experiment has one."""
+        """Returns the same motion with the logged reference in place of y, if every experiment has one."""
         if any(experiment.r is None for experiment in self.experiments):
             return None
         logs = replace(

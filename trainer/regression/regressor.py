@@ -37,32 +37,35 @@ class Regressor:
 
     @property
     def is_filtered(self) -> bool:
-        """Whether it passes through 1/B. Forces act where the motor is, and so do not."""
+        """Returns whether it passes through 1/B. Forces act where the motor is, and so do not."""
         return self.order is not None
 
     @property
     def passes_loop(self) -> bool:
-        """Whether it passes the washout, in a structure that has a drive's integral time."""
+        """Returns whether it passes the washout, in a structure that has a drive's integral time."""
         return bool(self.factors) and self.order is None and self.tap is None and not self.bypasses_loop
 
     @property
     def is_force(self) -> bool:
-        """Whether it is a term of the controller that adds to u itself, other than the offset."""
+        """Returns whether it is a term of the controller that adds to u itself, other than the offset."""
         return bool(self.factors) and self.order is None and self.initial is None
 
     @property
     def is_cross_term(self) -> bool:
-        """Whether it is a plain derivative of another axis, or the torque of a chain."""
+        """Returns whether it is a plain derivative of another axis, or the torque of a chain."""
         return self.is_force and bool(self.factors[0].signal.mix) and not self.factors[0].signal.clamped
 
     @property
     def derivative(self) -> int:
-        """The order of the derivative that it is linear in, of this axis or of another."""
+        """Returns the order of the derivative that it is linear in, of this axis or of another."""
         return self.factors[0].signal.order if self.is_cross_term else self.order or 0
 
     @property
     def phases(self) -> list["Regressor"]:
-        """The regressor alone, or its sine and its cosine. One of those alone would depend on the encoder's zero."""
+        """Returns the regressor alone, or its sine and its cosine.
+
+        Only one of those would depend on the encoder's zero.
+        """
         if not (self.factors and self.factors[0].signal.period):
             return [self]
         wave, *others = self.factors
@@ -70,7 +73,7 @@ class Regressor:
 
     @property
     def parents(self) -> list["Regressor"]:
-        """The plain friction that it varies, without which it would make no sense.
+        """Returns the plain friction that it varies, without which it would make no sense.
 
         The change of a friction state, say, is a spike at each reversal. Alone, it would stand in for the state.
         """
@@ -83,7 +86,9 @@ class Regressor:
 
     @property
     def penalty(self) -> float:
-        """What its term must gain, in noise variances. The more choices it takes to name, the more there are like it.
+        """Returns its complexity penalty, in noise variances.
+
+        The more choices it takes to name a term, the more such terms can fit by chance.
 
         Each factor of a product is a choice, and so is each degree of a polynomial above the first.
         """
@@ -95,7 +100,7 @@ class Regressor:
 
     @property
     def term(self) -> Hashable:
-        """What it shares with the regressors that are chosen together with it: both phases, or all taps."""
+        """Returns a key that it shares with the regressors that are chosen together with it: both phases, or all taps."""
         if self.tap is not None:
             return self.factors
         if self.factors and self.factors[0].signal.period:

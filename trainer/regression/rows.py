@@ -27,7 +27,9 @@ _BATCH = 16  # signals that are transformed together, which still fit the proces
 
 @dataclass(frozen=True, eq=False)
 class Rows:
-    """u and every regressor are multiplied by one window and then pass one filter, so their relation stays exact.
+    """The rows of a regression.
+
+    Both u and each regressor get the same window and then the same filter, so their relation stays exact.
 
     The window is zero on the held-out moves. No filter can therefore carry anything of them into the fit.
     """
@@ -52,7 +54,7 @@ class Rows:
 
     @cached_property
     def stretches(self) -> list[slice]:
-        """The unbroken runs of the motion's rows that are not held out.
+        """Returns the unbroken runs of the motion's rows that are not held out.
 
         They keep clear of an end at which the machine was moving, since a FIR tap would have to read beyond it.
         """
@@ -75,7 +77,7 @@ class Rows:
 
     @cached_property
     def window(self) -> Array:
-        """Each experiment's weight. It rises slowly enough that sensor noise above the band stays there."""
+        """Returns the weight of each row. It rises slowly enough that sensor noise above the band stays there."""
         motion, window = self.motion, np.zeros(len(self.motion.u))
         for rows in self.stretches:
             steps = np.arange(rows.stop - rows.start) + 0.5
@@ -91,13 +93,13 @@ class Rows:
 
     @cached_property
     def frequencies(self) -> Array:
-        """Those of the cosine transform's lines within the band, in cycles per sample."""
+        """Returns the frequencies of the cosine transform's lines within the band, in cycles per sample."""
         lines = math.ceil(2 * _STOPBAND * (self.motion.cutoff or 1) * self._size)
         return np.arange(min(self._size, fft.next_fast_len(lines, real=True))) / (2 * self._size)
 
     @cached_property
     def _kept(self) -> tuple[Labels, Labels]:
-        """The rows at the lower rate of the band that lie in the window, and the motion's row at each."""
+        """Returns the rows at the lower rate of the band that lie in the window, and the motion's row at each."""
         samples = ((np.arange(len(self.frequencies)) + 0.5) * self._size / len(self.frequencies)).astype(int)
         kept = np.flatnonzero(np.pad(self.window, (0, self._size - len(self.window)))[samples])
         return kept, samples[kept]
@@ -115,17 +117,19 @@ class Rows:
 
     @cached_property
     def labels(self) -> Labels:
-        """The block of each row of the regression."""
+        """Returns the block of each row of the regression."""
         return self.blocks_at(self._kept[1])
 
     @property
     def has_many_moves(self) -> bool:
-        """Whether every fold has a move of its own beside the outermost ones, which makes a cross-validation strong."""
+        """Returns whether every fold has a move of its own beside the outermost ones, which makes a cross-validation
+        strong.
+        """
         return not self.labels.all()
 
     @cached_property
     def planned(self) -> "Rows | None":
-        """The same rows with the logged reference in place of y."""
+        """Returns the same rows with the logged reference in place of y."""
         if not self.motion.planned:
             return None
         planned = Rows(self.motion.planned, self.blocks)

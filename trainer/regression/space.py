@@ -58,7 +58,7 @@ class SearchSpace:
 
     @property
     def strokes(self) -> Array:
-        """The stroke of each axis."""
+        """Returns the stroke of each axis."""
         return np.array([position.high - position.low for position, *_ in self.motions])
 
     @property
@@ -67,7 +67,7 @@ class SearchSpace:
 
     @property
     def usual_delay(self) -> float:
-        """The spread of the prior on the delay, in samples."""
+        """Returns the spread of the prior on the delay, in samples."""
         seconds, samples = SETTINGS.usual_delay
         return max(seconds / self.sample_time, samples)
 

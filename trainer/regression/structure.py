@@ -67,12 +67,12 @@ class ModelStructure:
 
     @property
     def highest(self) -> int:
-        """The order of the highest derivative that it reads."""
+        """Returns the order of the highest derivative that it reads."""
         return max([0, *(regressor.order or 0 for regressor in self.regressors), *(s.order for s in self.signals)])
 
     @property
     def b(self) -> tuple[float, ...]:
-        """b_1 and up, as coefficients of plain differences."""
+        """Returns b_1 and up, as coefficients of plain differences."""
         return _denominator(self.resonance, self.damping, self.creep, self.integral_time)
 
     def timing(self, space: SearchSpace) -> Timing:

@@ -20,7 +20,7 @@ class ValidationError:
 
     @cached_property
     def size(self) -> float:
-        """The norm of the residual, which is infinite for a model that diverged."""
+        """Returns the norm of the residual, which is infinite for a model that diverged."""
         size = math.sqrt(self.residual @ self.residual)
         return size if math.isfinite(size) else math.inf
 

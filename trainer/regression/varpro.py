@@ -21,7 +21,7 @@ class Separable(Protocol):
 
     @property
     def normal_equations(self) -> tuple[Array, Array]:
-        """JᵀJ and Jᵀe of the nonlinear parameters on that scale, with the weights projected out."""
+        """Returns JᵀJ and Jᵀe of the nonlinear parameters on that scale, with the weights projected out."""
 
     def moved(self, step: Array) -> Self:
         """Returns the fit with its nonlinear parameters that many units on."""

@@ -29,7 +29,7 @@ MAX_POINTS = 6000  # of one line
 
 
 def text(users: str) -> str:
-    """Plotly reads tags in its labels, so users' names are escaped."""
+    """Returns a user's text escaped, since Plotly reads tags in its labels."""
     return html.escape(users, quote=False)
 
 
@@ -38,7 +38,7 @@ def label(name: str, unit: str = "") -> str:
 
 
 def thinned(y: Array, most: int = MAX_POINTS) -> NDArray[np.intp]:
-    """The indices of the lowest and highest sample of each stretch, so that every peak survives."""
+    """Returns the indices of the lowest and highest sample of each stretch, so that every peak survives."""
     if len(y) <= most:
         return np.arange(len(y))
     size = math.ceil(2 * len(y) / most)
@@ -56,7 +56,7 @@ def line(x: Array, y: Array, name: str, colour: str, legend: bool = True, **styl
 
 
 def panels(axes: Sequence[tuple[str, str]], columns: int, titles: Sequence[str] = (), height: int = 290) -> Figure:
-    """One panel for each pair of x and y labels."""
+    """Returns a figure with one panel for each pair of x and y labels."""
     rows = math.ceil(len(axes) / columns)
     cells: list[dict[str, Any] | None] = [{} if i < len(axes) else None for i in range(rows * columns)]
     specs = [cells[row * columns : (row + 1) * columns] for row in range(rows)]

@@ -10,7 +10,10 @@ _MOST_MARKS = 500  # of one fault
 
 
 def fault_figure(study: Study) -> Figure:
-    """Each fault is one trace of boxes, so that the legend names it, and a single sample still shows as a line."""
+    """Plots the faults.
+
+    Each is one trace of boxes, so that the legend names it and a single sample still shows as a line.
+    """
     findings, colours = study.findings[:_MOST_LOGS], dict[str, str]()
     palette = [RED, *(colour for colour in SERIES if colour not in (RED, BLUE))]
     axes = [("time [s]", label("position y", study.units.output)), ("time [s]", label("input u", study.units.input))]

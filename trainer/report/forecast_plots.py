@@ -12,7 +12,10 @@ _TIME = "time [s]"
 
 
 def forecast_figure(tracking: TrackingModel) -> Figure:
-    """The expected error is often too small to see beside the logged one, so it also gets a panel of its own."""
+    """Plots the logged and the expected tracking error.
+
+    The expected error is often too small to see beside the logged one, so it also gets a panel of its own.
+    """
     logged, expected, unit = tracking.logged, tracking.predicted, Units.of(tracking.model).output
     (both, both_unit), (own, own_unit) = (scaled(float(np.abs(x).max()), unit) for x in (logged, expected))
     what = "speed error" if tracking.model.output_kind == "velocity" else "following error"

@@ -15,7 +15,7 @@ _SLICES = {"median": 50, "10th percentile": 10, "90th percentile": 90}
 
 
 def _logged_values(study: Study) -> Array:
-    """(N, signals) in physical units."""
+    """Returns the (N, signals) values of the scheduling signals in the training logs, in physical units."""
     low, high = np.array([signal.span for signal in study.model.signals]).reshape(-1, 2).T
     return np.asarray(low + study.training.dataset.positions()[0] * (high - low))
 
@@ -68,7 +68,9 @@ def coefficient_figures(study: Study) -> dict[str, Figure]:
 
 
 def _operating_points(study: Study) -> tuple[Array, list[str]]:
-    """Five values of the one signal that A or B reads, or each one's ends with the others at their median."""
+    """Returns operating points and their names: five values of the one signal that A or B reads, or each signal's ends
+    with the others at their median.
+    """
     signals = study.model.signals
     middle = np.median(_logged_values(study), axis=0)
     points, names = [], []

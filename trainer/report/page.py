@@ -54,7 +54,7 @@ def _all_figures(studies: Sequence[Study]) -> dict[str, Figure]:
 
 
 def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
-    """The report's plots.
+    """Returns the report's plots.
 
     Parameters
     ----------

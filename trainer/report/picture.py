@@ -14,7 +14,7 @@ from lpvff.trainer.simulation.closed_loop import LABELS, baseline_of
 
 
 def _coefficient(axes: Axes, model: Model) -> None:
-    """For the two-mass example: the learned a3 beside the true one."""
+    """Plots the learned a3 of the two-mass example beside the true one."""
     rho = np.linspace(-1, 1, 401)
     axes.plot(rho, [TwoMass().coefficients([x])[0][3] for x in rho], color=GREY, linewidth=4, label="true")
     axes.plot(rho, model.axis.outputs(rho[:, None])[:, 3], color=BLUE, label="learned")
@@ -28,7 +28,7 @@ def _reference(axes: Axes, run: Run, unit: str) -> None:
 
 
 def write_picture(model: Model, runs: dict[str, Run], path: PathLike) -> None:
-    """The tracking error beside that of the expert's tuning, or else beside that of mass feedforward."""
+    """Draws the tracking error beside that of the expert's tuning, or else beside that of mass feedforward."""
     figure = Figure((9.6, 2.9), layout="constrained")
     context, tracking = figure.subplots(1, 2, width_ratios=(2, 3))
     unit = Units.of(model.axes[0]).output or "m"

@@ -24,7 +24,7 @@ LEARNED = "learned"
 
 @dataclass(frozen=True, eq=False)
 class Study:
-    """Of one axis."""
+    """All that the report shows of one axis."""
 
     whole: AxisModel
     record: Record
@@ -40,7 +40,7 @@ class Study:
 
     @property
     def model(self) -> AxisModel:
-        """What the plots of coefficients show: the axis without its coupling."""
+        """Returns the axis without its coupling, which is what the plots of coefficients show."""
         return self.whole.uncoupled
 
     @property
@@ -110,7 +110,7 @@ def _study(
 
 
 def make_studies(model: Model, config: Config) -> list[Study]:
-    """One for each axis."""
+    """Returns a study for each axis."""
     data = config.require(config.data, "data", "a report")
     logs = {"training": load_for(model, data.train, data.layouts, config.folder, data.references, data.keep)}
     if data.validation:

@@ -79,7 +79,7 @@ def _safe(study: Study) -> Answer:
 
 
 def _of_worst(studies: Sequence[Study], question: Callable[[Study], Answer]) -> Answer:
-    """Of axes with the same answer, the one that fits least well speaks."""
+    """Returns the worst axis' answer. Of axes with the same answer, it is that of the one with the poorest fit."""
     worst = max(studies, key=lambda study: (TONES.index(question(study).tone), study.judged.relative))
     answer, lead = question(worst), f"The worst axis is {worst.record.layout.output.column}. " * (len(studies) > 1)
     return answer._replace(detail=lead + answer.detail)

@@ -18,7 +18,10 @@ _OVERSAMPLING = 4  # of the rows that are compared, over what the band needs
 
 
 def _tracking_error(lesson: Lesson, model: AxisModel) -> Array:
-    """That the runs would have had with it, but for a factor. At a lower rate, and without the ends."""
+    """Returns the tracking error that the runs would have had with this model, up to a factor.
+
+    It is decimated, and lacks the ends.
+    """
     parts, band = [], band_of(lesson.model)
     for each, needed, change, weight in zip(
         lesson.trusted, lesson.missing, lesson.changes(model), lesson.weights, strict=True
@@ -33,13 +36,14 @@ def _tracking_error(lesson: Lesson, model: AxisModel) -> Array:
 
 
 def expected_gain(lesson: Lesson, old: AxisModel, new: AxisModel) -> float:
-    """The old model's tracking error on these runs over the new one's."""
+    """Returns the old model's tracking error on these runs over the new one's."""
     before, after = (float(np.linalg.norm(_tracking_error(lesson, model))) or 1e-300 for model in (old, new))
     return before / after
 
 
 def is_beyond_noise(lesson: Lesson, new: AxisModel) -> bool:
-    """Whether it gains more than a step towards pure noise would: at each frequency in its own noise, or as they come.
+    """Returns whether the new model gains more than a fit to pure noise would, either after whitening or as the error
+    is.
 
     The first view is the keener where the error is noise. Where it is misfit, that view dwells on frequencies that
     hardly matter.

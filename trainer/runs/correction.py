@@ -19,7 +19,10 @@ from lpvff.trainer.search.workers import Workers
 
 
 def _by_a_model(lesson: Lesson, chain: Chain | None, workers: Workers) -> Array:
-    """The part that a model can describe. Its few weights are fitted to all moves, so it can be far below the noise."""
+    """Returns the part of the correction that a model can describe.
+
+    Its few weights share all moves, so it can lie far below the noise.
+    """
     try:
         return lesson.changes(stepped(lesson, chain, workers))[0]
     except InputError:
@@ -27,7 +30,7 @@ def _by_a_model(lesson: Lesson, chain: Chain | None, workers: Workers) -> Array:
 
 
 def _held_at_the_start(first: Evidence) -> float:
-    """What the feedback supplied there at zero error: the constant of a PID that is fitted to its share of u."""
+    """Returns what the feedback supplied at zero error: the constant of a PID that is fitted to its share of u."""
     signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.own])
     error, feedback = lowpass(signals, band_of(first.model), "even")
     columns = np.array([np.ones(len(error)), *pid_signals(error)])

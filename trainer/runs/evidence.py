@@ -91,29 +91,36 @@ def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:
 
 
 def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
-    """Training only warns of these, and then judges its model. What is learned here goes straight to the machine."""
+    """Refuses runs with a fault that would teach the wrong input.
+
+    Training only warns of those, but what is learned here goes straight to the machine.
+    """
     for found in (found for run in runs for axis in run for found in axis.findings):
         if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING]:
             raise InputError(f"{found.name}: {replace(found, faults=misleading).texts()[0]} Leave this run out.")
 
 
 def step_after(runs: int) -> float:
-    """The most of the way that so many runs may take u: half of it for the first, and half the rest for each more."""
+    """Returns the step size after so many runs: ½ for the first, and half of the rest for each further one."""
     return 1 - 0.5**runs
 
 
 def cutoff_of(model: AxisModel) -> float:
-    """Of its training, in cycles per sample. A new model is fitted up to there too, or it could lose a mode."""
+    """Returns the low-pass of training, in cycles per sample.
+
+    A new model is fitted up to there too, or it could lose a mode.
+    """
     return Record.of(model).cutoff(model.sample_time) or HIGHEST_CUTOFF
 
 
 def band_of(model: AxisModel) -> float:
-    """Half of that. The model knows too little of the rest to judge by, or to learn a free signal."""
+    """Returns half of that low-pass. Above it, the model is too uncertain to compare models or to learn a free signal."""
     return cutoff_of(model) / 2
 
 
 def _damped(model: AxisModel) -> AxisModel:
-    """Without the sharp peaks of a constant 1/B. Learning diverges where the inverse is twice as large as it should be.
+    """Returns the model without the sharp peaks of a constant 1/B. Learning diverges where the inverse is twice too
+    large.
 
     The machine's damping is seldom known that well, and u does little at such a peak anyway.
     """
@@ -129,13 +136,13 @@ def _damped(model: AxisModel) -> AxisModel:
 
 @dataclass(frozen=True, eq=False)
 class Evidence:
-    """Of one experiment, for the model of one axis."""
+    """One experiment under feedback, and the feedforward error that it shows for the model of one axis."""
 
     model: AxisModel
     experiment: Experiment
 
     def input_for(self, model: AxisModel, references: Array | None = None) -> Array:
-        """By default for the logged references."""
+        """Returns a model's u for these references, or by default for the logged ones."""
         experiment = self.experiment
         wanted = [self.model.columns.index(name) for name in model.columns]
         references = experiment.as_planned().outputs if references is None else references
@@ -146,40 +153,42 @@ class Evidence:
 
     @cached_property
     def own(self) -> Array:
-        """(N,): the model's u for the logged references."""
+        """Returns the model's (N,) u for the logged references."""
         return self.input_for(self.model)
 
     @property
     def inner(self) -> slice:
-        """Without the ends: the step takes the first sample to be at rest, and cannot see beyond the last."""
+        """Returns the rows without the ends: the step takes the first sample to be at rest, and cannot see beyond the
+        last.
+        """
         form = self.model.structure
         edge = min(form.preview + form.na + round(1 / band_of(self.model)), len(self.experiment) // 4)
         return slice(edge, -edge)
 
     @property
     def forgetting(self) -> int:
-        """The samples until the friction states no longer depend on where they started, which no log shows."""
+        """Returns the samples until the friction states no longer depend on where they started, which no log shows."""
         width = max([0.0, *(signal.hysteresis or 0.0 for signal in self.model.signals)])
         travel = np.cumsum(np.abs(np.diff(self.experiment.as_planned().y)))
         return min(int(np.searchsorted(travel, _FORGOTTEN * width)), len(self.experiment) // 4)
 
     def steadied(self, x: Array) -> Array:
-        """With each end held at its median, which the step's spikes there do not move."""
+        """Returns the signal with each end held at its median, which the step's spikes there do not move."""
         edge = self.inner.start
         return np.pad(x[self.inner], edge, constant_values=(np.median(x[:edge]), np.median(x[-edge:])))
 
     def planned(self, added: Array | float) -> Experiment:
-        """The references in place of the outputs, with that added to the model's input."""
+        """Returns an experiment with the references in place of the outputs, and `added` on top of the model's u."""
         return replace(self.experiment.as_planned(), u=self.own + added).part(self.inner)
 
     @cached_property
     def errors(self) -> Array:
-        """(N, axes)"""
+        """Returns the (N, axes) tracking errors."""
         return np.asarray(self.experiment.as_planned().outputs - self.experiment.outputs)
 
     @cached_property
     def missing(self) -> Array:
-        """(N,): the input that was needed, less the model's. Disturbances are in it too.
+        """Returns the (N,) input that was needed, less the model's. Disturbances are in it too.
 
         The inverse plant is the model. Its friction takes out what disturbances do to the real one on average, and is
         left out only if it follows the noise in y so much that this would be most of what is missing.

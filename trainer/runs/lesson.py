@@ -33,15 +33,18 @@ def _sensitivity(model: AxisModel, runs: Sequence[Logs]) -> Weighting:
 
 
 def _weights(evidence: Sequence[Evidence]) -> list[float]:
-    """An experiment counts by how little was missing in it, since that holds its noise."""
+    """Returns a weight for each experiment, which is inverse to its feedforward error, since that holds its noise."""
     sizes = [float(lowpass(each.missing, band_of(each.model), "even").std()) or 1e-300 for each in evidence]
     return [min(sizes) / size for size in sizes]
 
 
 @dataclass(frozen=True, eq=False)
 class Lesson:
-    """What is missing holds only to first order in the tracking error. A run that was far off turned at other times
-    than its reference, and would teach the wrong friction. It speaks for the model instead, on the ground it covers.
+    """The runs of one axis, as data to learn from.
+
+    The feedforward error holds only to first order in the tracking error. So a run with over twice the least error only
+    regularises the fit towards the present model: it reversed at other times than its reference, and would teach the
+    wrong friction.
     """
 
     trusted: Sequence[Evidence]
@@ -53,7 +56,7 @@ class Lesson:
 
     @classmethod
     def of(cls, model: AxisModel, runs: Sequence[Logs]) -> "Lesson":
-        """With `model` for the inverse plant."""
+        """Returns the learning data of the runs, with `model` as the inverse plant."""
         of_runs = [[Evidence(model, experiment) for experiment in run.experiments] for run in runs]
         errors = np.array([tracking_error(run) for run in runs])
         is_trusted = errors <= _TRUSTED * errors.min()
@@ -74,7 +77,7 @@ class Lesson:
 
     @property
     def stride(self) -> list[Array]:
-        """That share of what is missing."""
+        """Returns the step size times each trusted experiment's feedforward error."""
         return [self.step * x for x in self.missing]
 
     @cached_property
@@ -83,19 +86,19 @@ class Lesson:
 
     @property
     def trusted_share(self) -> float:
-        """Of the samples."""
+        """Returns the share of all samples that lie in trusted runs."""
         trusted, doubted = (sum(len(each.experiment) for each in part) for part in (self.trusted, self.doubted))
         return trusted / (trusted + doubted)
 
     @property
     def averaged(self) -> "Lesson":
-        """For runs of one trajectory."""
+        """Returns the weighted mean of runs of one trajectory, as a single run."""
         last, weights = self.trusted[-1], np.square(self.weights)
         needed = np.average([each.own + each.missing for each in self.trusted], axis=0, weights=weights)
         return replace(self, trusted=[last], missing=[needed - last.own], doubted=[])
 
     def changes(self, model: AxisModel) -> list[Array]:
-        """What another model adds to u in each trusted experiment."""
+        """Returns what another model adds to u in each trusted experiment."""
         return [each.steadied(each.input_for(model) - each.own) for each in self.trusted]
 
     def _logs(self, experiments: Sequence[Experiment], weights: Sequence[float]) -> Logs:
@@ -103,7 +106,8 @@ class Lesson:
         return Logs(weighted, self.model.sample_time, drive=self.drive)
 
     def logs(self, added: Sequence[Array], doubted_weight: float = 0.0) -> Logs:
-        """The references in place of the outputs, with that added to the model's u where a run is trusted.
+        """Returns logs with the references in place of the outputs, and `added` on top of the model's u in the trusted
+        runs.
 
         No disturbance reaches a reference. Regressors of it are thus their own instrumental variables, and the feedback
         does not bias a fit to them as it biases one to y (Boeren and Oomen, 2013).
@@ -116,7 +120,7 @@ class Lesson:
 
     @property
     def a_step_on(self) -> Logs:
-        """With all runs alike, and a u that goes the step's share of the way on average."""
+        """Returns logs in which all runs count alike, and whose u takes one step on average."""
         return self.logs([x / self.trusted_share for x in self.stride], 1.0)
 
     @property

@@ -24,7 +24,7 @@ _GOLDEN = np.array([0.8566748839, 0.7338918566, 0.6287067210, 0.5385972572])
 
 @dataclass(frozen=True)
 class Axis:
-    """What a user allows."""
+    """The stroke and the limits that a user allows for one axis."""
 
     low: float
     high: float
@@ -38,16 +38,17 @@ class Axis:
 
     @cached_property
     def ramp(self) -> float:
-        """Seconds to reach the top speed, or as much of it as the stroke has room for."""
+        """Returns the seconds to reach the top speed, or as much of it as the stroke has room for."""
         shortest = min(self.velocity / self.acceleration, math.sqrt((self.high - self.low) / self.acceleration) / 2)
         return max(shortest, _FEWEST_SAMPLES * self.sample_time)
 
     def speed(self, ramp: float) -> float:
-        """The most that a ramp of so many seconds reaches. A hair less leaves room for rounding."""
+        """Returns the speed that a ramp of so many seconds reaches, less a margin for rounding."""
         return min(self.velocity, self.acceleration * ramp) * (1 - 1e-6)
 
     def path(self, start: float, end: float, pace: float = 1.0, softness: float = 1.0) -> Array:
-        """At that share of the speed that it could reach, with ramps that are `softness` times the shortest.
+        """Returns one move, at the share `pace` of the possible speed, with ramps that are `softness` times the
+        shortest.
 
         A short move keeps these ramps, and so is gentle. At full jerk it would mostly excite resonances, and a model
         that is fitted to those tracks ordinary moves less well.
@@ -63,14 +64,19 @@ class Axis:
         return np.full(round(ramps * self.ramp / self.sample_time), position)
 
     def tour(self, number: int) -> Array:
-        """From the middle to both ends, at the limits. Each axis of several sets out in its own time and way."""
+        """Returns moves from the middle to both ends, at the limits.
+
+        Each of several axes starts at its own time and in its own direction.
+        """
         first, second = (self.high, self.low)[:: (-1) ** (number // 2)]
         pace = 1 - number % 3 / 8
         parts = self.path(self.middle, first), self.rest(first), self.path(first, second, pace), self.rest(second)
         return np.concatenate([self.rest(self.middle, 2 + number), *parts])
 
     def moves(self, number: int, count: int) -> Array:
-        """`count` positions: the tour, an even spread of lengths, speeds and dwells, and the way back."""
+        """Returns `count` positions: the moves to both ends, an even spread of lengths, speeds and dwells, and the way
+        back.
+        """
         parts, stroke, way = [self.tour(number)], self.high - self.low, 1.0
         used = rested = len(parts[0])
         random = np.random.default_rng(number)

@@ -23,7 +23,7 @@ _DIGITS = 1e-9  # of a position: the least second difference that a double holds
 
 @dataclass(frozen=True)
 class Coverage:
-    """Of one axis."""
+    """The range of motion that a plan covers on one axis."""
 
     lowest: float
     highest: float
@@ -59,7 +59,7 @@ class Coverage:
 
 @dataclass(frozen=True, eq=False)
 class MotionPlan:
-    """`r` is (N,), or (N, axes)."""
+    """The moves to record a log with. `r` is (N,), or (N, axes)."""
 
     sample_time: float
     r: Array
@@ -133,7 +133,9 @@ def _require_time(axis: Axis, number: int, name: str, count: int) -> None:
 def plan(
     stroke: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, sample_time: float, duration: float
 ) -> MotionPlan:
-    """Moves to record a log with, within all limits and with a bounded snap, from rest in the middle and back.
+    """Plans moves to record a log with.
+
+    They keep all limits and a bounded snap, and start and end at rest in the middle.
 
     Parameters
     ----------

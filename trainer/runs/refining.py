@@ -58,7 +58,7 @@ class Refinement:
 
 
 def _uncovered(model: AxisModel, runs: Sequence[Logs]) -> Iterator[str]:
-    """What the runs span much less of than training did."""
+    """Yields the names of the signals that the runs span much less of than training did."""
     record = Record.of(model)
     ranges = {str(model.output_kind): record.output_range} if record.samples else {}
     ranges |= {signal.column: (signal.low, signal.high) for signal in model.signals if signal.column}
@@ -72,7 +72,9 @@ def _uncovered(model: AxisModel, runs: Sequence[Logs]) -> Iterator[str]:
 
 
 def _is_last_worse(runs: Sequence[Logs], errors: Sequence[float]) -> bool:
-    """Both as it is and for the pace of its moves, which may differ from run to run."""
+    """Returns whether the last run was clearly worse than an earlier one, also after allowing for the pace of its
+    moves.
+    """
     paces = [np.concatenate([np.diff(e.as_planned().y, 2) for e in run.experiments]).std() for run in runs]
     return any(
         errors[-1] > WORSE * error * max(paces[-1] / (pace or math.inf), 1)
@@ -85,7 +87,7 @@ def _stored(model: AxisModel) -> dict[str, Any]:
 
 
 def _earlier(model: AxisModel, key: str, chain: Chain | None) -> AxisModel | None:
-    """One that its record holds."""
+    """Returns the earlier model that the record holds under that key, if any."""
     record = dict(model.record)
     stored = record.pop(key, None)
     if not stored:
@@ -96,7 +98,9 @@ def _earlier(model: AxisModel, key: str, chain: Chain | None) -> AxisModel | Non
 
 
 def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisModel, float] | None:
-    """The model before the last refinement and its expected gain, if it would have done clearly better in this run."""
+    """Returns the model before the last refinement and its expected gain, if it would have done clearly better in this
+    run.
+    """
     if not (old := _earlier(model, _BEFORE, chain)):
         return None
     gain = expected_gain(Lesson.of(model, [last]), model, old)
@@ -110,7 +114,7 @@ def _in_place_of(old: AxisModel, new: AxisModel, record: dict[str, Any]) -> Axis
 
 
 def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> tuple[AxisModel, float]:
-    """With its expected gain.
+    """Returns the best new model, and its expected gain.
 
     It starts from the last model that was fitted to y. A refined one may have terms that act on a reference and
     average out on y. They would seem to be missing still, and grow from round to round.
@@ -137,7 +141,7 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
 def _refined(
     model: AxisModel, runs: Sequence[Logs], errors: Sequence[float], chain: Chain | None, workers: Workers
 ) -> tuple[AxisModel, float, list[str]]:
-    """The model to go on with, its expected gain, and what there is to say."""
+    """Returns the model to go on with, its expected gain, and the notes for the user."""
     notes = [errors_by_run(errors, model)]
     if _is_last_worse(runs, errors):
         notes.append(f"The last run was worse than run {np.argmin(errors) + 1}.")
@@ -159,7 +163,9 @@ def _refined(
 
 
 def refine(model: Model | PathLike, logs: Any) -> Refinement:
-    """A better model, aimed at the measured tracking error, and as stable as the old one's config demanded.
+    """Learns a better model from runs.
+
+    It minimises the measured tracking error, and is as stable as the old config demanded.
 
     Parameters
     ----------

@@ -42,7 +42,7 @@ def _config(model: AxisModel, record: Record) -> Config:
 
 
 def plan_for(model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None) -> Plan:
-    """`cutoff` is in cycles per sample."""
+    """Returns the plan for training the axis again on these logs. `cutoff` is in cycles per sample."""
     record = Record.of(model)
     config, is_linear = _config(model, record), record.is_linear
     logs = replace(logs, experiments=[e for e in logs.experiments if is_linear or e.weight > _LEAST_WEIGHT])
@@ -53,7 +53,7 @@ def plan_for(model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chai
 def relearned(
     model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None, workers: Workers
 ) -> AxisModel:
-    """From the start."""
+    """Trains the axis again from the start, and returns the new model."""
     outcome = choose(plan_for(model, logs, cutoff, chain), workers, Progress())[0]
     if (outcome.stability or check_axis(outcome.model)).verdict is Verdict.UNSTABLE:
         raise InputError("the best fit is unstable")

@@ -73,7 +73,10 @@ def _require_one_path(runs: Sequence[Experiment], sample_time: float) -> None:
 
 
 def _whole(runs: Sequence[Sequence[Logs]]) -> tuple[list[Sequence[Logs]], list[str]]:
-    """A run with a hole has lost its place in the trajectory."""
+    """Returns the runs that are in one piece, and a warning for each other.
+
+    After a hole, the place in the trajectory is unknown.
+    """
     whole = [run for run in runs if len(run[0].experiments) == 1]
     if not whole:
         raise InputError(f"no run is in one piece. {' '.join(warnings_of(runs))}")
@@ -98,7 +101,7 @@ def _notes(errors: Sequence[float], correction: Array, u: Array, model: AxisMode
 
 
 def repeat(model: Model | PathLike, logs: Any) -> Repetition:
-    """A better feedforward signal for one trajectory that repeats.
+    """Learns a better feedforward signal for one trajectory that repeats.
 
     Parameters
     ----------

@@ -34,7 +34,10 @@ def _smoothed(experiment: Experiment, cutoff: float) -> Experiment:
 
 
 def with_smooth_references(model: Model, runs: Sequence[Sequence[Logs]]) -> list[Sequence[Logs]]:
-    """Any smooth path that is near y will do for a reference, since what is missing is counted from it."""
+    """Returns the runs with noisy references smoothed.
+
+    Any smooth path near y will do, since the feedforward error is counted from it.
+    """
     cutoff = max(map(cutoff_of, model.axes))
 
     def smoothed(logs: Logs) -> Logs:

@@ -17,7 +17,7 @@ _QUIET = 0.9  # the quantile of a single run's power that stands for its noise
 
 
 def _octaves(count: int) -> Iterator[tuple[float, Array]]:
-    """The centre of each in cycles per sample, and its gain at each line. The squares of the gains sum to 1."""
+    """Yields each octave's centre in cycles per sample, and its gain at each line. The squares of the gains sum to 1."""
     place = np.log2(np.maximum(np.arange(count) / _LOWEST_LINE, 1))
     for octave in range(int(place[-1]) + 2):
         yield _LOWEST_LINE * 2.0**octave / (2 * count), np.cos(np.pi / 2 * np.clip(place - octave, -1, 1))
@@ -30,7 +30,7 @@ def _around(x: Array, width: float) -> Array:
 
 
 def _share(mean: Array, noise: Array, frequency: float) -> Array:
-    """Wiener's gain where the mean stands clear of the power of one run's `noise`, and elsewhere 0.
+    """Returns Wiener's gain where the mean stands clear of the power of one run's `noise`, and elsewhere 0.
 
     The mean has less noise than that. But disturbances change what friction does on average, and that repeats too.
     """
@@ -47,7 +47,7 @@ def _share(mean: Array, noise: Array, frequency: float) -> Array:
 
 
 def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
-    """(N,) from the (runs, N) inputs that were missing, and the runs' tracking errors.
+    """Returns the (N,) part of the (runs, N) feedforward errors that repeats. `errors` are the runs' tracking errors.
 
     In each octave a run counts by how well it tracked. One that made matters worse there is thus taken back.
     """

@@ -67,7 +67,7 @@ class WarmStart:
 
     @cached_property
     def _first_fit(self) -> LeastSquaresFit:
-        """The whitened fit. Elements are held, and a model gets no poles or taps unless it has them."""
+        """Returns the whitened fit. Coupling elements are held, and a model gets no poles or taps unless it has them."""
         model, logs = self.lesson.model, self._logs(self.lesson.stride)
         plan = plan_for(model, logs, cutoff_of(model), self.chain)
         space = replace(plan.space, periods=max(plan.space.periods, len(ripples(model.signals, plan.space))))
@@ -92,7 +92,7 @@ class WarmStart:
 
     @property
     def _is_beyond_noise(self) -> bool:
-        """Whether the first fit gains more than its weights and nonlinear parameters would on noise."""
+        """Returns whether the first fit gains more than its weights and nonlinear parameters would on noise."""
         fit = whitened(self._on_trusted(self._first_fit))
         missing, change = (self._rows(fit, x) for x in (self.lesson.stride, self._first_changes))
         gained = (missing @ missing - np.sum((missing - change) ** 2)) / fit.noise
@@ -113,7 +113,7 @@ class WarmStart:
 
     @cached_property
     def changes(self) -> list[Array]:
-        """What to add to the model's u in each trusted experiment."""
+        """Returns what to add to the model's u in each trusted experiment."""
         taken = [0 * x for x in self.lesson.missing]
         if not self._is_beyond_noise:
             return taken
@@ -125,7 +125,7 @@ class WarmStart:
 
     @property
     def model(self) -> AxisModel:
-        """A model that makes those changes."""
+        """Returns a model that makes those changes."""
         if not any(change.any() for change in self.changes):
             return self.lesson.model
         return compacted(tune(self._tracking(_moved(self._first_fit, self._logs(self.changes))))).model

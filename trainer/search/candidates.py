@@ -56,14 +56,17 @@ class Physics:
 
     @property
     def forces(self) -> "Physics":
-        """Those that leave A and B free. Taps on one axis do not, since they stand for its linear dynamics."""
+        """Returns the terms that leave A and B free.
+
+        Taps on a single axis do not, since they stand for its linear dynamics.
+        """
         is_coupled = self.space.is_coupled
         kept = self._keeping([r.is_force and (r.tap is None or is_coupled) for r in self.structure.regressors])
         return replace(kept, structure=replace(kept.structure, resonance=0.0, creep=0.0, compact=False))
 
     @property
     def coupling(self) -> "Physics":
-        """What other axes do, which no network of this one can take over."""
+        """Returns the terms that read other axes, which no network of this axis can take over."""
         return self._keeping([any(factor.signal.mix for factor in r.factors) for r in self.structure.regressors])
 
 

@@ -76,7 +76,9 @@ class Criterion:
 
     @cached_property
     def _scored(self) -> list[tuple[Experiment, Mask, Labels]]:
-        """Each experiment that has held-out rows, with those rows and the block that each row's error counts for."""
+        """Returns each experiment that has held-out rows, with those rows and the block that each row's error counts
+        for.
+        """
         scored, blocks = [], self.blocks
         for experiment, held, usable, labels in zip(
             blocks.logs.experiments, blocks.held_out, self.usable, blocks.labels, strict=True
@@ -117,12 +119,12 @@ class Criterion:
 
     @cached_property
     def _labels(self) -> Labels:
-        """The block of each row of an error. Its last row holds what the model does above the band."""
+        """Returns the block of each row of an error. Its last row holds what the model does above the band."""
         return np.concatenate([*(labels for *_, labels in self._scored), [0]])
 
     @cached_property
     def _references(self) -> list[Array]:
-        """The (N, axes) references of the scored experiments, or else paths like them."""
+        """Returns the (N, axes) references of the scored experiments, or else paths like them."""
         cutoff = self.band.output or HIGHEST_CUTOFF
         return [
             _like_a_reference(e.outputs, cutoff) if e.r is None else e.as_planned().outputs for e, _, _ in self._scored

@@ -37,7 +37,7 @@ def confounded_gains(physical: LeastSquaresFit) -> dict[str, float]:
 
 
 def gains_of(physical: LeastSquaresFit) -> dict[str, tuple[float, float]]:
-    """Each parameter in the log's units, and its standard error. Those that are not significant are left out."""
+    """Returns each plain gain in the log's units, with its standard error. Those that are not significant are left out."""
     weights, covariance, seconds = physical.weights, physical.covariance, physical.space.sample_time
     gains, waves = {}, []
     for index, regressor in enumerate(physical.regressors):

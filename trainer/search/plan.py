@@ -40,7 +40,10 @@ class Plan:
 
     @cached_property
     def excerpt(self) -> Logs:
-        """Each axis has a search of its own, so many axes get fewer samples each, in fewer pieces."""
+        """Returns the part of the logs that the search looks at.
+
+        Each axis has its own search, so many axes get fewer samples each.
+        """
         share = max(self.logs.axes - 1, 1)
         return self.logs.excerpt(SETTINGS.most_samples // share, max(PIECES // share, PIECES // 2))
 
@@ -55,7 +58,7 @@ class Plan:
 
     @cached_property
     def band(self) -> Band:
-        """That of the log, or what the config's low-pass makes of it."""
+        """Returns the band of the log, or the one that the config's low-pass sets."""
         lowpass, sample_time = self.lowpass, self.logs.sample_time
         if lowpass == "auto":
             return find_band(self.excerpt)
@@ -67,7 +70,10 @@ class Plan:
 
     @cached_property
     def cutoffs(self) -> list[float | None]:
-        """For a network: the likeliest first. Without sensor noise, only ARX gains from a filter."""
+        """Returns the low-passes to try for a network, the likeliest first.
+
+        Without sensor noise, only ARX gains from a filter.
+        """
         first, is_arx = self.band.output, self.config.training.method == "arx"
         lower = (
             [0.2 / 2**i for i in range(6 if is_arx else 0)]
@@ -80,7 +86,7 @@ class Plan:
 
     @property
     def structure(self) -> Structure | None:
-        """The only one that may be shipped, if nothing is left to choose."""
+        """Returns the only allowed structure, if the config leaves nothing to choose."""
         form = self.settings
         if form.na == "auto" or form.nb == "auto" or form.preview == "auto" or form.offset == "auto":
             return None
@@ -93,19 +99,22 @@ class Plan:
 
     @property
     def allows_terms(self) -> bool:
-        """A config that names its signals and its coefficient function has said all that c and A may be."""
+        """Returns whether terms of physics may be added.
+
+        A config that names its signals and its coefficient function rules them out.
+        """
         return not self.names_function or len(self.settings.named) < len(self.settings.scheduling)
 
     @property
     def allows_linear(self) -> bool:
-        """Whether a model that no optimiser has fitted can be what the config asks for."""
+        """Returns whether a model that no optimiser has fitted can be what the config asks for."""
         form, training = self.settings, self.config.training
         demands = self.names_function, form.constant, form.fixed, training.noise, training.weighting
         return form.nb in ("auto", 1) and training.method == "lm" and not any(demands)
 
     @property
     def effects(self) -> list[Effect]:
-        """Those that the config leaves open."""
+        """Returns the effects that the config leaves open."""
         if not self.allows_terms:
             return [effect for effect in EFFECTS if effect in PLAIN or isinstance(effect, ConstantCoupling)]
         return [
@@ -114,7 +123,7 @@ class Plan:
 
     @cached_property
     def free_space(self) -> SearchSpace:
-        """What the log supports, whatever the config allows."""
+        """Returns the search space that the log supports, whatever the config allows."""
         longest = max(map(len, self.excerpt.experiments))
         return replace(survey(self.logs, self.named, self.band.output, self.chain), longest=longest)
 

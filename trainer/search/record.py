@@ -87,7 +87,7 @@ class Forecast(Settings):
 
 
 class Record(Settings):
-    """Every key has a default, so that a model that was built by hand has a record too."""
+    """How a model was trained. Every key has a default, so that a model that was built by hand has a record too."""
 
     version: str = ""
     data_hash: str = ""
@@ -124,11 +124,14 @@ class Record(Settings):
 
     @property
     def is_linear(self) -> bool:
-        """Whether no optimiser has fitted the model, so that it has no history. One that was built by hand counts."""
+        """Returns whether no optimiser has fitted the model, so that it has no history.
+
+        One that was built by hand counts.
+        """
         return not self.history
 
     def cutoff(self, sample_time: float) -> float | None:
-        """In cycles per sample."""
+        """Returns the low-pass of training, in cycles per sample."""
         return self.lowpass and self.lowpass * sample_time
 
     def unit(self, channel: Input | Output) -> str:
@@ -146,7 +149,7 @@ def learned_name(model: AxisModel) -> str:
 
 @dataclass(frozen=True)
 class Units:
-    """For labels. Empty where the logs gave none."""
+    """The units for labels. They are empty where the logs gave none."""
 
     input: str
     output: str

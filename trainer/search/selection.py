@@ -50,13 +50,13 @@ class Selection:
 
     @cached_property
     def _initial(self) -> LeastSquaresFit:
-        """The physical model as far as the config allows it."""
+        """Returns the fit of the plain gains, as far as the config allows them."""
         self.progress.stage("Fitting the physical model")
         return physical_model(self.plan.blocks, self.plan.space, self.plan.band.output, holds_out=True)
 
     @cached_property
     def physical(self) -> LeastSquaresFit:
-        """The physical model whatever the config allows. It is the baseline of the verdict."""
+        """Returns the fit of the plain gains, whatever the config allows. It is the baseline of the verdict."""
         plan, plain = self.plan, replace(self.plan.free_space, named=())
         if vars(plain) == vars(plan.space):
             return self._initial
@@ -67,7 +67,9 @@ class Selection:
 
     @cached_property
     def _nested(self) -> list[LinearModel]:
-        """The physical model, and the models of the common effects and then of the special ones."""
+        """Returns the nested models: the plain gains, then those with the common effects, then those with the special
+        ones.
+        """
         models = [LinearModel(self._initial)]
         self.progress.stage("Trying the effects")
         for tier in (Tier.COMMON, Tier.SPECIAL):
@@ -99,7 +101,7 @@ class Selection:
 
     @property
     def _is_well_tested(self) -> bool:
-        """Whether each step has passed a strong test: over many moves, and on the reference too."""
+        """Returns whether each step has passed a strong test: over many moves, and on the reference too."""
         return self._initial.regression.rows.has_many_moves and self._initial.motion.planned is not None
 
     def reopened(self, linear: LinearModel) -> LinearModel:

@@ -13,7 +13,10 @@ Source = TypeVar("Source", covariant=True)
 
 @dataclass(frozen=True, eq=False)
 class Trial(Generic[Source]):
-    """`source` is what it takes to fit the model again. `model` was fitted without the held-out moves."""
+    """A model that was fitted without the held-out moves, and its error on them.
+
+    `source` is what it takes to fit it again.
+    """
 
     name: str
     source: Source

@@ -27,7 +27,7 @@ class Workers:
     on_cluster: bool
 
     def jobs(self, function: Callable[[A], B], items: Sequence[A]) -> list[B]:
-        """Whole fits side by side, with the results in order."""
+        """Runs whole fits in parallel, and returns the results in order."""
         if not self.on_cluster and min(self.threads, len(items)) <= 1:
             return list(map(function, items))
         with parallel_config(
@@ -57,7 +57,10 @@ def _cores() -> int:
 
 @contextmanager
 def open_workers(threads: int | None = None, cluster: str | None = None) -> Iterator[Workers]:
-    """BLAS gets one thread. Its own threads are slower at these sizes, and would change the order of sums."""
+    """Starts the threads, and connects to any cluster.
+
+    BLAS gets one thread. Its own threads are slower at these sizes, and would change the order of sums.
+    """
     threads = threads or _cores()
     with ExitStack() as stack:
         stack.enter_context(_thread_pools().limit(limits=1, user_api="blas"))

@@ -24,7 +24,9 @@ _ROUNDS = 5  # of Gauss-Newton, each of a run for every gain
 
 
 def _axis(gains: Array, r: Array, sample_time: float, delay: float) -> AxisModel:
-    """Gains on the reference's differences 0 to 4, an offset, Coulomb friction, and gravity if there is an eighth."""
+    """Returns a controller with gains on the reference's differences 0 to 4, an offset, Coulomb friction, and gravity
+    if there is an eighth gain.
+    """
     timing = Timing(HIGHEST_ORDER + 2, max(math.ceil(delay + HIGHEST_ORDER / 2), 0), delay, 0.0)
     a = sum(gain * derivative(order, timing) for order, gain in enumerate(gains[:5])) * sample_time ** np.arange(
         timing.na
@@ -40,7 +42,7 @@ def _axis(gains: Array, r: Array, sample_time: float, delay: float) -> AxisModel
 
 
 def _drive(gains: Array, loop: ClosedLoop, delay: float, kind: InputKind = "force") -> Controller:
-    """From (axes, gains). No axis knows of another."""
+    """Returns the controller for (axes, gains). The axes are not coupled."""
     pairs = zip(gains, loop.r.reshape(-1, loop.axes).T, strict=True)
     return Controller(Model.of(*(replace(_axis(own, r, loop.sample_time, delay), input_kind=kind) for own, r in pairs)))
 
@@ -48,7 +50,7 @@ def _drive(gains: Array, loop: ClosedLoop, delay: float, kind: InputKind = "forc
 def expert_feedforward(
     loop: ClosedLoop, mass: float | Sequence[float], delay: float, gravity: bool = False, kind: InputKind = "force"
 ) -> Controller:
-    """Gains from position to snap, Coulomb friction and an offset, tuned on the true plant for the least error.
+    """Returns gains from position to snap, Coulomb friction and an offset, tuned on the true plant for the least error.
 
     Parameters
     ----------

@@ -18,7 +18,7 @@ _STAGGER = 1.6  # times the time to reach the top speed
 
 
 def random_moves(seed: int, count: int = SAMPLES, sample_time: float = SAMPLE_TIME) -> Array:
-    """Fourth-order moves of 12 to 35 mm, back and forth, each with its own limits."""
+    """Returns fourth-order moves of 12 to 35 mm, back and forth, each with its own limits."""
     random = np.random.default_rng([seed, 0])
     parts, total, position, direction = [], 0, 0.0, 1
     while total < count:
@@ -30,7 +30,9 @@ def random_moves(seed: int, count: int = SAMPLES, sample_time: float = SAMPLE_TI
 
 
 def varied_moves(seed: int, stroke: tuple[float, float], limits: Limits, count: int, sample_time: float) -> Array:
-    """From 0 to both ends of the stroke at the limits, and then moves of any length, direction and pace up to them."""
+    """Returns moves from 0 to both ends of the stroke at the limits, and then of any length, direction and pace within
+    them.
+    """
     random, (low, high) = np.random.default_rng([seed, 2]), stroke
     dwell = limits.velocity / limits.acceleration / sample_time
     parts, ends = [np.zeros(round(2 * dwell))], [high, low]
@@ -48,7 +50,7 @@ def varied_moves(seed: int, stroke: tuple[float, float], limits: Limits, count: 
 
 @dataclass(frozen=True)
 class Moves:
-    """How the log of a shipped machine is recorded."""
+    """The moves and the noise with which the log of a ready-made machine is recorded."""
 
     stroke: tuple[float, float]
     limits: Limits
@@ -66,14 +68,16 @@ MOVES = {
 def independent_moves(
     seed: int, axes: int, stroke: tuple[float, float], limits: Limits, count: int, sample_time: float
 ) -> Array:
-    """(count, axes) varied moves. Each axis sets out later than the one before, so that none follows another."""
+    """Returns (count, axes) varied moves. Each axis starts later than the one before, so that none follows another."""
     wait = round(_STAGGER * limits.velocity / limits.acceleration / sample_time)
     paths = (varied_moves(seed + 1000 * axis, stroke, limits, count, sample_time) for axis in range(axes))
     return np.column_stack([np.append(np.zeros(axis * wait), path)[:count] for axis, path in enumerate(paths)])
 
 
 def machine_log(config: Config, moves: Moves, seed: int) -> Run:
-    """12,000 samples of a shipped config's plant under its usual feedforward, with a disturbance and sensor noise."""
+    """Returns 12,000 samples of a ready-made config's plant under its usual feedforward, with a disturbance and sensor
+    noise.
+    """
     noisy = config.updated("plant", disturbance=moves.disturbance, noise=moves.noise, seed=seed)
     plant = config.require(noisy.plant, "plant", "a log")
     masses, sample_time = plant.rigid_masses, config.require(config.data, "data", "a log").sample_time or SAMPLE_TIME
@@ -100,7 +104,7 @@ class PaperLog:
 
 
 def paper_log(seed: int, count: int = SAMPLES, noise: float = 0.01) -> PaperLog:
-    """An exact y, ρ as a ramp from −1 to 1, and white noise on u of `noise` times its RMS."""
+    """Returns the paper's log: an exact y, ρ as a ramp from −1 to 1, and white noise on u of `noise` times its RMS."""
     y, rho = random_moves(seed, count), np.linspace(-1, 1, count)
     exact = LpvIoPlant(TwoMass().coefficients, SAMPLE_TIME).inverse(y, rho)
     disturbance = np.random.default_rng([seed, 1]).standard_normal(count)

@@ -23,7 +23,7 @@ _VAST = 1e100
 
 
 def sample_range(signals: Sequence[Signal], count: int) -> Array:
-    """(about count, signals) values: a grid with its corners, or for many signals seeded random points."""
+    """Returns about (count, signals) values: a grid with its corners, or for many signals seeded random points."""
     low, high = np.array([signal.span for signal in signals]).reshape(-1, 2).T
     side = int(count ** (1 / len(signals)) + 1e-9) if signals else 1
     if side >= 5 or not signals:
@@ -34,7 +34,10 @@ def sample_range(signals: Sequence[Signal], count: int) -> Array:
 
 
 def transitions(b: Array, rate: float = 1.0) -> Array:
-    """(..., n, n) for (..., n) b. Difference i is measured in units of `rate`^i, which keeps the entries alike."""
+    """Returns the (..., n, n) transition matrices of 1/B for (..., n) b.
+
+    Difference i is in units of `rate`^i, which keeps the entries alike.
+    """
     order = b.shape[-1]
     sums = np.cumsum(np.concatenate([np.ones((*b.shape[:-1], 1)), b], axis=-1), axis=-1)
     units = rate ** np.arange(order)
@@ -45,13 +48,13 @@ def transitions(b: Array, rate: float = 1.0) -> Array:
 
 
 def natural_rate(b: Array) -> float:
-    """The poles' typical speed in rad per sample, at most 1."""
+    """Returns the poles' typical speed in rad per sample, at most 1."""
     size = np.median(np.abs(b), axis=0) ** (1 / np.arange(1, b.shape[-1] + 1))
     return 1 / float(np.clip(size[-1] if size[-1] > 1 else size.max(), 1, 1e8))
 
 
 def poles(b: Array) -> NDArray[np.complex128]:
-    """(N, n), in z."""
+    """Returns the (N, n) frozen poles, in z."""
     if not b.shape[-1]:
         return np.empty(b.shape, complex)
     return np.linalg.eigvals(transitions(b, natural_rate(b))).astype(complex)
@@ -59,7 +62,7 @@ def poles(b: Array) -> NDArray[np.complex128]:
 
 @dataclass(frozen=True, eq=False)
 class Denominator:
-    """B of a model, with the very weights that the step function uses."""
+    """The polynomial B of a model, with the very weights that the step function uses."""
 
     model: AxisModel
 
@@ -72,24 +75,24 @@ class Denominator:
         return self.model.packed_function
 
     def at(self, values: Array) -> Array:
-        """(N, n) b for (N, signals) values."""
+        """Returns the (N, n) coefficients b for (N, signals) values."""
         return self.function(features(self.model.inputs, values))[:, self.model.structure.b]
 
     def radius(self, values: Array) -> Array:
-        """(N,) the size of the largest frozen pole."""
+        """Returns the (N,) magnitudes of the largest frozen pole."""
         return np.asarray(np.abs(poles(self.at(values))).max(axis=1, initial=0))
 
     def looks_stable(self, count: int = 400) -> bool:
-        """A quick look at a grid. It proves nothing."""
+        """Returns whether the frozen poles on a grid are stable. That is a quick test, and no proof."""
         return not self.order or bool(self.radius(sample_range(self.model.inputs, count)).max() < 1)
 
 
 def constant_rates(model: AxisModel) -> NDArray[np.complex128]:
-    """The s of each pole e^s of a constant B."""
+    """Returns the s of each pole e^s of a constant B."""
     return np.asarray(np.log(poles(Denominator(model).at(np.empty((1, 0))))[0] + 1e-100))
 
 
 def with_rates(rates: ArrayLike) -> Array:
-    """b_1 and up, as coefficients of plain differences. A pole e^s is the root Δ = 1 − e^(−s)."""
+    """Returns b_1 and up for poles e^s, as coefficients of plain differences. Such a pole is the root Δ = 1 − e^(−s)."""
     coefficients = polynomial.polyfromroots(-np.expm1(-np.array(rates))).real
     return np.asarray(coefficients[1:] / coefficients[0])

@@ -32,7 +32,7 @@ class Enclosure(NamedTuple):
         return Enclosure(*(part[..., columns] for part in self))
 
     def through(self, value: Array, slope: Array, curvature: Array | float) -> "Enclosure":
-        """A smooth function, by its value and slope at the centre and a bound on its second derivative."""
+        """Applies a smooth function, given its value and slope at the centre and a bound on its second derivative."""
         error = np.abs(slope) * self.error + curvature * self.radius**2 / 2 + _ROUNDING * (1 + np.abs(value))
         return Enclosure(value, self.slopes * slope[:, None], error)
 
@@ -64,7 +64,7 @@ def _tanh(x: Enclosure) -> Enclosure:
 
 
 def _relu(x: Enclosure) -> Enclosure:
-    """Across the kink, max(x, 0) = x/2 + |x|/2, and the second term lies in [0, 2·kink]."""
+    """Applies ReLU. Across the kink, max(x, 0) = x/2 + |x|/2, and the second term lies in [0, 2·kink]."""
     crosses = np.abs(x.centre) < x.radius
     slope = np.where(crosses, 0.5, x.centre > 0)
     kink = np.where(crosses, (np.abs(x.centre) + x.radius) / 4, 0)
@@ -111,7 +111,9 @@ def _basis(function: PackedFunction, x: Enclosure) -> Enclosure:
 
 
 def enclose(function: PackedFunction, signals: Sequence[Signal], centres: Array, halves: Array) -> Enclosure:
-    """The function's outputs over the cells centres ± halves, both (cells, signals) in physical units."""
+    """Returns bounds on the function's outputs over the cells centres ± halves, both (cells, signals) in physical
+    units.
+    """
     x = _features(signals, centres, halves)
     if function.degree:
         x = _basis(function, x)

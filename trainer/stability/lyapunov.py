@@ -10,12 +10,12 @@ _EXCHANGES = 6  # times that the worst of the others join them
 
 
 def contraction(factor: Array, matrices: Array) -> Array:
-    """‖R A R⁻¹‖ for each A: by how much one step can stretch the norm."""
+    """Returns ‖R A R⁻¹‖ for each A, which is the most that one step can stretch the norm."""
     return np.asarray(np.linalg.norm(factor @ matrices @ np.linalg.inv(factor), 2, axis=(-2, -1)))
 
 
 def own_factors(matrices: Array) -> Array:
-    """For each stable A its own R, from AᵀPA − P = −I with P = RᵀR."""
+    """Returns for each stable A its own R, from AᵀPA − P = −I with P = RᵀR."""
     count, order, _ = matrices.shape
     operator = np.eye(order**2) - np.einsum("gki,glj->gijkl", matrices, matrices).reshape(count, order**2, -1)
     solutions = np.linalg.solve(operator, np.eye(order).reshape(1, -1, 1)).reshape(matrices.shape)
@@ -24,7 +24,7 @@ def own_factors(matrices: Array) -> Array:
 
 
 def _soft_maximum(entries: Array, matrices: Array, softness: float) -> tuple[float, Array]:
-    """A smooth bound on the largest log singular value, in units of `softness`, and its gradient by R."""
+    """Returns a smooth bound on the largest log singular value, in units of `softness`, and its gradient by R."""
     factor = entries.reshape(matrices.shape[1:])
     try:
         inverse = np.linalg.inv(factor)
@@ -56,7 +56,7 @@ def _improve(factor: Array, matrices: Array) -> Array:
 
 
 def common_factor(matrices: Array) -> Array:
-    """The R that makes the largest contraction over (N, n, n) `matrices` about as small as it can be."""
+    """Returns the R that makes the largest contraction over (N, n, n) `matrices` about as small as it can be."""
     mean = matrices.mean(axis=0, keepdims=True)
     factor: Array = own_factors(mean / max(1, 1.01 * np.abs(np.linalg.eigvals(mean)).max()))[0]
     if len(factor) == 1:

@@ -28,7 +28,7 @@ class Proof:
 
 
 def _corners(b: Enclosure) -> Array:
-    """(cells, corners, n)"""
+    """Returns the (cells, corners, n) corners of a polytope around b in each cell."""
     order = b.centre.shape[1]
     slopes = b.slopes[:, np.abs(b.slopes).any(axis=(0, 2))]
     boxed = slopes.shape[1] + order > _MOST_AXES
@@ -38,14 +38,14 @@ def _corners(b: Enclosure) -> Array:
 
 
 def _stretch(factors: Array, matrices: Array) -> Array:
-    """An upper bound on ‖R A R⁻¹‖, rounding included."""
+    """Returns an upper bound on ‖R A R⁻¹‖, rounding included."""
     moved = np.clip(np.nan_to_num(factors @ matrices @ np.linalg.inv(factors), nan=1e100), -1e100, 1e100)
     largest = np.sqrt(np.linalg.eigvalsh(moved.mT @ moved)[..., -1])
     return np.asarray(largest + _ROUNDING * np.linalg.cond(factors) * np.abs(matrices).max(axis=(-2, -1)))
 
 
 def _leverage(denominator: Denominator) -> Array:
-    """How strongly each signal acts on the first layer, per unit. Cells are cut across the strongest."""
+    """Returns how strongly each signal acts on the first layer, per unit. Cells are cut across the strongest."""
     model, start, leverage = denominator.model, 0, []
     for signal in model.inputs:
         rows = [row for feature in range(start, start + signal.width) for row in model.function.rows_reading(feature)]
@@ -59,7 +59,7 @@ def _leverage(denominator: Denominator) -> Array:
 def _bounded(
     denominator: Denominator, rate: float, centres: Array, halves: Array, factors: Array
 ) -> tuple[Array, Array]:
-    """(cells, corners) of each cell's polytope: a lower bound on the divisor, and an upper one on ‖R A R⁻¹‖."""
+    """Returns, for the (cells, corners) of each polytope, a lower bound on the divisor and an upper bound on ‖R A R⁻¹‖."""
     model = denominator.model
     with np.errstate(all="ignore"):
         corners = _corners(enclose(denominator.function, model.inputs, centres, halves).take(model.structure.b))
@@ -68,7 +68,7 @@ def _bounded(
 
 
 def _halved(cells: Array, leverage: Array, spans: Array) -> Array | None:
-    """Each cell as two, cut across the signal that acts most over it. None if one can be cut no further."""
+    """Cuts each cell in two, across the signal that acts most over it. Returns None if one can be cut no further."""
     if not len(cells):
         return cells
     if not leverage.any():

@@ -40,7 +40,7 @@ class Stability:
 
     @classmethod
     def of(cls, axes: Sequence["Stability"]) -> "Stability":
-        """B is diagonal, so a model is as stable as the worst of its axes."""
+        """Returns the verdict of the worst axis. B is diagonal, so that is the verdict of the whole model."""
         worst = max(axes, key=_badness)
         return worst if len(axes) == 1 else replace(worst, axes=axes)
 
@@ -141,7 +141,7 @@ def check_axis(model: AxisModel) -> Stability:
 
 
 def check_stability(model: Model) -> Stability:
-    """Whether the controller can diverge. It does not raise: an unstable model gets that verdict.
+    """Returns whether the controller can diverge. It raises no error: an unstable model gets that verdict.
 
     Parameters
     ----------

@@ -17,7 +17,10 @@ _MAY_BE_EMPTY = ("validation", "format", "constant", "fixed")
 
 
 def _plain(value: Any, optional: Collection[str], depth: int = 0) -> Any:
-    """What a Python caller passes, as YAML would give it. An empty `optional` section counts as left out."""
+    """Returns what a Python caller passes in the form that YAML would give.
+
+    An empty `optional` section counts as left out.
+    """
     if depth > yamlfile.MAX_DEPTH:
         raise InputError(f"is nested more than {yamlfile.MAX_DEPTH} levels deep, which is the limit")
     if isinstance(value, Mapping):
@@ -30,7 +33,7 @@ def _plain(value: Any, optional: Collection[str], depth: int = 0) -> Any:
 
 
 def _place(error: ErrorDetails, content: Any) -> str:
-    """The key path, without the names of union members that pydantic puts in between."""
+    """Returns the key path, without the names of union members that pydantic puts in between."""
     place = ""
     for step in error["loc"]:
         if isinstance(content, list) and isinstance(step, int):
@@ -41,7 +44,10 @@ def _place(error: ErrorDetails, content: Any) -> str:
 
 
 def _explain(errors: list[ErrorDetails], content: Any) -> str:
-    """The first mistake. A union fails once for each member: the member that got furthest tells most."""
+    """Returns the message for the first mistake.
+
+    A union fails once for each member, and the one that got furthest tells most.
+    """
     places = [_place(error, content) for error in errors]
     place = max((p for p in places if p.startswith(places[0])), key=len)
     here = [error for error, p in zip(errors, places, strict=True) if p == place]
@@ -57,7 +63,7 @@ def _explain(errors: list[ErrorDetails], content: Any) -> str:
 
 
 def validated(cls: type[S], content: Any, sections: Collection[str] = ()) -> S:
-    """`sections` may be left empty."""
+    """Returns the checked settings, or raises an InputError that names the mistake. `sections` may be left empty."""
     content = _plain(content, {*sections, *_MAY_BE_EMPTY})
     try:
         return cls.model_validate(content)

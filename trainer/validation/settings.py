@@ -31,7 +31,7 @@ class Settings(BaseModel):
 
 
 def by_kind(kinds: Mapping[str, type[Settings]]) -> Any:
-    """The type of a section whose key `kind` picks its class. Left out, it is the first."""
+    """Returns the type of a section whose key `kind` picks its class. Left out, it is the first."""
 
     def kind(content: Any) -> str:
         first = next(iter(kinds))

@@ -41,7 +41,7 @@ class ChainFit:
         return cls(rows, turn, count, (), np.empty((0, 2)), np.empty((0, _EACH)))
 
     def with_link(self, index: int, axis: int, angles: tuple[float, float]) -> "ChainFit":
-        """In the place of link `index`, or after the last."""
+        """Returns the fit with a new link in the place of link `index`, or after the last."""
         row = np.zeros(_EACH)
         row[_ANGLES], row[_PLACE] = angles, _FIRST_PLACE
         guess, table = (
@@ -50,7 +50,7 @@ class ChainFit:
         return replace(self, joints=(*self.joints[:index], axis, *self.joints[index + 1 :]), guess=guess, table=table)
 
     def reversed_at(self, index: int) -> "ChainFit":
-        """The same arm, if that joint counted the other way."""
+        """Returns the same arm with that joint counting the other way."""
         guess, table = self.guess.copy(), self.table.copy()
         for angles in (guess, table):
             angles[index : index + 2, 1] += np.pi
@@ -64,7 +64,7 @@ class ChainFit:
 
     @property
     def is_across(self) -> NDArray[np.bool_]:
-        """For each joint, whether it is at a right angle to the one before."""
+        """Returns, for each joint, whether it is at a right angle to the one before."""
         return np.asarray(np.sin(self.guess[:, 1]).round() != 0)
 
     @property
@@ -76,7 +76,7 @@ class ChainFit:
         return np.asarray(self.rows.differences + self.delay / self.rows.sample_time * self.rows.slopes)
 
     def _forces(self, table: Array) -> Array:
-        """(axes, rows) of the first links, which may have other parameters than this fit's."""
+        """Returns the (axes, rows) torques of the first links, whose parameters `table` gives."""
         chain, gains = Chain(self.turn, tuple(map(_link, self.joints, table))), np.ones(len(self.rows.sizes))
         gains[list(self.joints)] = np.exp(self.table[:, _GAIN])
         return np.asarray((chain.pack(self.rows.sample_time).forces(self._motion) * gains).T)
@@ -94,7 +94,10 @@ class ChainFit:
 
     @cached_property
     def _spreads(self) -> Array:
-        """(links, parameters). A link's masses are no more than what its own u could move at unit acceleration."""
+        """Returns the (links, parameters) standard deviations of the prior.
+
+        A link's masses are at most what its u could move at unit acceleration.
+        """
         narrow, wide = SETTINGS.chain_spreads
         spreads = np.full((len(self.joints), _EACH), wide)
         spreads[:, _ANGLES], spreads[:, _MASSES] = narrow, self.rows.sizes[list(self.joints), None]
@@ -103,7 +106,7 @@ class ChainFit:
 
     @property
     def _deviations(self) -> Array:
-        """Of all parameters and then the delay, in spreads."""
+        """Returns how far all parameters and then the delay lie from the prior's mean, in its standard deviations."""
         offsets = self.table - np.pad(self.guess, ((0, 0), (0, _EACH - 2)))
         return np.append(offsets / self._spreads, self.delay / SETTINGS.usual_delay[0])
 
@@ -113,7 +116,7 @@ class ChainFit:
 
     @cached_property
     def _mass_columns(self) -> Array:
-        """(axes, links · masses, rows), for a spread of each."""
+        """Returns the (axes, links · masses, rows) torques for one standard deviation of each mass parameter."""
         columns = []
         for index, column in np.ndindex(len(self.joints), _EACH - _MASSES.start):
             table = self.table[: index + 1].copy()
@@ -138,7 +141,7 @@ class ChainFit:
 
     @cached_property
     def _all_normal_equations(self) -> tuple[Array, Array]:
-        """Gauss-Newton's, in the order and the units of `_deviations`."""
+        """Returns the Gauss-Newton normal equations, in the order and the units of `_deviations`."""
         axes, rows = self.residual.shape
         shape: Array = np.zeros((axes, len(self.joints), _MASSES.start, rows))
         for index, column in np.ndindex(len(self.joints), _GAIN):
@@ -159,12 +162,12 @@ class ChainFit:
 
     @property
     def _is_shape(self) -> NDArray[np.bool_]:
-        """Which of the parameters and the delay do not enter linearly."""
+        """Returns which of the parameters and the delay enter nonlinearly."""
         return np.append(np.tile(np.arange(_EACH) < _MASSES.start, len(self.joints)), True)
 
     @cached_property
     def normal_equations(self) -> tuple[Array, Array]:
-        """Those of the geometry, the gains and the delay, with the masses projected out."""
+        """Returns the normal equations of the geometry, the gains and the delay, with the masses projected out."""
         (gram, slope), shape = self._all_normal_equations, self._is_shape
         through_masses = np.linalg.solve(gram[np.ix_(~shape, ~shape)], gram[np.ix_(~shape, shape)]).T
         own = gram[np.ix_(shape, shape)] - through_masses @ gram[np.ix_(~shape, shape)]
@@ -177,5 +180,5 @@ class ChainFit:
 
     @property
     def penalty(self) -> float:
-        """What its parameters cost in Laplace's approximation of the evidence."""
+        """Returns the complexity penalty of its parameters, by Laplace's approximation of the marginal likelihood."""
         return float(np.linalg.slogdet(self._all_normal_equations[0])[1])

@@ -18,7 +18,10 @@ _PRESLIDING = 1e-3  # of the stroke
 
 
 def _friction(y: Array, speed: float, stroke: float) -> list[Array]:
-    """Enough kinds to keep friction out of the chain. The slope of the step stands for its delay."""
+    """Returns friction regressors of enough kinds to keep friction out of the chain.
+
+    The slope of the first allows for its delay.
+    """
     curves = [np.tanh(np.gradient(y) / (share * speed)) for share in _FRICTION_SPEEDS]
     state = Signal(reference="position", hysteresis=_PRESLIDING * stroke).values(y, 1.0)
     return [*curves, np.gradient(curves[0]), state]
@@ -66,9 +69,9 @@ class JointRows:
         self.inputs = self.less_own(logged[:, None])[:, 0]
 
     def less_own(self, columns: Array) -> Array:
-        """Of (axes, n, rows)."""
+        """Returns (axes, n, rows) columns less what each joint's own friction and motor explain."""
         return np.asarray(columns - columns @ self._bases @ self._bases.transpose(0, 2, 1))
 
     def beyond_linear(self, forces: Array) -> Array:
-        """The squares of (axes, rows) that no constant coupling of the axes explains either."""
+        """Returns each axis' sum of squares of (axes, rows) forces, less what a constant coupling of the axes explains."""
         return np.array([np.sum((x - x @ basis @ basis.T) ** 2) for x, basis in zip(forces, self._linear, strict=True)])

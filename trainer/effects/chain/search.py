@@ -34,7 +34,7 @@ def _tried(fit: ChainFit) -> _Tried:
 
 
 def _stances(fit: ChainFit, index: int, axis: int) -> Iterator[ChainFit]:
-    """About the vertical, one azimuth is as good as another."""
+    """Yields the fit with each orientation of a joint. About the vertical, one azimuth is as good as another."""
     is_upright = not fit.is_across[:index].any()
     return (fit.with_link(index, axis, angles) for angles in _STANCES[: 3 if is_upright else None])
 
@@ -44,7 +44,10 @@ def _best(trials: Sequence[_Tried]) -> _Tried:
 
 
 def _grown(start: ChainFit, watch: Watch) -> _Tried:
-    """From its first link. A stance is settled only once the next joint has one, since it shows little by itself."""
+    """Builds the chain from its first link outwards.
+
+    An orientation shows little by itself, so it is settled only with the next joint's.
+    """
     beam = [_Tried(math.inf, start)]
     for index, axis in enumerate(joints_among(start.rows.strokes, start.turn)[1:], 1):
         if not watch(math.nan):
@@ -55,7 +58,9 @@ def _grown(start: ChainFit, watch: Watch) -> _Tried:
 
 
 def _changes(fit: ChainFit, index: int) -> list[ChainFit]:
-    """Of one link: its other stances, the other sense, and none, since its axis may be a slide."""
+    """Returns the alternatives for one link: its other orientations, the other sense, and no link, since its axis may
+    be a slide.
+    """
     others = [other for other in _stances(fit, index, fit.joints[index]) if (other.guess != fit.guess).any()]
     return [fit, *others, fit.reversed_at(index), *([fit.without_link(index)] if len(fit.joints) > 2 else [])]
 

@@ -87,7 +87,7 @@ class Body:
         return cache(self._force)
 
     def _force(self, element: Element) -> dict[Product, float]:
-        """d/dt ∂L/∂v − ∂L/∂q for this axis. Measured signals count as slow."""
+        """Returns the force d/dt ∂L/∂v − ∂L/∂q on this axis. Measured signals count as slow."""
         (shape, pair), own = element, self.space.axis
         if not pair:
             return {(shape, ()): 1.0}
@@ -117,7 +117,10 @@ class Body:
         return *self.shape_factors(product[0]), *(Factor(self.space.motions[j][order]) for j, order in product[1])
 
     def intricacy(self, element: Element) -> int:
-        """How many choices it takes to name. In a chain, inertia depends on the joints further out alone."""
+        """Returns the complexity of an element, as the number of choices that name it.
+
+        In a chain, inertia depends only on the outer joints.
+        """
         (wave, _, powers), pair = element
         read = [axis for axis in range(self.axes) if wave[axis] or axis in powers]
         is_of_a_chain = not (pair and read) or pair[0] < read[0]
@@ -134,7 +137,7 @@ class Body:
         return (Element(shape, pair) for shape in shapes for pair in pairs)
 
     def seeds(self) -> Iterator[Element]:
-        """Single joints, runs of up to three neighbours, and low powers."""
+        """Yields the elements to start from: single joints, runs of up to three neighbours, and low powers."""
         unit = np.eye(self.axes, dtype=int)
         waves = [unit[self.joints[i : i + run]].sum(axis=0) for i in range(len(self.joints)) for run in (1, 2, 3)]
         for first, second in pairwise(unit[self.joints]):
@@ -147,7 +150,7 @@ class Body:
                 yield from self._with_any_pair(self._shapes([0] * self.axes, [variable] * degree))
 
     def neighbours(self, element: Element) -> Iterator[Element]:
-        """With other velocities, or with one more joint or power in its shape."""
+        """Yields the element with other velocities, and with one more joint or power in its shape."""
         (wave, _, powers), pair = element
         yield from self._with_any_pair(self._shapes(wave, powers))
         steps = [[m + way * (axis == joint) for axis, m in enumerate(wave)] for joint in self.joints for way in (1, -1)]

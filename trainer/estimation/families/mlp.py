@@ -18,7 +18,9 @@ _SCREENING_WIDTH = 5  # the paper's: cheap, and enough to show whether a network
 
 
 def _first_layer(features: int, width: int, random: np.random.Generator) -> Array:
-    """Each neuron turns at its own place, and the places are spread over the whole range."""
+    """Returns a first layer in which each neuron switches at its own place, with the places spread over the whole
+    range.
+    """
     directions = random.standard_normal((features, width))
     steepness = _STEEPNESS * random.uniform(0.7, 1.3, width)
     places = 2 * (np.arange(width) + random.uniform(size=width)) / width - 1
@@ -28,7 +30,7 @@ def _first_layer(features: int, width: int, random: np.random.Generator) -> Arra
 
 
 def _centred(layers: list[Array], activation: str, random: np.random.Generator) -> Array:
-    """The last layer, moved so that each neuron is active over most of the range. A dead one never recovers."""
+    """Returns the last layer, shifted so that each neuron is active over most of the range. A dead one never recovers."""
     sums = PackedFunction(layers, activation)(random.uniform(-1, 1, (200, len(layers[0]) - 1)))
     layer = layers[-1].copy()
     layer[-1] -= np.percentile(sums, 30, axis=0)

@@ -36,7 +36,7 @@ def _solve_gram(gram: Array, diagonal: Array, right: Array) -> Array | None:
 
 
 def _solve_rows(jacobian: Array, diagonal: Array, right: Array) -> Array | None:
-    """By Woodbury's identity, which is cheaper when J has fewer rows than columns."""
+    """Solves the normal equations by Woodbury's identity, which is cheaper when J has fewer rows than columns."""
     root = np.sqrt(diagonal)
     scaled = jacobian / root
     inner = _solve_gram(scaled @ scaled.T, np.ones(len(scaled)), scaled @ (right / root))
@@ -62,7 +62,7 @@ class Descent:
         return self._idle >= (2 if self._linear else _PATIENCE) and self._prior.settled
 
     def step(self, objective: OutputError, point: Point) -> Point:
-        """A better point, or the same one if there is none."""
+        """Takes one Levenberg-Marquardt step. Returns a better point, or the same one if there is none."""
         prior, count = self._prior, objective.dataset.count
         if self._stride > 1:
             return self._coarse_step(objective, point)

@@ -23,7 +23,7 @@ _FIRST_RATES = (0.5, 0.15, 0.05, 0.015, 0.005)  # rad per sample
 
 
 def _butterworth(order: int, rate: float) -> Array:
-    """b_1 and up, in powers of Δ."""
+    """Returns b_1 and up of a Butterworth low-pass, in powers of Δ."""
     angles = np.pi * (2 * np.arange(order) + order + 1) / (2 * order)
     coefficients = polynomial.polyfromroots(np.exp(1j * angles) * rate).real
     return np.asarray(coefficients[1:] / coefficients[0])
@@ -38,7 +38,9 @@ def _round(output_error: OutputError, descent: Descent, filters: Sequence[Array]
 
 
 def _first_filters(problem: Problem, descent: Descent, start: Point) -> Sequence[Array]:
-    """1/B0 for each stretch. Of several low-passes, the one whose round ends at the least output error wins."""
+    """Returns the first filter 1/B0 for each stretch: of several low-passes, the one whose round ends at the least
+    output error.
+    """
     dataset = problem.objective.dataset
     order = dataset.structure.nb - 1
 

@@ -25,7 +25,7 @@ BALANCE_CHECKS: Sequence[Callable[[Balance], Checked]] = (
 
 
 def _checks() -> Iterator[Callable[[Recording], Checked]]:
-    """Those of the forces share one balance for as long as the recording stays the same."""
+    """Yields the checks in their order. Those of the forces share one `Balance` while the recording stays the same."""
     yield from CHECKS
     balance_of = lru_cache(1)(Balance)
 
@@ -37,7 +37,7 @@ def _checks() -> Iterator[Callable[[Recording], Checked]]:
 
 
 def _in_step(axes: Sequence[Recording]) -> list[Recording]:
-    """What is cut out of one axis is cut out of all, and each sees the others as they are mended."""
+    """Returns the axes with the same pieces: what is cut out of one is cut out of all. Each sees the others as mended."""
     if len(axes) == 1:
         return list(axes)
     ends = ([0, *(end for piece in axis.pieces for end in (piece.start, piece.stop)), len(axis.t)] for axis in axes)
@@ -54,7 +54,7 @@ def _as_configured(log: Recording, base_latency: float, sample_time: float) -> R
 
 
 def examine(axes: Sequence[Recording], name: str, sample_time: float) -> tuple[list[Recording], list[Findings]]:
-    """Each axis of a log as it is to be trained on, and what was wrong with it."""
+    """Returns each axis of a log as it is to be trained on, and what was wrong with it."""
     mended = given = _in_step([_as_configured(axis, axes[0].layout.output.latency, sample_time) for axis in axes])
     faults: list[list[Fault]] = [[] for _ in axes]
     for check in _checks():

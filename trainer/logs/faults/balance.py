@@ -30,7 +30,10 @@ def smoothed(x: Array, width: int) -> Array:
 
 
 def smoothing_width(y: Array) -> int:
-    """The widest smoothing that leaves the motion as it is. Coming from above, it is not misled by noise."""
+    """Returns the widest smoothing that leaves the motion as it is.
+
+    The search comes from above, so noise does not mislead it.
+    """
     width = len(y) // 100 * 2 + 1
     while width > 1:
         velocity = np.diff(smoothed(y, width))[_PASSES * width // 2 : -_PASSES * width // 2]
@@ -46,10 +49,16 @@ def is_still(velocity: Array) -> NDArray[np.bool_]:
 
 
 class Balance:
-    """Inertia, friction, jerk and snap, and a load that depends on position and ρ, at a few rows for each ramp."""
+    """A coarse rigid-body model of u: inertia, friction, jerk, snap, and a load that depends on position and ρ.
+
+    It has a few rows for each ramp.
+    """
 
     def __init__(self, log: Recording, others: Sequence[Array] = ()) -> None:
-        """The outputs of `others` sharpen the weights. But so many terms do not hold at rest, where none is fitted."""
+        """Sets up the rows.
+
+        The outputs of `others` sharpen the weights, but with so many terms the model does not hold at rest.
+        """
         self.log, self._others = log, others
         self.width = smoothing_width(max((log.y[piece] for piece in log.pieces), key=len))
         self.stride = 1 + self.width // 4
@@ -62,11 +71,11 @@ class Balance:
 
     @cached_property
     def with_others(self) -> "Balance":
-        """The balance with the forces that go with the other axes."""
+        """Returns the balance with the forces that go with the other axes."""
         return Balance(self.log, self.log.others) if self.log.others else self
 
     def sampled(self, x: Array, order: int = 0) -> Array:
-        """A signal or its derivative, smoothed, at the rows."""
+        """Returns a signal or its derivative, smoothed and sampled at the rows."""
         parts = []
         for piece, rows in zip(self.log.pieces, self._rows, strict=True):
             part = smoothed(x[piece], self.width)
@@ -85,7 +94,7 @@ class Balance:
 
     @cached_property
     def columns(self) -> Array:
-        """Each of unit size."""
+        """Returns the regressors, each scaled to unit RMS."""
         log, velocity = self.log, self.velocity
         y = self.sampled(log.y)
         loads = np.vander((y - y.mean()) / log.stroke, 4, increasing=True)
@@ -100,7 +109,8 @@ class Balance:
         return columns
 
     def _forces_from(self, other: Array, y: Array, own: Array) -> Array:
-        """The inertia, friction and gravity that go with another axis, less what this one's `own` motion has of them.
+        """Returns the inertia, friction and gravity that go with another axis, less what this one's `own` motion has of
+        them.
 
         Springs are left out: a stage whose inputs each push on all axes may have any sign in its own.
         """
@@ -113,7 +123,7 @@ class Balance:
 
     @cached_property
     def is_telling(self) -> bool:
-        """Whether the log has enough moves, both ways, to tell the terms apart."""
+        """Returns whether the log has enough moves, both ways, to tell the terms apart."""
         if len(self.rows) < 2 or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
             return False
         if len(moves_in([np.cumsum(self.velocity)])) < _FEWEST_MOVES:
@@ -127,7 +137,10 @@ class Balance:
         return np.asarray(moving.T @ moving)
 
     def fitter(self, terms: slice | list[int] = ALL) -> Callable[[Array], tuple[Array, float]]:
-        """From an input at the rows to the weights of the `terms`, and the RMS that they leave of it in motion."""
+        """Returns a function that fits the `terms` to an input at the rows.
+
+        It gives their weights, and the RMS residual in motion.
+        """
         moving, columns = ~self.is_still, self.columns[:, terms]
         inverse = np.linalg.pinv(self._gram[terms][:, terms], 1e-12, hermitian=True)
 

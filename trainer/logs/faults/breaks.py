@@ -45,7 +45,7 @@ def _suspects(y: Array, log: Recording) -> NDArray[np.bool_]:
 
 
 def _fit(columns: Array, y: Array, used: NDArray[np.bool_]) -> tuple[Array, float]:
-    """The weights, and the standard deviation of what they leave in the `used` rows."""
+    """Returns the weights, and the standard deviation of what they leave in the `used` rows."""
     weights = np.linalg.lstsq(columns[used], y[used], rcond=None)[0]
     left = (y - columns @ weights)[used]
     return weights, float(np.sqrt(left @ left / max(len(left) - len(weights), 1)))
@@ -54,7 +54,7 @@ def _fit(columns: Array, y: Array, used: NDArray[np.bool_]) -> tuple[Array, floa
 def _as_glitch(
     powers: Array, y: Array, good: NDArray[np.bool_], floor: float
 ) -> tuple[NDArray[np.bool_], Array, float]:
-    """The wrong samples, the polynomial through the others, and its misfit."""
+    """Fits a glitch. Returns the wrong samples, the polynomial through the others, and its RMS residual."""
     wrong = ~good
     for _ in range(2):
         weights, misfit = _fit(powers, y, ~wrong)
@@ -65,7 +65,10 @@ def _as_glitch(
 
 
 def _as_break(powers: Array, y: Array, used: NDArray[np.bool_], inside: range) -> tuple[float, int, Array]:
-    """A change of position, velocity and acceleration between two samples: its misfit, its row, and all weights."""
+    """Fits a step in position, velocity and acceleration between two samples.
+
+    Returns its RMS residual, its row and all weights.
+    """
     fits = []
     for row in inside:
         since = np.arange(len(y)) - row + 0.5
@@ -76,7 +79,7 @@ def _as_break(powers: Array, y: Array, used: NDArray[np.bool_], inside: range) -
 
 
 def _lasts(powers: Array, y: Array, used: NDArray[np.bool_], row: int, size: float) -> bool:
-    """Whether the samples further out show the jump too. They do not if a sensor only catches up after a stall."""
+    """Returns whether the samples further out show the jump too. They do not if a sensor only catches up after a stall."""
     since = np.arange(len(y)) - row + 0.5
     far = used & (np.abs(since) > _SIDE / 2)
     if min(np.count_nonzero(far & (since * side > 0)) for side in (1, -1)) < 3:
@@ -86,7 +89,10 @@ def _lasts(powers: Array, y: Array, used: NDArray[np.bool_], row: int, size: flo
 
 
 def _jump(y: Array, r: Array | None, powers: Array, used: NDArray[np.bool_], row: int, noise: float) -> _Jump:
-    """A new zero leaves the velocity and the reference as they were, and is no whole number of samples of travel."""
+    """Measures a jump, and tells whether it is a new zero of the encoder.
+
+    A new zero leaves the velocity and the reference as they were, and is no whole number of samples of travel.
+    """
     columns = np.column_stack([np.arange(len(y)) >= row, powers])
     weights, misfit = _fit(columns, y, used)
     size, travel = float(weights[0]), float(np.diff(powers @ weights[1:])[row - 1])

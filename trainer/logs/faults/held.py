@@ -26,7 +26,7 @@ def _updates(y: Array) -> NDArray[np.intp]:
 
 
 def _brisk_waits(y: Array, least: float) -> NDArray[np.intp]:
-    """The samples from one update to the next, wherever several in a row are long steps the same way."""
+    """Returns the samples from one update to the next, wherever several updates in a row are long steps the same way."""
     updates = _updates(y)
     if len(updates) < 2:
         return updates[:0]
@@ -37,7 +37,10 @@ def _brisk_waits(y: Array, least: float) -> NDArray[np.intp]:
 
 
 def _sensor_clock(y: Array, rough: float) -> Array | None:
-    """When the sensor sampled, if it did so at a fixed rate. An update shows in the first sample that follows it."""
+    """Returns the instants at which the sensor sampled, if it did so at a fixed rate.
+
+    An update shows in the next logged sample.
+    """
     updates, length = _updates(y), len(y)
     if len(updates) < _FEWEST:
         return None
@@ -62,7 +65,10 @@ def _sensor_clock(y: Array, rough: float) -> Array | None:
 
 
 def _interpolated(y: Array, longest: int, instants: Array | None) -> Array:
-    """Without a clock, each update is taken to be fresh, and a wait beyond the `longest` in motion to be a rest."""
+    """Returns y interpolated between its updates.
+
+    Without a clock, each update is taken to be fresh, and a wait beyond the `longest` in motion to be a rest.
+    """
     updates, rows = _updates(y), np.arange(len(y), dtype=np.float64)
     if len(updates) < 2:
         return y

@@ -101,7 +101,10 @@ def lateness(log: Recording) -> int:
 
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:
-    """Names a latency. Many loops act on the error of the sample before, so a u that seems one sample late is sound."""
+    """Looks for a latency.
+
+    Many loops act on the error of the sample before, so a u that seems one sample late is sound.
+    """
     if (samples := lateness(log)) in (0, 1):
         return log, []
     step = float(np.median(np.diff(log.t)))

@@ -27,14 +27,17 @@ def _saturated(u: Array, level: float) -> Array:
 
 
 def _misfits(balance: Balance, levels: Array, law: Callable[[Array, float], Array] = _cut) -> Array:
-    """Relative to what is left of the cut u without its mere direction, which friction would explain at any level."""
+    """Returns the relative residual of the balance for u cut at each level.
+
+    Relative to what is left of the cut u without its mere direction, which friction would explain at any level.
+    """
     inputs = (balance.sampled(law(balance.log.u, level)) for level in levels)
     whole, direction = balance.fitter(), balance.fitter([COULOMB, OFFSET])
     return np.array([max(whole(u)[1], _ROUNDING * u.std()) / max(direction(u)[1], 1e-300) for u in inputs])
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
-    """The motion then fits a u that is cut at some level far better than the logged one."""
+    """Looks for a limit in the drive. The motion then fits a u that is cut at some level far better than the logged u."""
     log, balance = balance.log, balance.with_others
     if not balance.is_telling:
         return log, []

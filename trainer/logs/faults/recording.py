@@ -37,31 +37,31 @@ class Recording:
         return signal[self.pieces[0]] if len(self.pieces) == 1 else np.concatenate([signal[p] for p in self.pieces])
 
     def masked(self, signal: Array) -> Array:
-        """NaN outside the pieces."""
+        """Returns the signal with NaN outside the pieces."""
         inside = np.full(len(signal), np.nan)
         for piece in self.pieces:
             inside[piece] = signal[piece]
         return inside
 
     def differences(self, order: int) -> Array:
-        """Of y, within the pieces."""
+        """Returns the differences of y of that order, within the pieces."""
         return np.concatenate([np.diff(self.y[piece], order) for piece in self.pieces])
 
     @cached_property
     def stroke(self) -> float:
-        """Less what glitches add to it."""
+        """Returns the range of y, less what glitches add to it."""
         y = self.joined(self.y)
         return float(np.ptp(np.quantile(y, [0.01, 0.99])) or np.ptp(y))
 
     @cached_property
     def quantum(self) -> float:
-        """The smallest step of y, which for a counter is one count."""
+        """Returns the smallest step of y, which for a counter is one count."""
         steps = np.abs(self.differences(1))
         return float(steps[steps > 1e-9 * self.stroke].min(initial=self.stroke))
 
     @cached_property
     def noise(self) -> float:
-        """The RMS error of a sample of y, where that is largest: rounding and jitter show only in motion.
+        """Returns the RMS error of a sample of y where that is largest, since rounding and jitter show only in motion.
 
         The fourth difference of white noise has 70 times its variance, and that of a motion next to none.
         """
@@ -80,7 +80,7 @@ class Recording:
         return self.spans([(self.pieces[0].start, self.pieces[-1].stop)])
 
     def spans(self, rows: Iterable[tuple[int, int]]) -> list[tuple[float, float]]:
-        """From the starts and stops of slices to seconds."""
+        """Converts the starts and stops of slices to seconds."""
         return [(float(self.t[start]), float(self.t[stop - 1])) for start, stop in rows]
 
     def without(self, rows: Iterable[tuple[int, int]]) -> "Recording":
@@ -96,7 +96,7 @@ class Recording:
 
 
 def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
-    """The start and stop of each run of True."""
+    """Returns the start and stop of each run of True."""
     edges = np.flatnonzero(np.diff(mask, prepend=False, append=False)).tolist()
     return list(zip(edges[::2], edges[1::2], strict=True))
 

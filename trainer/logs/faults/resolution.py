@@ -14,7 +14,10 @@ _ON_GRID = 0.95  # of the values: the rest may have been mended or interpolated
 
 
 def _step(y: Array) -> float:
-    """The spacing of the values, if they lie on a grid. With significant digits, it is that of the largest ones."""
+    """Returns the spacing of the values, if they lie on a grid.
+
+    With significant digits, it is that of the largest ones.
+    """
     values = np.unique(y[np.abs(y) >= np.quantile(np.abs(y), 0.75)])
     gaps = np.diff(values)
     gaps = gaps[(gaps > 1e-9 * np.ptp(y)) & (values[1:] * values[:-1] >= 0)]
@@ -26,7 +29,10 @@ def _step(y: Array) -> float:
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
-    """Rounding is a fault where it is both the main error of y and large against the motion."""
+    """Looks for a coarse resolution.
+
+    Rounding is a fault where it is both the main error of y and large against the motion.
+    """
     log = balance.log
     step = _step(log.joined(log.y))
     if not step or not len(balance.rows) or log.layout.output.kind == "velocity":  # whose running sum has no grid

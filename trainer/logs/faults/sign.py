@@ -13,7 +13,7 @@ _CLEAR = 2.0  # times the misfit of the balance, and times what speaks for the o
 
 
 def _is_active(balance: Balance) -> bool:
-    """Whether inertia and friction come out negative, as no passive machine has them."""
+    """Returns whether inertia and friction come out negative, as no passive machine has them."""
     if not balance.is_telling:
         return False
     weights, misfit = balance.fitter()(balance.u)
@@ -22,7 +22,7 @@ def _is_active(balance: Balance) -> bool:
     moving = balance.columns[~balance.is_still]
 
     def force(terms: slice | list[int], along: int) -> float:
-        """The RMS force of the `terms` that is in phase with one column."""
+        """Returns the RMS force of the `terms` that is in phase with one column."""
         column = moving[:, along] - moving[:, along].mean()
         return float(np.mean(moving[:, terms] @ weights[terms] * column) / column.std())
 

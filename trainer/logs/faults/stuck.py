@@ -13,7 +13,10 @@ _NOTICEABLE = 0.1  # of the range of u in motion
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
-    """At rest, u differs from the load by no more than friction can hold."""
+    """Looks for an axis that is stuck.
+
+    At rest, a free axis has a u that differs from the load by no more than friction can hold.
+    """
     log = balance.log
     if not balance.is_telling:
         return log, []

@@ -76,7 +76,7 @@ def as_configured(log: Recording) -> Recording:
 
 
 def _excess(windows: Array, rough: float) -> Array:
-    """For windows with a wrap in their middle: by how much the span exceeds `rough`."""
+    """Returns by how much the span exceeds `rough`, for each window with a wrap in its middle."""
     x = np.linspace(-1, 1, windows.shape[1])
     turns = np.cumsum(np.round(np.diff(windows, prepend=windows[:, :1]) / rough), axis=1)
     basis = np.linalg.qr(np.vander(x, 5))[0]
@@ -85,7 +85,7 @@ def _excess(windows: Array, rough: float) -> Array:
 
 
 def _span(log: Recording, rows: list[int], rough: float) -> float:
-    """What the wraps measure, or a usual span that they cannot tell from it."""
+    """Returns the span that the wraps measure, or a usual span that they cannot tell from it."""
     inner = [row - _SIDE for row in rows if _SIDE <= row <= len(log.y) - _SIDE]
     windows = sliding_window_view(log.y, 2 * _SIDE)[inner]
     windows = windows[np.isfinite(windows).all(axis=1)]
@@ -97,7 +97,10 @@ def _span(log: Recording, rows: list[int], rough: float) -> float:
 
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:
-    """A wrap goes from one end of the range to the other in one sample, and leaves the motion as it was."""
+    """Looks for wraps.
+
+    A wrap goes from one end of the range to the other in one sample, and leaves the motion as it was.
+    """
     if np.abs(log.differences(1)).max() <= log.stroke / 2:
         return log, []
     steady = [median_filter(log.y[piece], 2 * _GLITCH + 1, mode="mirror") for piece in log.pieces]

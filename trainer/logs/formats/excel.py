@@ -16,7 +16,7 @@ from lpvff.trainer.logs.unpacking import require_small_archive
 
 
 def _text(cell: Any, epoch: datetime) -> str:
-    """A date or a time is a number of days, which only its format tells from others."""
+    """Returns a cell as text. A date or a time is a number of days, which only its format tells from other numbers."""
     value, form = cell.value, cell.number_format
     if type(value) in (int, float) and cell.is_date:
         if re.search(r"\[(h+|m+|s+)\]", form, re.IGNORECASE):  # a duration

@@ -15,7 +15,10 @@ _PERIOD = re.compile(r'[\s"#]*Sampling period is (\S+) n(s|Sec)\b')
 
 
 def table_of(file: TextFile) -> Table | None:
-    """Before LinuxCNC 2.9 there is no header, and each value has its name in front of it."""
+    """Returns the table, or None for other text.
+
+    Before LinuxCNC 2.9 there is no header, and each value has its name in front of it.
+    """
     if not (match := _PERIOD.match(file.start)):
         return None
     if not re.fullmatch(r"[1-9]\d{0,12}", match[1]):

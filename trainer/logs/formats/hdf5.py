@@ -59,12 +59,12 @@ class _Packed:
 
 
 def is_object(node: Any) -> bool:
-    """Whether it stands for a MATLAB object, whose content is elsewhere in the file."""
+    """Returns whether it stands for a MATLAB object, whose content is elsewhere in the file."""
     return "MATLAB_object_decode" in node.attrs
 
 
 def datasets(group: Any, joint: str, prefix: str = "", depth: int = 0) -> Iterator[tuple[str, Any]]:
-    """By name. Data that lives in other files is not part of this log."""
+    """Yields the datasets with their names. Data that live in other files are not part of this log."""
     h5py = optional_module("h5py", "hdf5", "reading HDF5 and MAT 7.3 files")
 
     def leaves(name: str, node: Any) -> Iterator[tuple[str, Any]]:
@@ -87,7 +87,7 @@ def datasets(group: Any, joint: str, prefix: str = "", depth: int = 0) -> Iterat
 
 
 def arrays_of(file: Any, joint: str) -> tuple[dict[str, Any], dict[str, str]]:
-    """The datasets that may hold signals, and their units."""
+    """Returns the datasets that may hold signals, and their units."""
     arrays, units = {}, {}
     for count, (name, node) in enumerate(datasets(file, joint)):
         require_width(count // 10)

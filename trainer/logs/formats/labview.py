@@ -55,7 +55,7 @@ class _Segment:
 
     @cached_property
     def channels(self) -> dict[tuple[str, int], int]:
-        """Their columns, by name and by how many before them have that name."""
+        """Returns each channel's column, by its name and by how many before it have that name."""
         seen, channels = Counter[str](), {}
         for i, name in enumerate(self.names):
             if name != _X:
@@ -74,7 +74,7 @@ class _Segment:
             raise InputError(f"{key} is {shown(self.tag(key, column))}, which is not a number") from None
 
     def stamp(self, column: int) -> float:
-        """When the channel's first sample was taken, or NaN."""
+        """Returns the time of the channel's first sample in seconds, or NaN."""
         with suppress(ValueError):
             day = datetime.strptime(self.tag("Date", column), "%Y/%m/%d")
             hours, minutes, seconds = map(cells.plain_number, self.tag("Time", column).split(":"))
@@ -89,11 +89,11 @@ class _Segment:
 
     @cached_property
     def longest(self) -> int:
-        """The channel that a single column of X belongs to."""
+        """Returns the channel that a single column of X belongs to."""
         return min(self.channels.values(), key=lambda column: len(self.blanks[column]))
 
     def samples(self, column: int) -> tuple[Array, Array]:
-        """A channel's values, and their times within the segment."""
+        """Returns a channel's values, and their times within the segment."""
         values, step, start = (
             self.column(column),
             self.number("Delta_X", column, _UNTIMED),
@@ -150,7 +150,10 @@ def _segments(rows: Iterable[Row]) -> Iterator[_Segment]:
 
 
 def _line_up(segments: list[_Segment]) -> None:
-    """X runs on from segment to segment, or else starts again, and then the times of day tell how far on it is."""
+    """Gives each segment its offset in time.
+
+    X runs on from segment to segment, or else starts again, and then the times of day tell how far on it is.
+    """
     ends: dict[tuple[str, int], float] = {}
     began = segments[0].stamp(segments[0].longest)
     for segment in segments:

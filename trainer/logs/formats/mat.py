@@ -25,7 +25,7 @@ _REMARK = "Of MATLAB's objects, only table, timetable, datetime and duration can
 
 
 def _unpacked_sizes(path: Path) -> Iterator[int]:
-    """Of the variables in a file of version 5."""
+    """Yields the unpacked sizes of the variables in a file of version 5, block by block."""
     with path.open("rb") as stream:
         order = "<" if stream.read(_HEADER).endswith(b"IM") else ">"
         while len(tag := stream.read(8)) == 8:
@@ -54,7 +54,7 @@ def _leaves(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _objects(name: str, value: Any) -> Iterator[tuple[str, Any]]:
-    """The tables and times in what mat-io has loaded, where a struct is an array of records."""
+    """Yields the tables and times in what mat-io has loaded, where a struct is an array of records."""
     if hasattr(value, "columns") or (type(value) is np.ndarray and value.dtype.kind in "mM"):
         yield name, value
     elif type(value) is np.ndarray and value.dtype.names and value.size <= hdf5.MAX_RECORDS:
@@ -64,7 +64,10 @@ def _objects(name: str, value: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _with_objects(path: Path, arrays: dict[str, Any], units: dict[str, str]) -> Table:
-    """Without the extra, the file's plain arrays can still be used."""
+    """Returns the table with MATLAB's tables and times added.
+
+    Without the extra, the file's plain arrays can still be used.
+    """
     try:
         matio = optional_module("matio", "matlab", "Reading MATLAB's tables and timetables")
     except InputError as error:

@@ -19,7 +19,9 @@ _DOMAINS = {2: "angle", 3: "distance", 4: "index"}  # by a master channel's sync
 
 
 def _opened(path: Path) -> Any:
-    """asammdf's reader of a damaged file prints a traceback when it is collected, so that is done here, quietly."""
+    """Opens the file. asammdf's reader of a damaged file prints a traceback when it is collected, so that is done here,
+    quietly.
+    """
     asammdf = optional_module("asammdf", "mdf", "reading MDF files")
     hook, sys.unraisablehook = sys.unraisablehook, lambda _: None
     try:
@@ -34,7 +36,7 @@ def _opened(path: Path) -> Any:
 
 
 def _samples(file: Any, group: int, index: int | None) -> Values:
-    """Of a channel, or without an `index` of the group's master."""
+    """Returns the samples of a channel, or without an `index` those of the group's master channel."""
     require_size([file.groups[group].channel_group.cycles_nr], f"group {group + 1}")
     if index is None:
         return file.get_master(group)  # type: ignore[no-any-return]

@@ -23,7 +23,10 @@ def _began(channel: Any) -> np.datetime64 | None:
 
 
 def _is_waveform(channel: Any) -> bool:
-    """LabVIEW gives plain numbers an increment of 1, and neither a unit nor a date."""
+    """Returns whether a channel has a time axis of its own.
+
+    LabVIEW gives plain numbers an increment of 1, and neither a unit nor a date.
+    """
     properties = channel.properties
     is_bare = properties.get("wf_increment") == 1 and not properties.get("wf_xunit_string") and _began(channel) is None
     return "wf_increment" in properties and not is_bare
@@ -35,7 +38,7 @@ def _values(channel: Any) -> Values:
 
 
 def _times(channel: Any, late: float) -> Array:
-    """In the waveform's own unit."""
+    """Returns the times of a waveform, in its own unit."""
     require_size([len(channel)], channel.name)
     properties = channel.properties
     first = properties.get("wf_start_offset", 0) + late / (seconds_per(_time_unit(channel)) or 1)

@@ -14,7 +14,7 @@ _SEPARATORS = ("\t", ";", "|", ",", " ")  # on a tie, the first
 
 
 def _find_separator(lines: Sequence[str]) -> str:
-    """The one that turns the largest share of cells into numbers."""
+    """Returns the separator that turns the largest share of cells into numbers."""
     filled = [line for line in lines if line.strip(",;|\t \r\n") not in ("", OVERRUN) and not COMMENT.match(line)]
     sample = filled[len(filled) // 2 :][: SAMPLE_ROWS // 2]
 
@@ -34,7 +34,7 @@ def _find_separator(lines: Sequence[str]) -> str:
 
 
 def _resplit(row: list[str], width: int) -> list[str]:
-    """A header may use another separator than its data, as numpy.savetxt invites."""
+    """Splits a header again if it has another separator than its data, which numpy.savetxt invites."""
     if len(row) == 1 < width:
         for separator in _SEPARATORS:
             other = trimmed(next(split(row, separator), (0, []))[1])
@@ -52,7 +52,7 @@ class _TextLog:
         return split(self._file.lines(), self._separator)
 
     def _read_regular(self, indices: Sequence[int]) -> list[Values]:
-        """NumPy's fast reader, for rows that all have the same plain form. Raises ValueError for any others."""
+        """Reads rows that all have the same plain form, with NumPy's fast reader. Raises ValueError for any others."""
         grid = self.grid
         mark = grid.decimal or cells.decimal_mark(cell for row in grid.sample for cell in row)
         if mark == "," or max(indices) >= grid.width:

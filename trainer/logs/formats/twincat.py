@@ -49,12 +49,15 @@ class _Header:
 
     @property
     def sizes(self) -> list[int]:
-        """The channels in each group."""
+        """Returns the number of channels in each group."""
         key = next((key for key in _ONE_WORD if key in self.rows), "Name")
         return [len(group) for group in _groups(self.rows[key])]
 
     def values(self, key: str) -> list[str]:
-        """One for each channel. They are empty in a group where a value holds the separator, which is not quoted."""
+        """Returns the header's value for each channel.
+
+        They are empty in a group where a value holds the unquoted separator.
+        """
         groups, sizes = _groups(self.rows.get(key, [key])), self.sizes
         if len(groups) != len(sizes):
             return [""] * sum(sizes)
@@ -65,7 +68,7 @@ class _Header:
         return [value for group in fitted for value in group]
 
     def columns(self) -> list[Column]:
-        """As they stand in the rows of data."""
+        """Returns the columns as they stand in the rows of data."""
         columns: list[Column] = []
         channels = zip(self.values("Name"), self.values("SymbolName"), self.values("Unit"), strict=True)
         for size in self.sizes:
