@@ -35,7 +35,10 @@ class PackedChain(NamedTuple):
         require(len(joints) == len(self.links) <= lib.LPVFF_MAX_AXES and joints <= set(range(axes)), "these links")
 
     def forces(self, differences: Array) -> Array:
-        """Returns the (N, axes) joint torques for (N, axes, 3) differences. They are zero for an axis that is no joint."""
+        """Returns the (N, axes) joint torques for (N, axes, 3) differences.
+
+        They are zero for an axis that is no joint.
+        """
         (count, axes), links = differences.shape[:2], ffi.new("lpvff_link[]", list(self.links))
         self.check(axes)
         chain, forces = ffi.new("lpvff_chain *", (len(links), links, *self[1:])), np.zeros((count, axes))

@@ -117,7 +117,7 @@ class PackedAxis(NamedTuple):
         require(self.function.features in ends and self.features <= MAX_WIDTH, "these features")
         for signal in self.signals:
             is_mixed = signal.mix != UNMIXED
-            sources = differences if is_mixed else axes * differences + held * (not signal.lead)
+            sources = differences if is_mixed else axes * differences + (0 if signal.lead else held)
             require(0 <= signal.source < sources and signal.delay >= 0, "these signals")
             require(not is_mixed or 0 <= signal.mix <= len(self.mixes) - axes, "this mix")
             require(not signal.lead or signal.source % differences + 2 < differences, "this lead")
@@ -145,7 +145,7 @@ class PackedModel(NamedTuple):
     @property
     def held(self) -> int:
         """Returns the number of measured columns and chain forces, which follow the differences in the history."""
-        return self.columns + len(self.axes) * bool(self.chain.links)
+        return self.columns + (len(self.axes) if self.chain.links else 0)
 
     @property
     def history_starts(self) -> list[int]:
@@ -159,7 +159,7 @@ class PackedModel(NamedTuple):
 
     @property
     def adaptation_starts(self) -> list[tuple[int, int]]:
-        """Returns where the adaptation of each axis starts in the history and in the filter, and then the whole sizes."""
+        """Returns where each axis' adaptation starts in the history and in the filter, and then the whole sizes."""
         starts = [(self.history_starts[-1], self.filter_starts[-1])]
         for own in (axis.adaptation for axis in self.axes):
             starts.append((starts[-1][0] + own.history_size, starts[-1][1] + STATE_SIZE) if own else starts[-1])

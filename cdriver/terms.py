@@ -13,7 +13,7 @@ WASHOUT: int = lib.LPVFF_WASHOUT  # and of one that does so through the washout
 
 
 class Operation(NamedTuple):
-    """Mirrors the C struct lpvff_operation: first · x[a] · x[b] + second · x[c] · x[d], through tanh if it `saturates`."""
+    """Mirrors lpvff_operation: first · x[a] · x[b] + second · x[c] · x[d], through tanh if it `saturates`."""
 
     first: float
     a: int
@@ -40,7 +40,10 @@ class Line(NamedTuple):
 
 
 class PackedTerms(NamedTuple):
-    """Mirrors the C struct lpvff_terms. Its table starts with 1, the features, and each friction state of a sample ago."""
+    """Mirrors the C struct lpvff_terms.
+
+    Its table starts with 1, the features, and each friction state of a sample ago.
+    """
 
     operations: Sequence[Operation] = ()
     entries: Sequence[Entry] = ()

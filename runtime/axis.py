@@ -52,7 +52,7 @@ class Structure:
     @property
     def names(self) -> list[str]:
         """Returns the names of the coefficient function's outputs."""
-        return [f"a{i}" for i in range(self.na)] + [f"b{i}" for i in range(1, self.nb)] + ["c"] * self.offset
+        return [f"a{i}" for i in range(self.na)] + [f"b{i}" for i in range(1, self.nb)] + (["c"] if self.offset else [])
 
     @property
     def b(self) -> slice:
@@ -61,7 +61,7 @@ class Structure:
 
     def per_sample(self, sample_time: float) -> Array:
         """Factors from coefficients of δ^i to coefficients of plain differences."""
-        powers = [*range(self.na), *range(1, self.nb)] + [0] * self.offset
+        powers = [*range(self.na), *range(1, self.nb)] + ([0] if self.offset else [])
         return np.array([sample_time**-power for power in powers], dtype=np.float64)
 
 

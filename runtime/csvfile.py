@@ -15,7 +15,7 @@ _ROWS_AT_ONCE = 65536
 
 def axis_names(name: str, count: int) -> list[str]:
     """Returns names such as r1, r2, … for coupled axes, or r alone for a single one."""
-    return [name + str(number) * (count > 1) for number in range(1, count + 1)]
+    return [name] if count == 1 else [f"{name}{number}" for number in range(1, count + 1)]
 
 
 def numbered(name: str, values: Array) -> dict[str, Array]:
@@ -30,7 +30,7 @@ def write_csv(path: PathLike, columns: Mapping[str, Array]) -> None:
     A name that a spreadsheet would run as a formula gets an apostrophe, which the log reader drops.
     """
     header = io.StringIO()
-    csv.writer(header).writerow("'" * name.startswith(FORMULA_STARTS) + name for name in columns)
+    csv.writer(header).writerow(f"'{name}" if name.startswith(FORMULA_STARTS) else name for name in columns)
     table = np.column_stack(list(columns.values()))
     with replacing(path) as stream:
         stream.write(header.getvalue().removesuffix("\r\n").encode() + b"\n")

@@ -111,7 +111,7 @@ class Signal:
     @property
     def mixed(self) -> str:
         """Returns the mix as a sum, such as r2 + r3."""
-        sizes = [(axis, w, f"{abs(w):.4g} " * (abs(w) != 1)) for axis, w in enumerate(self.mix, 1) if w]
+        sizes = [(axis, w, "" if abs(w) == 1 else f"{abs(w):.4g} ") for axis, w in enumerate(self.mix, 1) if w]
         return " ".join(f"{'+-'[bool(w < 0)]} {size}r{axis}" for axis, w, size in sizes).removeprefix("+ ")
 
     @property
@@ -139,7 +139,7 @@ class Signal:
     @property
     def differences(self) -> int:
         """Returns how many differences of the reference, from the 0th, the signal needs."""
-        return self.order + 1 + 2 * bool(self.lead)
+        return self.order + (3 if self.lead else 1)
 
     @property
     def width(self) -> int:

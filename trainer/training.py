@@ -45,7 +45,10 @@ _HISTORY_KEPT = 200
 
 
 def _settings(config: Config, data: Data) -> ModelSettings:
-    """Returns the model settings. If a log has a column called auto, that word in the config's list means the column."""
+    """Returns the model settings.
+
+    If a log has a column called auto, that word in the config's list means the column.
+    """
     settings = config.model
     is_written = "scheduling" in settings.model_fields_set and "auto" in settings.scheduling
     if is_written and has_column(data.train[0], "auto", data.layouts[0], config.folder):

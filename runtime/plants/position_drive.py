@@ -8,7 +8,10 @@ from lpvff.runtime.plants.motor import Motor
 
 @dataclass(frozen=True)
 class PositionDrive:
-    """A position drive for `SampledPlant`. Its P position loop commands a PI velocity loop, which commands the force."""
+    """A position drive for `SampledPlant`.
+
+    Its P position loop commands a PI velocity loop, which commands the force.
+    """
 
     motor: Motor
     position_gain: float = 40.0  # 1/s

@@ -7,7 +7,10 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Stage:
-    """A rigid stage for `SampledPlant`. The defaults are those of the EMPS benchmark (Janot, Gautier and Brunot, 2019)."""
+    """A rigid stage for `SampledPlant`.
+
+    The defaults are those of the EMPS benchmark (Janot, Gautier and Brunot, 2019).
+    """
 
     mass: float = 94.9  # kg
     viscous: float = 204.6  # N s/m

@@ -13,7 +13,7 @@ from lpvff.runtime.plants import TwoLink
 SAVED = Path(__file__).with_name("saved") / "v2_coupled.yaml"
 
 
-def stepped(controller, r, rho):
+def updated_model(controller, r, rho):
     ahead = r[np.minimum(np.arange(len(r)) + controller.preview, len(r) - 1)]
     steps = [(controller.step(*x), controller.status) for x in zip(ahead, rho, strict=True)]
     return np.array([u for u, _ in steps]), np.array([status for _, status in steps])
@@ -24,7 +24,7 @@ def test_the_step_is_the_equation_and_run_is_the_step(isa):
     r, rho = smooth_inputs(model)
     u = Controller(model).run(r, rho)
     assert max(map(relative_error, u.T, plain_run(model, r, rho).T)) < 1e-7
-    assert np.array_equal(stepped(Controller(model), r, rho)[0], u)
+    assert np.array_equal(updated_model(Controller(model), r, rho)[0], u)
 
 
 def test_axes_that_do_not_read_each_other_give_what_each_gives_alone():
@@ -78,7 +78,7 @@ def test_a_fault_in_one_axis_ramps_all_of_them_down(bad):
     controller = Controller(coupled_model(ramp_time=0.02))
     r, rho = smooth_inputs(controller.model)
     r[400:410, 2] = bad
-    u, flags = stepped(controller, r, rho)
+    u, flags = updated_model(controller, r, rho)
     first = np.flatnonzero(flags & Status.FAULT)[0]
     assert 395 < first < 405 and (flags[first:] & Status.FAULT).all() and np.abs(u[first - 1]).min() > 0.1
     np.testing.assert_allclose(u[first:], np.outer(np.maximum(19 - np.arange(len(u) - first), 0) / 20, u[first - 1]))
@@ -106,7 +106,7 @@ def test_a_swap_fades_every_axis_to_the_new_model():
     r, rho = smooth_inputs(new)
     before = [controller.step(r[k + new.preview], rho[k]) for k in range(400)]
     controller.swap(new)
-    after, expected = stepped(controller, r[400:], rho[400:])[0], Controller(new).run(r, rho)[400:]
+    after, expected = updated_model(controller, r[400:], rho[400:])[0], Controller(new).run(r, rho)[400:]
     assert np.abs(after[0] - before[-1]).max() < 0.05 * np.abs(expected).max()
     assert relative_error(after[200:], expected[200:]) < 1e-6
 

@@ -25,7 +25,7 @@ WATCH = {"rough_above": (4, 50, 2e3, 2e6)}
 TOP_SPEED = 0.2e-3  # of `stroke`, in a sample
 
 
-def stepped(model, r, rho=0.5):
+def updated_model(model, r, rho=0.5):
     controller = Controller(model)
     rows = [(controller.step(*x), controller.status) for x in zip(r, np.broadcast_to(rho, len(r)), strict=True)]
     return np.array(rows)[:, 0], np.array(rows)[:, 1].astype(int)
@@ -49,7 +49,7 @@ def test_a_position_command_is_the_present_reference_plus_the_equation_and_the_w
 def test_lost_samples_never_move_a_command_faster_than_the_reference_moved(first, count):
     r = stroke()[: first + 50]
     r = np.append(r, r[-1] + (r[-1] - r[-2]) * np.arange(1, 300))
-    (u, flags), (clean, _) = (stepped(position_model(**WATCH), x) for x in (losing(r, first, count), r))
+    (u, flags), (clean, _) = (updated_model(position_model(**WATCH), x) for x in (losing(r, first, count), r))
     assert np.abs(np.diff(u[first:])).max() <= np.abs(np.diff(r)).max() * 1.001 + 1e-15
     assert bool(flags[-1] & Status.FAULT) == (count > 3)
     assert u[-1] == u[-100] if count > 3 else u[-1] == pytest.approx(clean[-1], abs=1e-9)
@@ -58,14 +58,14 @@ def test_lost_samples_never_move_a_command_faster_than_the_reference_moved(first
 @given(st.integers(1, 690), st.integers(1, 6), st.sampled_from([0.0, 1e-6]))
 def test_wherever_they_fall_the_command_is_no_faster_than_without_them(first, count, encoder_step):
     r = np.round(stroke() / encoder_step) * encoder_step if encoder_step else stroke()
-    (u, _), (clean, _) = (stepped(position_model(**WATCH), x) for x in (losing(r, first, count), r))
+    (u, _), (clean, _) = (updated_model(position_model(**WATCH), x) for x in (losing(r, first, count), r))
     assert np.abs(np.diff(u)).max() <= np.abs(np.diff(clean)).max() * (1 + 1e-9)
 
 
 @pytest.mark.parametrize("bad", ["r", "rho"])
 def test_after_a_fault_the_correction_fades_and_the_command_stops_within_half_a_ramp(bad):
     r, rho = stroke(), np.full(700, 0.5)
-    u, _ = stepped(position_model(), *((losing(r, 350, 4), rho) if bad == "r" else (r, losing(rho, 350, 4))))
+    u, _ = updated_model(position_model(), *((losing(r, 350, 4), rho) if bad == "r" else (r, losing(rho, 350, 4))))
     assert u[349] - r[346] == pytest.approx(0.02 * 0.2, rel=0.05)
     assert u[-1] == u[420] == pytest.approx(r[349] + 24.5 * TOP_SPEED, abs=1e-9)
 
@@ -73,26 +73,26 @@ def test_after_a_fault_the_correction_fades_and_the_command_stops_within_half_a_
 def test_a_lost_sample_after_a_jump_holds_the_reference():
     r = np.where(np.arange(400) < 200, 0.15, 0.16)
     for first in range(201, 208):
-        u, _ = stepped(position_model(correction_limits=(-1e-3, 1e-3), **WATCH), losing(r, first, 4))
+        u, _ = updated_model(position_model(correction_limits=(-1e-3, 1e-3), **WATCH), losing(r, first, 4))
         assert u[200:].min() >= 0.149 and u.max() <= 0.161 and u[-1] == pytest.approx(0.16)
 
 
 def test_there_is_no_command_before_the_first_good_reference():
-    u, flags = stepped(position_model(), [np.nan, 0.15, np.nan, 0.15], [0.5, np.nan, 0.5, 0.5])
+    u, flags = updated_model(position_model(), [np.nan, 0.15, np.nan, 0.15], [0.5, np.nan, 0.5, 0.5])
     assert np.isnan(u[0]) and list(u[1:3]) == [0.15, 0.15] and u[3] == pytest.approx(0.15, abs=2e-4)
     assert list(flags) == [1, 2, 1, 0]
-    assert np.isnan(stepped(position_model(), [np.nan] * 5 + [0.15])[0]).all()
+    assert np.isnan(updated_model(position_model(), [np.nan] * 5 + [0.15])[0]).all()
 
 
 def test_the_correction_and_the_travel_keep_to_their_limits():
     r = stroke()
-    u, flags = stepped(position_model(correction_limits=(-1e-3, 1e-3), output_limits=(0.1, 0.2)), r)
+    u, flags = updated_model(position_model(correction_limits=(-1e-3, 1e-3), output_limits=(0.1, 0.2)), r)
     assert (u[3:] - r[:-3]).max() == pytest.approx(1e-3) and u.max() == 0.2 < r[-1] and flags[-1] == Status.SATURATED
 
 
 def test_from_outside_its_travel_a_command_only_moves_inwards():
     model = position_model(output_limits=(0.0, 0.1))
-    outwards, inwards = (stepped(model, stroke(speed=speed))[0] for speed in (0.2, -0.2))
+    outwards, inwards = (updated_model(model, stroke(speed=speed))[0] for speed in (0.2, -0.2))
     assert (outwards == 0.15).all() and inwards[-1] == pytest.approx(0.09, abs=2e-4)
     assert np.abs(np.diff(inwards)).max() < 2 * TOP_SPEED
 
@@ -100,7 +100,7 @@ def test_from_outside_its_travel_a_command_only_moves_inwards():
 def test_a_fault_keeps_the_offset_between_the_zeros_of_command_and_encoder():
     model = position_model(correction_limits=(0.49, 0.51))
     bias = model.axis.function.layers[0] + [0, 0, 0, 0, 0, 0.5]
-    u, _ = stepped(changed(model, function=model.axis.function.with_layers([bias])), losing(stroke(), 650, 4))
+    u, _ = updated_model(changed(model, function=model.axis.function.with_layers([bias])), losing(stroke(), 650, 4))
     assert u[-1] == pytest.approx(0.21 + 0.49, abs=3e-3)
 
 
@@ -111,7 +111,7 @@ def test_a_swap_keeps_the_command_and_needs_the_same_kind():
         if index == 300:
             controller.swap(position_model())
         u.append(controller.step(x, 0.5))
-    assert u == pytest.approx(stepped(position_model(), r)[0], abs=1e-12)
+    assert u == pytest.approx(updated_model(position_model(), r)[0], abs=1e-12)
     with pytest.raises(InputError, match="kinds"):
         controller.swap(changed(position_model(), input_kind="force"))
 

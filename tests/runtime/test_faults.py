@@ -8,7 +8,7 @@ from lpvff.runtime import Controller, InputError, Status
 from lpvff.trainer.simulation.synthetic import paper_log
 
 
-def stepped(controller, r, rho):
+def updated_model(controller, r, rho):
     u, flags = zip(*[(controller.step(*sample), controller.status) for sample in zip(r, rho, strict=True)], strict=True)
     return np.array(u), list(flags)
 
@@ -30,7 +30,7 @@ def test_a_bad_rho_is_held_and_flagged():
     r, rho = smooth_inputs(model)
     held, broken = rho / 2, rho / 2
     held[500], broken[500] = held[499], np.nan
-    u, flags = stepped(Controller(model), r, broken)
+    u, flags = updated_model(Controller(model), r, broken)
     assert np.array_equal(u, Controller(model).run(r, held))
     assert flags[499:502] == [0, Status.BAD_SCHEDULING, 0]
 
@@ -38,7 +38,7 @@ def test_a_bad_rho_is_held_and_flagged():
 def test_rho_out_of_range_is_clamped_and_flagged():
     controller = Controller(random_model())
     r, rho = smooth_inputs(controller.model)
-    u, flags = stepped(controller, r, rho)
+    u, flags = updated_model(controller, r, rho)
     assert np.array_equal(u, controller.run(r, np.clip(rho, -1, 1)))
     assert flags == list(Status.OUT_OF_RANGE * (np.abs(rho[:, 0]) > 1))
 
@@ -48,12 +48,12 @@ def test_a_run_of_bad_samples_ramps_to_zero_and_latches_until_a_reset():
     r, rho = smooth_inputs(controller.model)
     clean = controller.run(r, rho / 2)
     controller.reset()
-    u, flags = stepped(controller, np.where((np.arange(1000) // 4) == 125, np.nan, r), rho / 2)
+    u, flags = updated_model(controller, np.where((np.arange(1000) // 4) == 125, np.nan, r), rho / 2)
     assert flags[502:505] == [Status.BAD_REFERENCE, Status.BAD_REFERENCE | Status.FAULT, Status.FAULT]
     np.testing.assert_allclose(u[502:513], np.linspace(u[502], 0, 11), atol=1e-12)
     assert u[502] != 0 and not u[513:].any() and flags[-1] == Status.FAULT
     controller.reset()
-    assert np.array_equal(stepped(controller, r, rho / 2)[0], clean)
+    assert np.array_equal(updated_model(controller, r, rho / 2)[0], clean)
 
 
 @pytest.mark.parametrize(("spacing", "latches"), [(2, True), (20, False)])
@@ -74,7 +74,7 @@ def test_a_bad_first_sample_gives_zero_and_then_no_jump():
 def test_output_limits_leave_the_filter_state_alone():
     r, rho = smooth_inputs(random_model())
     free = Controller(random_model()).run(r, rho / 2)
-    u, flags = stepped(Controller(random_model(output_limits=(-10, 5))), r, rho / 2)
+    u, flags = updated_model(Controller(random_model(output_limits=(-10, 5))), r, rho / 2)
     assert free.min() < -10 and free.max() > 5
     assert np.array_equal(u, np.clip(free, -10, 5))
     assert flags == list(Status.SATURATED * (u != free))
@@ -104,7 +104,7 @@ def test_each_difference_of_the_reference_is_watched(order):
     r, rho = smooth_inputs(random_model())
     size = np.abs(np.diff(r, order, prepend=r[[0] * order])) / 1e-3**order
     limits = [0.7 * size.max() if i == order else 1e20 for i in (1, 2, 3, 4)]
-    u, flags = stepped(Controller(random_model(na=2, rough_above=tuple(limits))), r, rho / 2)
+    u, flags = updated_model(Controller(random_model(na=2, rough_above=tuple(limits))), r, rho / 2)
     assert flags == [Status.ROUGH_REFERENCE * (x > 0.7 * size.max()) for x in size]
     assert np.array_equal(u, Controller(random_model(na=2)).run(r, rho / 2))
 

@@ -1,4 +1,5 @@
 import os
+import tomllib
 from pathlib import Path
 
 import numpy as np
@@ -130,3 +131,8 @@ def test_yaml_cannot_blow_up(text, message):
 
 def test_scalars_follow_yaml_1_2():
     assert yamlfile.parse("[1e-3, 010, no, true]", 100) == [0.001, 10, "no", True]
+
+
+def test_the_version_rises_with_the_format():
+    project = tomllib.loads((Path(__file__).parents[2] / "pyproject.toml").read_text())["project"]
+    assert int(project["version"].split(".")[1]) == FORMAT_VERSION

@@ -14,7 +14,7 @@ from lpvff.trainer.estimation.dataset import build_dataset
 from lpvff.trainer.estimation.families import MlpFamily, PolynomialFamily
 from lpvff.trainer.estimation.methods import lm
 from lpvff.trainer.estimation.objective import OutputError, equation_error
-from lpvff.trainer.estimation.parameters import Knowledge, Parameters
+from lpvff.trainer.estimation.parameters import Parameters, PriorKnowledge
 from lpvff.trainer.estimation.start import constant_gains
 from lpvff.trainer.logs.experiment import Experiment, Logs
 
@@ -41,7 +41,7 @@ def random_problem(seed, family="tanh", nb=None):
     dataset = build_dataset(Logs(logs, 1.0), form, signals, None, find_ranges=True, held_out=held_out)
     hidden = random.integers(1, 11, random.integers(4)).tolist()
     template = FAMILIES[family](hidden).template(sum(s.width for s in signals), len(form.names), random)
-    knowledge = Knowledge(frozenset({"a1"}), {"a0": 0.0}) if seed % 3 == 2 and na > 2 else Knowledge()
+    knowledge = PriorKnowledge(frozenset({"a1"}), {"a0": 0.0}) if seed % 3 == 2 and na > 2 else PriorKnowledge()
     scales = random.uniform(0.5, 2, len(form.names)), random.uniform(0.5, 2, form.nb - 1)
     parameters = Parameters(template, form, knowledge, *scales, len(logs))
     last = 0.003 * random.standard_normal(template.layers[-1].shape)

@@ -54,7 +54,7 @@ def micrometres(text):
 
 def test_the_forecast_is_the_error_on_new_moves_with_disturbances():
     result = trained().to_dict()
-    forecast, plain = result["forecast"], trained().training.axes[0].physical_model.controller
+    forecast, plain = result["forecast"], trained().training.axes[0].plain_gains.controller
     measured, quiet = (error_of(run_with(Controller(trained().model), noisy=noisy)) for noisy in (True, False))
     assert forecast["logged"] == pytest.approx(error_of(log()), rel=1e-3)
     assert forecast["low"] < measured < forecast["high"] and measured == pytest.approx(forecast["expected"], rel=0.4)

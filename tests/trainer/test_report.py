@@ -57,7 +57,7 @@ def test_the_demos_report_draws_every_plot_and_zooms(lpvff, tmp_path, opened):
     assert np.ptp(page.evaluate("document.getElementById('fit').layout.xaxis.range")) < 3
 
 
-def test_emps_has_its_units_and_beats_the_physical_model(data, tmp_path, opened):
+def test_emps_has_its_units_and_beats_the_plain_gains(data, tmp_path, opened):
     config = shipped_config("emps.yaml", train=[EMPS_LOG])
     answers = write_report(train(config).model, config, tmp_path / "report.html")
     assert "times below that of plain gains" in answers[0]

@@ -13,7 +13,7 @@ from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.realisation import realise
 from lpvff.trainer.regression.regressor import Regressor, harmonic
-from lpvff.trainer.regression.space import survey
+from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.search.recovery import resumed
 from lpvff.trainer.simulation.synthetic import varied_moves
@@ -27,7 +27,7 @@ def logs_of(u):
     return Logs([Experiment("log", u, R, RHO)], 1e-3, is_exact=True)
 
 
-SPACE = survey(logs_of(R), [Signal(column="rho"), Signal(column="rho", delay=40)], CUTOFF)
+SPACE = search_space(logs_of(R), [Signal(column="rho"), Signal(column="rho", delay=40)], CUTOFF)
 STATE = Factor(Signal(reference="position", hysteresis=4e-5, rounding=0.7, stiction=0.3, stribeck=0.01))
 WEIGHTS = {
     Regressor(order=1): 2e4,

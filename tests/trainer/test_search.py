@@ -141,7 +141,7 @@ def test_a_repair_that_spoils_the_model_is_judged_and_the_class_below_ships(monk
     monkeypatch.setattr(final, "fit", spoilt)
     result = train(config)
     steps = {step["name"]: step for step in result.model.record["ladder"]}
-    assert steps["network"]["error"] < steps["physical"]["error"] / 10 and not steps["network"]["kept"]
+    assert steps["network"]["error"] < steps["plain gains"]["error"] / 10 and not steps["network"]["kept"]
     assert result.model.size < 30 and result.training.rms < result.training.physical.rms
 
 
@@ -151,7 +151,7 @@ def test_a_slow_pole_cannot_hide_an_offset_in_its_initial_state():
     assert evaluate(model, {"u": u + 0.5, "y": y, "rho": 0 * y}).rms == pytest.approx(0.5, 0.01)
 
 
-def test_a_format_1_model_is_measured_against_a_physical_model_too(lpvff):
+def test_a_format_1_model_is_measured_against_plain_gains_too(lpvff):
     path, log = Path(__file__).parents[1] / "runtime" / "saved" / "v1_polynomial.yaml", zoo.paper_log(0).columns
     write_csv("log.csv", log := log | {"heat": log["rho"] ** 2})
     status, output, _ = lpvff("evaluate", path, "log.csv")
@@ -236,7 +236,7 @@ def test_a_network_that_was_only_screened_is_not_listed_as_tried():
     rho, y = np.sin(np.arange(6400) / 300), zoo.random_moves(0)
     config = rigid_config(y) | {"model": {"scheduling": ["rho"]}}
     config["data"]["train"][0]["rho"] = rho
-    assert [step["name"] for step in train(config).model.record["ladder"]] == ["physical"]
+    assert [step["name"] for step in train(config).model.record["ladder"]] == ["plain gains"]
 
 
 def test_verbose_logs_each_decision_and_is_otherwise_silent(lpvff):

@@ -14,11 +14,11 @@ from lpvff.trainer.regression.band import Band
 from lpvff.trainer.regression.closed_loop import estimate_closed_loop
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.parameters import with_values
-from lpvff.trainer.regression.space import survey
+from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.regression.validation import ValidationError, cross_validated
 from lpvff.trainer.search.criterion import Criterion
-from lpvff.trainer.search.growth import Growth
-from lpvff.trainer.search.physical import physical_model
+from lpvff.trainer.search.forward_selection import ForwardSelection
+from lpvff.trainer.search.plain_gains import fit_plain_gains
 
 MOTOR, CUTOFF = RIGS["motor"], 0.08
 
@@ -34,7 +34,7 @@ def log():
 
 def physical_of(log):
     logs = logs_of(**log)
-    return physical_model(Blocks(logs), survey(logs, (), CUTOFF), CUTOFF, holds_out=True)
+    return fit_plain_gains(Blocks(logs), search_space(logs, (), CUTOFF), CUTOFF, holds_out=True)
 
 
 def test_whole_moves_are_held_out():
@@ -58,13 +58,13 @@ def test_the_held_out_input_has_no_part_in_the_search(log):
     """It is replaced by a ripple far stronger than the true one, which a period or a weighting would pick up."""
     held = Blocks(logs_of(**log)).held_out[0]
     spoilt = log | {"u": np.where(held, 100 * np.sin(log["y"] / 0.001), log["u"])}
-    first, second = (Growth(EFFECTS)(physical_of(each)) for each in (log, spoilt))
+    first, second = (ForwardSelection(EFFECTS)(physical_of(each)) for each in (log, spoilt))
     assert any(s.period for s in first.structure.signals) and first.structure == second.structure
     assert np.array_equal(first.weights, second.weights)
 
 
 def test_the_analytic_derivatives_are_those_of_the_prediction(log):
-    fit = Growth(EFFECTS)(physical_of(log))
+    fit = ForwardSelection(EFFECTS)(physical_of(log))
     curves = physical_of(log)
     for each in (fit, curves.of(replace(curves.structure, resonance=0.2, damping=0.3, creep=8.0))):
         for parameter, slope in zip(each.parameters, each.slopes, strict=True):

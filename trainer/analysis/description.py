@@ -11,8 +11,8 @@ from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.envelope import FAR_BEYOND
 from lpvff.trainer.analysis.wording import number, quantity, span
 from lpvff.trainer.regression.regressor import is_friction_curve
-from lpvff.trainer.search.gains import LINEAR
-from lpvff.trainer.search.record import Physical, Record, Units, drive_of
+from lpvff.trainer.search.gain_values import LINEAR
+from lpvff.trainer.search.record import PlainGains, Record, Units, drive_of
 from lpvff.trainer.stability.dynamics import constant_rates
 
 HOMING = "the encoder's zero where the log had it, since it depends on position"
@@ -32,7 +32,7 @@ def gain_name(name: str, model: AxisModel) -> str:
     return (_FORCES if drive.input_kind == "force" and not drive.is_partial else _GAINS).get(name, name)
 
 
-def main_gains(model: AxisModel, physical: Physical) -> list[str]:
+def main_gains(model: AxisModel, physical: PlainGains) -> list[str]:
     """Returns the gains that a machine is known by, as far as the log clearly shows them, and the delay.
 
     They are the model's own where it has them, since plain gains also stand in for what they lack. For a position

@@ -77,7 +77,9 @@ class Envelope:
 
     @property
     def warnings(self) -> list[str]:
+        if not self.is_reference_rough:
+            return []
         return [
             "The logged reference is far rougher than the motion, as a trapezoid or a rounded one is, and would give "
             "a large and noisy u. If the planner's own is like that, put the smoother between it and the controller."
-        ] * self.is_reference_rough
+        ]

@@ -26,9 +26,9 @@ from lpvff.trainer.logs.loading import MODELS, Stretches, has_column, load_logs
 from lpvff.trainer.regression.band import find_band
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.space import survey
-from lpvff.trainer.search.physical import physical_model
-from lpvff.trainer.search.record import Physical, Record, drive_of
+from lpvff.trainer.regression.space import search_space
+from lpvff.trainer.search.plain_gains import fit_plain_gains
+from lpvff.trainer.search.record import PlainGains, Record, drive_of
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
 
@@ -40,23 +40,23 @@ class AxisEvaluation:
     dataset: Dataset
     predictions: Sequence[Array]
     warnings: Sequence[str] = ()
-    _yardstick: "_Yardstick | None" = None
+    _baseline: "_Baseline | None" = None
     tracking_error: float | None = None  # the RMS of r − y, where the log has the reference
 
     @cached_property
-    def physical_model(self) -> Physical:
-        assert self._yardstick
-        logs, cutoff, source = self._yardstick
+    def plain_gains(self) -> PlainGains:
+        assert self._baseline
+        logs, cutoff, source = self._baseline
         if isinstance(source, AxisEvaluation):
-            return source.physical_model
-        return (Record.of(source).physical if isinstance(source, AxisModel) else source) or fit_physical(logs, cutoff)
+            return source.plain_gains
+        return (Record.of(source).physical if isinstance(source, AxisModel) else source) or plain_gains_of(logs, cutoff)
 
     @cached_property
     def physical(self) -> "AxisEvaluation":
         """Returns the fit of the plain gains on the same logs."""
-        assert self._yardstick
-        logs, cutoff, _ = self._yardstick
-        return evaluate_logs(self.physical_model.controller, logs.with_columns(()), cutoff, self.physical_model)
+        assert self._baseline
+        logs, cutoff, _ = self._baseline
+        return evaluate_logs(self.plain_gains.controller, logs.with_columns(()), cutoff, self.plain_gains)
 
     @property
     def residuals(self) -> list[Array]:
@@ -142,12 +142,12 @@ class Evaluation:
         return {"cost": self.cost, "rms": self.rms, "relative": self.relative, "samples": samples}
 
 
-class _Yardstick(NamedTuple):
+class _Baseline(NamedTuple):
     """The logs and the source from which the plain gains are evaluated, which is done only on demand."""
 
     logs: Logs
     cutoff: float | None
-    source: Physical | AxisEvaluation | AxisModel  # that model itself, or what has it
+    source: PlainGains | AxisEvaluation | AxisModel  # that model itself, or what has it
 
 
 def _range_warnings(model: AxisModel, logs: Logs) -> list[str]:
@@ -168,7 +168,7 @@ def _range_warnings(model: AxisModel, logs: Logs) -> list[str]:
 
 
 def evaluate_logs(
-    model: AxisModel, logs: Logs, cutoff: float | None, physical: Physical | AxisEvaluation | None = None
+    model: AxisModel, logs: Logs, cutoff: float | None, physical: PlainGains | AxisEvaluation | None = None
 ) -> AxisEvaluation:
     """Evaluates one axis on logs.
 
@@ -182,11 +182,11 @@ def evaluate_logs(
         with np.errstate(invalid="ignore"):
             filtered = lowpass(residual, cutoff, "even")
         predictions.append(stretch.u - filtered[stretch.rows.start - rows.start :][: len(stretch)])
-    yardstick = _Yardstick(logs, cutoff, physical or model)
-    return AxisEvaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], yardstick)
+    baseline = _Baseline(logs, cutoff, physical or model)
+    return AxisEvaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], baseline)
 
 
-def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
+def plain_gains_of(logs: Logs, cutoff: float | None) -> PlainGains:
     """Fits plain gains for a model whose record has none.
 
     A noisy sensor needs a low-pass, which must leave enough rows.
@@ -194,7 +194,7 @@ def fit_physical(logs: Logs, cutoff: float | None) -> Physical:
     excerpt = logs.with_columns(()).alone().excerpt(SETTINGS.most_samples)
     if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
         cutoff = find_band(excerpt).output
-    return Physical.of(physical_model(Blocks(excerpt), survey(excerpt, (), cutoff), cutoff))
+    return PlainGains.of(fit_plain_gains(Blocks(excerpt), search_space(excerpt, (), cutoff), cutoff))
 
 
 def layouts_of(model: Model) -> list[Layout]:

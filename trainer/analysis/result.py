@@ -8,9 +8,9 @@ from typing import Any
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.assessment import Assessment, Line, axis_lines
 from lpvff.trainer.analysis.doubts import TONES, advice, by_axis
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
-from lpvff.trainer.analysis.standing import Line, Standing, axis_lines
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.search.record import Record, Units, learned_name
 from lpvff.trainer.stability import Stability, Verdict, check_axis
@@ -54,18 +54,18 @@ class AxisResult:
         return self._checked or check_axis(self.model)
 
     @property
-    def standing(self) -> Standing:
-        return Standing(self.model, self.validation or self.training, "validation" if self.validation else "training")
+    def assessment(self) -> Assessment:
+        return Assessment(self.model, self.validation or self.training, "validation" if self.validation else "training")
 
     @property
     def verdict(self) -> str:
-        """Returns what speaks against the model, and how it compares with plain gains."""
-        return self.standing.verdict
+        """Returns the doubts about the model, and how it compares with plain gains."""
+        return self.assessment.verdict
 
     def to_dict(self) -> dict[str, Any]:
         record = self.model.record
         return {
-            **self.standing.to_dict(),
+            **self.assessment.to_dict(),
             **vars(self.model.structure),
             "lowpass": record["lowpass"],
             "sample_time": self.model.sample_time,
@@ -84,10 +84,10 @@ class AxisResult:
         model, record = self.model, Record.of(self.model)
         form, lowpass = model.structure, "none" if record.lowpass is None else f"{record.lowpass:.3g} Hz"
         structure = f"na {form.na}, nb {form.nb}, preview {form.preview}, offset {str(form.offset).lower()}"
-        iterations = f", {self.iterations} iterations" * bool(record.history)
+        iterations = f", {self.iterations} iterations" if record.history else ""
         fits = {"Training": self.training, "Validation": self.validation}
         return [
-            *self.standing.details(),
+            *self.assessment.details(),
             ("Chosen" if record.selection else "Model", f"{structure}, lowpass {lowpass}"),
             ("Signals", ", ".join(signal.label for signal in model.uncoupled.signals) or "none"),
             ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
@@ -163,7 +163,7 @@ class Result:
 
     @property
     def _advice(self) -> str:
-        better = max((axis.standing.tone for axis in self.axes), key=TONES.index)
+        better = max((axis.assessment.tone for axis in self.axes), key=TONES.index)
         verdict = self.stability.verdict
         line, _ = advice(self.model.axes, better, verdict is Verdict.UNSTABLE, bool(self.warnings))
         stable = {
@@ -173,7 +173,7 @@ class Result:
         return line if line.startswith("Do not") else line + stable[verdict]
 
     def _lines(self, warnings: bool, details: bool = True) -> list[Line]:
-        each = [[*axis.standing.lines(), *(axis.details() if details else ())] for axis in self.axes]
+        each = [[*axis.assessment.lines(), *(axis.details() if details else ())] for axis in self.axes]
         warned = [("Warning", warning) for warning in self.warnings if warnings]
         return [("Deploy?", self._advice), *axis_lines(self.model, each), *warned]
 

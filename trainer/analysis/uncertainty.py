@@ -11,7 +11,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import features
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.objective import OutputError
-from lpvff.trainer.estimation.parameters import Knowledge, Parameters
+from lpvff.trainer.estimation.parameters import Parameters, PriorKnowledge
 from lpvff.trainer.estimation.prior import Prior
 from lpvff.trainer.estimation.start import find_start
 from lpvff.trainer.search.record import Record
@@ -20,12 +20,12 @@ _MOST_WEIGHTS = 3000  # the band needs the inverse of JᵀJ, whose work grows as
 _PRIOR_ROUNDS = 6  # each may change a precision tenfold
 
 
-def _knowledge(model: AxisModel) -> Knowledge:
+def _knowledge(model: AxisModel) -> PriorKnowledge:
     settings = Record.of(model).settings.get("model", {})
     function = model.function
     count = sum(signal.width for signal in model.signals)
     unread = [feature for feature in range(count) if not function.layers[0][function.rows_reading(feature)].any()]
-    return Knowledge(frozenset(settings.get("constant", ())), settings.get("fixed", {}), frozenset(unread))
+    return PriorKnowledge(frozenset(settings.get("constant", ())), settings.get("fixed", {}), frozenset(unread))
 
 
 def standard_errors(model: AxisModel, dataset: Dataset) -> Callable[[Array], Array] | None:

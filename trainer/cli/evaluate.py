@@ -3,9 +3,9 @@
 from argparse import Namespace
 
 from lpvff.runtime.model import Model
+from lpvff.trainer.analysis.assessment import Assessment, axis_lines
 from lpvff.trainer.analysis.evaluation import evaluate
 from lpvff.trainer.analysis.result import describe_fit, labelled
-from lpvff.trainer.analysis.standing import Standing, axis_lines
 from lpvff.trainer.analysis.wording import number, quantity
 from lpvff.trainer.cli.output import show, warn
 from lpvff.trainer.search.record import Forecast, Units
@@ -25,12 +25,12 @@ def _measured(error: float, forecast: Forecast | None, unit: str) -> str:
     )
 
 
-def _lines(standing: Standing) -> list[tuple[str, str]]:
-    record, fit = standing.record, standing.fit
+def _lines(assessment: Assessment) -> list[tuple[str, str]]:
+    record, fit = assessment.record, assessment.fit
     scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
-    lines = [*standing.lines(), *standing.details(), ("Fit", describe_fit(fit, standing.model) + scope)]
+    lines = [*assessment.lines(), *assessment.details(), ("Fit", describe_fit(fit, assessment.model) + scope)]
     if fit.tracking_error is not None:
-        lines.insert(2, ("Measured", _measured(fit.tracking_error, record.forecast, Units.of(standing.model).output)))
+        lines.insert(2, ("Measured", _measured(fit.tracking_error, record.forecast, Units.of(assessment.model).output)))
     if not record.physical:
         lines.append(("Note", "The file holds no plain gains, so they were fitted to this log, which flatters them."))
     return lines
@@ -39,7 +39,7 @@ def _lines(standing: Standing) -> list[tuple[str, str]]:
 def run(arguments: Namespace) -> int:
     model = Model.load(arguments.model)
     fit = evaluate(model, arguments.log)
-    standings = [Standing(axis, own, "given") for axis, own in zip(model.axes, fit.axes, strict=True)]
+    standings = [Assessment(axis, own, "given") for axis, own in zip(model.axes, fit.axes, strict=True)]
     each = [
         own.to_dict() | own.fit.to_dict() | {"lowpass": own.record.lowpass, "tracking_error": own.fit.tracking_error}
         for own in standings

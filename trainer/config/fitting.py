@@ -109,7 +109,8 @@ class ModelSettings(Settings):
         for entry in self.scheduling:
             if entry != "auto" and entry.axis == index + 1:
                 own = entry.model_copy(update={"axis": None})
-                entries += [own] * (own not in self.scheduling)
+                if own not in self.scheduling:
+                    entries.append(own)
             elif entry == "auto" or not (entry.axis and (entry.hysteresis or entry.period == "auto")):
                 entries.append(entry)
         return self if entries == self.scheduling else self.model_copy(update={"scheduling": entries})

@@ -37,7 +37,7 @@ class PlantSettings(Settings):
     @property
     @abstractmethod
     def rigid_masses(self) -> list[float]:
-        """Returns each axis' mass, for the mass feedforward baseline and for feedback that is given by its bandwidth."""
+        """Returns each axis' mass, for the mass feedforward and for feedback that is given by its bandwidth."""
 
     @property
     def lag(self) -> int:

@@ -30,7 +30,7 @@ class Cascade:
     """The law u − ff = C (r − y) + K r of a drive. Polynomials are by rising power of s, in radians a second."""
 
     feedback: Array  # the PID C, times s
-    added: Array  # K, up to acceleration. A term that the log does not bear out is 0.
+    added: Array  # K, up to acceleration. A term that the log does not support is 0.
     sizes: Array  # the RMS of the reference's position, velocity and acceleration
 
     @property
@@ -111,4 +111,4 @@ def estimate_cascade(logs: Logs) -> Cascade | None:
     weights = fit_feedback(table, target)
     references = np.hstack([derivatives(e.as_planned().y, 3, sample_time) for e in logs.experiments])
     gains = weights[:3] * sample_time ** np.arange(-1, 2)
-    return Cascade(gains, weights[own] * is_real, references.std(axis=1))
+    return Cascade(gains, np.where(is_real, weights[own], 0.0), references.std(axis=1))

@@ -41,7 +41,7 @@ class Effect:
         """Returns those of the structure's nonlinear parameters that belong to this effect."""
         return ()
 
-    def impossible(self, fit: LeastSquaresFit) -> Iterable[Regressor]:
+    def unphysical_terms(self, fit: LeastSquaresFit) -> Iterable[Regressor]:
         """Returns the regressors whose weights no machine can have. The search drops them."""
         return ()
 

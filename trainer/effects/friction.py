@@ -89,7 +89,7 @@ class CoulombFriction(Effect):
             most = max(_SHARP * widest, curve.argument) if is_alone else widest
             yield Parameter(curve, "argument", narrowest, most, slope=_width_slope(curve))
 
-    def impossible(self, fit: LeastSquaresFit) -> list[Regressor]:
+    def unphysical_terms(self, fit: LeastSquaresFit) -> list[Regressor]:
         """Returns the part of friction that makes it push along the motion near rest.
 
         On y such a push imitates presliding, and on a reference it does harm. Near rest the friction states hold

@@ -21,7 +21,7 @@ from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter
 from lpvff.trainer.regression.structure import ModelStructure
 
-# Those of the physical model, whose weights are the gains that a drive offers.
+# The effects whose weights are the plain gains, which a drive offers.
 PLAIN: tuple[Effect, ...] = (RigidBody(), CoulombFriction(), Gravity())
 
 EFFECTS: tuple[Effect, ...] = (

@@ -52,7 +52,7 @@ def _support(fit: LeastSquaresFit, regressor: Regressor) -> float:
 
 
 def _confirmed(fit: LeastSquaresFit) -> LeastSquaresFit:
-    """Returns the fit without the terms in jerk and snap that the logged reference does not bear out.
+    """Returns the fit without the terms in jerk and snap that the logged reference does not support.
 
     The higher derivatives of y are mostly motion that nobody asked for, such as the lurch at breakaway. A term in
     them can fit that very well, and then does harm on a reference, which has none of it.
@@ -93,7 +93,7 @@ class RigidBody(Effect):
             longest = motion.preview - HIGHEST_ORDER / 2 if motion.space.preview is None else motion.preview
             yield Parameter(None, "delay", -HIGHEST_ORDER / 2, longest, 1.0, _delay_slope, motion.space.usual_delay)
 
-    def impossible(self, fit: LeastSquaresFit) -> list[Regressor]:
+    def unphysical_terms(self, fit: LeastSquaresFit) -> list[Regressor]:
         """Returns a negative inertia, unless it is only one part of the whole, or the sign of u is reversed.
 
         The sign of u is that of inertia, friction and any restoring spring together.

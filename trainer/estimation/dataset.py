@@ -87,7 +87,7 @@ def usable_rows(
     needs = [
         past,
         structure.na - 1 - preview,
-        *(math.ceil(s.delay) + (s.differences - 1 - preview) * bool(s.reference) for s in signals),
+        *(math.ceil(s.delay) + (s.differences - 1 - preview if s.reference else 0) for s in signals),
     ]
     first = max(0, *needs) + edge
     return slice(first, max(first, length - preview - edge))

@@ -16,7 +16,7 @@ from lpvff.trainer.estimation.methods import METHODS, FirstFilter, Problem
 from lpvff.trainer.estimation.monitor import Monitor, Stop, Watch, unwatched
 from lpvff.trainer.estimation.noise import NoiseModel, fit_noise
 from lpvff.trainer.estimation.objective import OutputError
-from lpvff.trainer.estimation.parameters import Knowledge, Parameters
+from lpvff.trainer.estimation.parameters import Parameters, PriorKnowledge
 from lpvff.trainer.estimation.prior import Prior
 from lpvff.trainer.estimation.stabilise import stabilise
 from lpvff.trainer.estimation.start import Start, find_start
@@ -32,7 +32,7 @@ class Recipe:
 
     family: Family = field(default_factory=MlpFamily)
     method: str = "lm"
-    knowledge: Knowledge = field(default_factory=Knowledge)
+    knowledge: PriorKnowledge = field(default_factory=PriorKnowledge)
     max_iterations: int | None = None
     target_cost: float | None = None
     noise: tuple[int, int] | None = None  # the orders of D and C
@@ -69,7 +69,8 @@ def pose(dataset: Dataset, recipe: Recipe, seed: int, start: Start, mapper: Mapp
     if len(parameters.scale) > method.max_parameters:
         raise InputError(
             f"the model has {len(parameters.scale):,} parameters, and the limit of method {recipe.method} is "
-            f"{method.max_parameters:,}. Use a smaller network" + ", or method: lbfgs." * (recipe.method != "lbfgs")
+            f"{method.max_parameters:,}. Use a smaller network"
+            + ("." if recipe.method == "lbfgs" else ", or method: lbfgs.")
         )
     layers = [layer.copy() for layer in template.layers]
     layers[-1][-1] = start.outputs / start.output_scale
@@ -101,7 +102,7 @@ def _next_stage(problem: Problem, recipe: Recipe, solve: Callable[[Problem], Arr
     spent = len(so_far.history) - 1 if recipe.max_iterations is not None and not recipe.insist else 0
     if so_far.stop in (Stop.INTERRUPTED, Stop.DIVERGED) or spent >= so_far.max_iterations:
         return problem
-    monitor = Monitor(max(so_far.max_iterations - spent, _INSISTING * recipe.insist), watch=so_far.watch)
+    monitor = Monitor(max(so_far.max_iterations - spent, _INSISTING if recipe.insist else 0), watch=so_far.watch)
     theta = solve(replace(problem, monitor=monitor, first_filter="current"))
     so_far.history += monitor.history[1:]
     so_far.stop = monitor.stop if monitor.stop is Stop.INTERRUPTED or len(monitor.history) > 1 else so_far.stop

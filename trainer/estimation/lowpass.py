@@ -1,8 +1,8 @@
-"""The zero-phase low-pass that is applied to input and output alike."""
+"""Zero-phase filters, among them the low-pass that is applied to input and output alike."""
 
 import math
 from collections.abc import Callable
-from functools import lru_cache
+from functools import lru_cache, partial
 from typing import Literal
 
 import numpy as np
@@ -33,11 +33,18 @@ def lowpass_gain(frequency: Array, cutoff: float | None) -> Array:
     return np.asarray(1 / (1 + (np.tan(np.pi * frequency) / np.tan(np.pi * cutoff) if cutoff else 0 * frequency) ** 8))
 
 
-def zero_phase(x: Array, gain: Callable[[Array], Array]) -> Array:
-    """Returns the (N,) signal through a filter with that gain at each frequency, in cycles per sample."""
-    size = fft.next_fast_len(len(x), real=True)
-    spectrum = fft.dct(np.pad(x, (0, size - len(x)), "symmetric"))
-    return np.asarray(fft.idct(spectrum * gain(np.arange(size) / (2 * size)))[: len(x)])
+def power_spectrum(x: Array) -> Array:
+    """Returns the power of the last axis at as many frequencies from 0 to ½ as it has samples."""
+    return np.asarray(fft.dct(x, norm="ortho") ** 2)
+
+
+def zero_phase(x: Array, gain: Callable[[Array], Array], lines: int | None = None) -> Array:
+    """Filters the last axis with that gain at each frequency, in cycles per sample. The signal is mirrored at its ends.
+
+    Keeping only the first `lines` of the spectrum decimates the result to that many samples, at the same energy.
+    """
+    spectrum = fft.dct(x, norm="ortho")[..., :lines]
+    return np.asarray(fft.idct(spectrum * gain(np.arange(spectrum.shape[-1]) / (2 * x.shape[-1])), norm="ortho"))
 
 
 def lowpass(x: Array, cutoff: float | None, ends: Literal["odd", "even"] = "odd") -> Array:
@@ -48,13 +55,8 @@ def lowpass(x: Array, cutoff: float | None, ends: Literal["odd", "even"] = "odd"
     if cutoff is None:
         return x
     if ends == "even":
-        spectrum = fft.dct(x) * lowpass_gain(np.arange(x.shape[-1]) / (2 * x.shape[-1]), cutoff)
-        return np.asarray(fft.idct(spectrum))
-    # Each pass starts from zero, so take out the line through the end points and put it back after.
+        return zero_phase(x, partial(lowpass_gain, cutoff=cutoff))
+    # Each pass starts as if the signal were constant, so a ramp is taken out first and put back afterwards.
     line = x[..., :1] + (x[..., -1:] - x[..., :1]) * np.linspace(0, 1, x.shape[-1])
-    pad = min(2 * settling(cutoff), x.shape[-1] - 1)
-    bare = x - line
-    mirrored = np.concatenate([-bare[..., pad:0:-1], bare, -bare[..., -2 : -pad - 2 : -1]], axis=-1)
-    for _ in range(2):
-        mirrored = signal.sosfilt(_sections(cutoff), mirrored)[..., ::-1]
-    return np.asarray(line + mirrored[..., pad : pad + x.shape[-1]])
+    padding = min(2 * settling(cutoff), x.shape[-1] - 1)
+    return np.asarray(line + signal.sosfiltfilt(_sections(cutoff), x - line, padlen=padding))

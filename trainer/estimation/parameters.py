@@ -15,7 +15,7 @@ from lpvff.runtime.functions import CoefficientFunction
 
 
 @dataclass(frozen=True)
-class Knowledge:
+class PriorKnowledge:
     """The user's prior knowledge of the coefficients, by name. Values are in physical units."""
 
     constant: frozenset[str] = frozenset()
@@ -34,7 +34,7 @@ class Parameters:
 
     template: CoefficientFunction
     structure: Structure
-    knowledge: Knowledge
+    knowledge: PriorKnowledge
     output_scale: Array
     state_scale: Array  # (nb − 1,)
     stretches: int

@@ -23,7 +23,7 @@ _HORIZON = 4096  # samples over which that is told, since a short piece of any s
 
 
 def _filter_start(model: AxisModel, values: Array, residual: Array) -> Array:
-    """Returns the free response of 1/B that explains most of `residual`, and goes on to the horizon if that is longer."""
+    """Returns the free response of 1/B that explains most of `residual`, continued to the horizon."""
     form, count = model.structure, len(residual)
     inputs = features(model.inputs, values)
     stretch = Stretch(0, slice(count), inputs, np.zeros((count, form.na)), residual)

@@ -16,7 +16,7 @@ from lpvff.cdriver.library import PAD, Array, aligned_zeros, padded
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.dataset import Dataset, Stretch, differences
 from lpvff.trainer.estimation.lowpass import lowpass, settling
-from lpvff.trainer.estimation.parameters import Knowledge
+from lpvff.trainer.estimation.parameters import PriorKnowledge
 
 _MAX_SAMPLES = 100_000  # of each stretch: plenty for a handful of constants
 _CUTOFF_RATIO = 2.5  # between two trials: a start need not be the best one
@@ -130,7 +130,7 @@ def _rms(tables: Sequence[Array]) -> Array:
     return np.asarray(np.sqrt(sum((t * t).sum(axis=0) for t in tables) / sum(map(len, tables))))
 
 
-def find_start(dataset: Dataset, knowledge: Knowledge) -> Start:
+def find_start(dataset: Dataset, knowledge: PriorKnowledge) -> Start:
     form, size = dataset.structure, dataset.input_rms
     known = knowledge.fixed_outputs(form, dataset.sample_time)
     known_b, known_rest = known[form.b], np.delete(known, form.b)

@@ -48,7 +48,7 @@ def _recorded(request: Request) -> dict[str, object]:
             stepper.adapt(*((applied, now) if len(ahead) > 1 else (applied[0], now[0])))
         rows.append((good, point or [0], u.tolist(), status, axis, applied, now))
     # A position command is in double at either precision, and only its correction may be rounded.
-    present *= [axis.commands_position for axis in model.axes]
+    present = np.where([axis.commands_position for axis in model.axes], present, 0.0)
     peaks = np.abs([row[2] for row in rows] - present).max(axis=0) + _ROUNDING * np.abs(present).max(axis=0)
     return {"samples": rows, "tolerance": _TOLERANCE[request.precision] * peaks}
 
@@ -70,9 +70,9 @@ def _room(axes: Sequence[PackedAxis]) -> dict[str, int]:
 
 
 def _stack_bytes(packed: PackedModel, precision: str) -> int:
-    """Returns a bound on the stack of an optimised build: the step's arrays, the chain's, and what a compiler spills."""
+    """Returns a bound on the stack of an optimised build: the arrays, and what a compiler spills."""
     room = _room(packed.axes)
-    reals = 2 * room["WIDTH"] + room["TABLE"] + room["VALUES"] + 8 * MAX_AXES * bool(packed.chain.links)
+    reals = 2 * room["WIDTH"] + room["TABLE"] + room["VALUES"] + (8 * MAX_AXES if packed.chain.links else 0)
     return math.ceil((reals * (4 if precision == "single" else 8) + _SPILLS) / 64) * 64
 
 

@@ -92,7 +92,7 @@ def files(request: Request) -> dict[str, bytes]:
         sources.pop(f"{name}_smoother.c", None)
     guid = uuid.UUID(bytes=hashlib.sha256(b"".join(sources.values())).digest()[:16])
     factors = tuple(request.model.factor_bounds)
-    per_axis = ("r", "u", *["setpoint"] * request.smooths, *(("applied", "measured") if factors else ()))
+    per_axis = ("r", "u", *(["setpoint"] if request.smooths else []), *(("applied", "measured") if factors else ()))
     taken = _OWN_NAMES + tuple(word + axis.suffix for word in per_axis for axis in request.axes)
     taken += (*factors, *(f"first_{factor}" for factor in factors), "adapt") if factors else ()
     values = {"guid": f"{{{guid}}}", "inputs": _input_names(request.model.columns, taken)}

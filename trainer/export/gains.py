@@ -14,13 +14,13 @@ from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.export import vendors
 from lpvff.trainer.export.request import AxisLabels, Request, printable
-from lpvff.trainer.search.gains import LINEAR
-from lpvff.trainer.search.record import Physical, Units
+from lpvff.trainer.search.gain_values import LINEAR
+from lpvff.trainer.search.record import PlainGains, Units
 
 _GAINS = (*LINEAR, "coulomb", "offset")
 
 
-def _at_whole_preview(physical: Physical, sample_time: float) -> dict[str, float]:
+def _at_whole_preview(physical: PlainGains, sample_time: float) -> dict[str, float]:
     """Returns the plain gains for a whole number of samples of preview.
 
     The rest of the delay goes into the higher gains, by Taylor's series.
@@ -32,7 +32,7 @@ def _at_whole_preview(physical: Physical, sample_time: float) -> dict[str, float
     return gains | dict(zip(LINEAR, shifted, strict=True)) | {"preview": preview}
 
 
-def _with_gravity(gains: dict[str, float], physical: Physical, stroke: tuple[float, float]) -> dict[str, Any]:
+def _with_gravity(gains: dict[str, float], physical: PlainGains, stroke: tuple[float, float]) -> dict[str, Any]:
     """Returns the keys for gravity.
 
     The plain gains must hold without that term, so they get the straight line that is nearest to it.

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from lpvff.runtime.axis import AxisModel
-from lpvff.trainer.search.gains import LINEAR
+from lpvff.trainer.search.gain_values import LINEAR
 
 # By the kind of input: the object that the feedforward goes to, and its unit.
 _OFFSETS = {

@@ -40,7 +40,10 @@ def is_clock(cell: str) -> bool:
 
 
 def decimal_mark(cells: Iterable[str]) -> str | None:
-    """Returns the decimal mark of the first number that leaves no doubt. Both 1,234 and 1.234 may mean over a thousand."""
+    """Returns the decimal mark of the first number that leaves no doubt.
+
+    Both 1,234 and 1.234 may mean over a thousand.
+    """
     for cell in cells:
         mantissa = re.split("[eEdD]", cell)[0].replace("−", "-") if is_number(cell) else ""
         marks = [character for character in mantissa if character in ".,"]

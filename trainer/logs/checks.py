@@ -31,7 +31,7 @@ def require_variation(logs: Logs, input_name: str, output_name: str) -> None:
 
 
 def _saturation(u: Array) -> Iterator[str]:
-    """Yields a warning if u is saturated: it stays at one extreme for runs of samples, far more often than just inside."""
+    """Yields a warning if u is saturated: it stays at one extreme far more often than just inside it."""
     low, high = u.min(), u.max()
     near = max(0.02 * (high - low), (_CREST + 0.5) * np.diff(np.unique(u)).min(initial=math.inf))
     for limit in (low, high) if near < (high - low) / 2 else ():

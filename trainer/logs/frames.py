@@ -40,4 +40,4 @@ def frame_arrays(source: Any, prefix: str = "") -> tuple[dict[str, Values], list
     name, is_time = f"{prefix}{index.name or 'time'}", index_is_time(index.dtype.kind, index.name is not None)
     if name in arrays or not (is_time or index.name is not None):
         return arrays, []
-    return arrays | {name: _array(index, "the index")}, [name] * is_time
+    return arrays | {name: _array(index, "the index")}, [name] if is_time else []

@@ -135,7 +135,10 @@ class Grid:
         return f"{self.noun} {next(islice(self.data(), index, None))[0]}"
 
     def _mark(self) -> str:
-        """Returns the decimal mark. With no number to settle it, that is a point, and a comma is refused as ambiguous."""
+        """Returns the decimal mark.
+
+        With no number to settle it, that is a point, and a comma is refused as ambiguous.
+        """
         return self.decimal or cells.decimal_mark(cell for _, row in self.data() for cell in row) or "."
 
     def _refuse(self, number: int, column: int, cell: str) -> InputError:

@@ -21,7 +21,7 @@ def _left(paths: Sequence[Array], axis: int, with_rates: bool) -> list[Array]:
     for path in paths:
         others = np.delete(path, axis, axis=1)
         velocity = np.gradient(others, axis=0)
-        rates = [velocity, np.gradient(velocity, axis=0)] * with_rates
+        rates = [velocity, np.gradient(velocity, axis=0)] if with_rates else []
         tables.append(np.column_stack([np.ones(len(path)), others, *rates]))
     table = np.concatenate(tables)
     size = np.maximum(np.linalg.norm(table, axis=0), 1e-300)

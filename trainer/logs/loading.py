@@ -179,12 +179,15 @@ def _experiments(
 
 
 def time_setting(table: Table, time: TimeSetting) -> TimeSetting:
-    """Returns the time setting for a file that is read for a model, which need not have the training logs' time column."""
+    """Returns the time setting for a later log, which need not have the time column of the training logs."""
     return None if isinstance(time, Time) and not table.matches(time.column) else time
 
 
 def _without_absent_feedforward(table: Table, layout: Layout) -> Layout:
-    """Returns the layout without a feedforward column that the file lacks. A model already knows what its drive adds."""
+    """Returns the layout without a feedforward column that the file lacks.
+
+    A model already knows what its drive adds.
+    """
     return layout if table.matches(layout.feedforward or "") else layout.model_copy(update={"feedforward": None})
 
 

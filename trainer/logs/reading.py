@@ -173,7 +173,7 @@ class Reading:
             signal, note = resampled(track, self._common, is_input=role == "input")
             has_lack = self._note_breaks(channel, track, shown(channel.name))
             self.notes += [warning for warning in channel.timebase.warnings if warning not in self.notes]
-        self.notes += [note] * bool(note)
+        self.notes += [note] if note else []
         ends = [(x.times[0], x.times[-1]) for x in (track, self._common)]
         differs = any(abs(own - common) > 2 * self._common.step for own, common in zip(*ends, strict=True))
         if differs and not has_lack and (role != "scheduling" or np.isnan(signal[[0, -1]]).any()):

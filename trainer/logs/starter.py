@@ -50,15 +50,15 @@ class Draft:
     hold: bool = False
 
 
-def _timed(table: Table, index: int, survey: Survey) -> tuple[Survey, bool]:
-    """Returns the survey with its sample time, and whether its logger seems to write changes only."""
+def _timed(table: Table, index: int, search_space: Survey) -> tuple[Survey, bool]:
+    """Returns the search_space with its sample time, and whether its logger seems to write changes only."""
     (channel,) = load_channels(table, [index], None, (), None)
     if not channel.clock.name:
-        return survey, False
+        return search_space, False
     holds = not table.holds and logs_changes_only(channel)
     timebase = (held(channel, None) if holds or table.holds else channel).timebase
     unit = channel.clock.unit or unit_for([timebase.step], None, channel.clock.name, [])
-    return replace(survey, sample_time=timebase.sample_time(unit)), holds
+    return replace(search_space, sample_time=timebase.sample_time(unit)), holds
 
 
 def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str], set[int]]:
@@ -96,9 +96,9 @@ def _one_or_list(names: Sequence[str]) -> str | list[str] | None:
 def look_at(table: Table, sample_time: float | None, given: Roles) -> Draft:
     """Returns the draft of a config for a log. `given` are the columns that the user has named."""
     surveys, problems, sparse = _surveys(table)
-    if not any(survey.samples for survey in surveys.values()):
+    if not any(search_space.samples for search_space in surveys.values()):
         raise InputError(next(iter(problems.values()), f"holds no columns of numbers. {table.remark}".strip()))
-    clocks = {i: clock_column(table, i, None) for i, survey in surveys.items() if (survey.samples or 0) > 1}
+    clocks = {i: clock_column(table, i, None) for i, search_space in surveys.items() if (search_space.samples or 0) > 1}
     signals = {surveys[i].name: i for i in clocks if i not in clocks.values()}
     roles = guess_roles([name for name, i in signals.items() if surveys[i].low != surveys[i].high], given)
     inputs, outputs = roles.inputs, roles.outputs
@@ -160,10 +160,11 @@ def config_text(draft: Draft, logs: list[str], auto: bool) -> str:
     signals = [
         f"{{reference: {name[10:]}}}" if name.startswith("reference:") else _quoted(name) for name in draft.scheduling
     ]
-    signals += ["auto"] * auto
+    if auto:
+        signals.append("auto")
     lines = [
         "# A config for `lpvff train`. Check input, output and scheduling. All else is found from the data.",
-        "# Columns: " + ", ".join(_quoted(survey.name) for survey in draft.columns[:_MOST_SURVEYED]),
+        "# Columns: " + ", ".join(_quoted(search_space.name) for search_space in draft.columns[:_MOST_SURVEYED]),
         "data:",
         entry(f"  train: {_quoted(logs)}", "one or more logs, relative to this file"),
         entry("  # validation: [other.csv]", "logs to report the fit on"),

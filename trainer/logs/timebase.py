@@ -51,7 +51,7 @@ def unit_for(steps: Sequence[float], expected: float | None, name: str, warnings
     step = max(steps)
     if expected is not None:
         # A column that steps by exactly 1 may count samples.
-        for unit in (1.0, 1e-3, 1e-6, 1e-9, expected * (1 in steps)):
+        for unit in (1.0, 1e-3, 1e-6, 1e-9, expected if 1 in steps else 0.0):
             if any(math.isclose(each * unit, expected, rel_tol=SAME_RATE) for each in steps):
                 if unit != 1:
                     warnings.append(f"{shown(name)} has no unit, and was taken to count in {unit:g} s. {remedy}")
@@ -108,4 +108,4 @@ def find_timebase(times: Array, name: str, place: Callable[[int], str]) -> Timeb
     gaps = np.flatnonzero(~regular) + 1
     # The mean step is as exact as the two ends of each unbroken stretch.
     precision = 2 * (1 + len(gaps)) * float(np.abs(even / step - 1).max()) / len(even) + 1e-12
-    return Timebase(step, min(precision, SAME_RATE), gaps, warnings * (jitter > 0.05))
+    return Timebase(step, min(precision, SAME_RATE), gaps, warnings if jitter > 0.05 else [])

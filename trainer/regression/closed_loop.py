@@ -73,22 +73,22 @@ def _slow_errors_first(corner: float, frequency: Array) -> Array:
     return np.asarray(1 / np.hypot(1, frequency / corner))
 
 
-def estimate_closed_loop(physical: LeastSquaresFit, applied: Array | None = None) -> ClosedLoopModel | None:
-    """Fits u as a PID of r − y, plus a feedforward with the physical model's terms.
+def estimate_closed_loop(plain_fit: LeastSquaresFit, applied: Array | None = None) -> ClosedLoopModel | None:
+    """Fits u as a PID of r − y, plus a feedforward with the terms of the plain gains.
 
     `applied` is a signal over the motion's rows that the feedforward may also have held.
 
     Returns None if the log has no reference, or if the PID explains less than half of what that feedforward leaves.
     """
-    motion, structure = physical.motion, physical.structure
-    weights = dict(zip(structure.regressors, physical.weights, strict=True))
+    motion, structure = plain_fit.motion, plain_fit.structure
+    weights = dict(zip(structure.regressors, plain_fit.weights, strict=True))
     inverse_plant = np.array([weights.get(term, 0.0) for term in (SPRING, VISCOUS, INERTIA)])
     if motion.space.drive.input_kind == "position":  # u − y is the correction plus r − y: a feedback gain of 1
         return ClosedLoopModel(inverse_plant, np.array([0.0, 1.0]), structure.delay)
-    if not physical.regression.planned:
+    if not plain_fit.regression.planned:
         return None
     # The square root of the frequency weighs down the integrator's unknown start.
-    regression = replace(physical.regression.planned, weighting=np.sqrt, inflation=1.0, held=HeldTerms())
+    regression = replace(plain_fit.regression.planned, weighting=np.sqrt, inflation=1.0, held=HeldTerms())
     rigid = [OFFSET, SPRING, VISCOUS, INERTIA, JERK, SNAP]
     feedforward = LeastSquaresFit(regression, structure.having([*rigid, *structure.regressors]))
     signals = zip(*(pid_signals(e.as_planned().y - e.y) for e in motion.experiments), strict=True)

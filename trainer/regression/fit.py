@@ -36,7 +36,7 @@ class Regression:
     rows: Rows
     parameters_of: Callable[[ModelStructure, Motion], list[Parameter]]
     weighting: Weighting = np.ones_like
-    inflation: float = 1.0  # of the variance: how many rows carry as much news as one independent one
+    inflation: float = 1.0  # of the variance: how many rows carry as much information as one independent one
     held: HeldTerms = HeldTerms()
 
     @property
@@ -264,7 +264,10 @@ class LeastSquaresFit:
 
     @property
     def score(self) -> float:
-        """Returns the cost plus the complexity penalty. Of two fits to one regression, the lower score is the better."""
+        """Returns the cost plus the complexity penalty.
+
+        Of two fits to one regression, the lower score is the better.
+        """
         return self.cost + self.penalty
 
     @cached_property

@@ -100,7 +100,7 @@ class Regressor:
 
     @property
     def term(self) -> Hashable:
-        """Returns a key that it shares with the regressors that are chosen together with it: both phases, or all taps."""
+        """Returns a key that is the same for regressors that are chosen together: both phases, or all taps."""
         if self.tap is not None:
             return self.factors
         if self.factors and self.factors[0].signal.period:

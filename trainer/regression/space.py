@@ -118,7 +118,7 @@ def _has_rests(steps: Array) -> bool:
     return bool(np.mean(steps < SETTINGS.rest_speed * steps.max()) > SETTINGS.rest_share)
 
 
-def survey(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Chain | None = None) -> SearchSpace:
+def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Chain | None = None) -> SearchSpace:
     """Returns the search space of a config that sets nothing but the `named` signals."""
     columns = measured_columns(named)
     smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in logs.experiments]

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from scipy import fft
 
 from lpvff.cdriver.library import Array
-from lpvff.trainer.estimation.lowpass import lowpass_gain
+from lpvff.trainer.estimation.lowpass import lowpass_gain, power_spectrum
 from lpvff.trainer.estimation.prior import repetitions
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.rows import Rows, Weighting
@@ -42,7 +42,7 @@ def filtered_as(cause: Array, effect: Array, signal: Array) -> Array:
 
 def smoothed_spectrum(parts: Sequence[Array]) -> Array:
     """Returns the smoothed power of the parts end to end, at as many frequencies from 0 to ½ as they have samples."""
-    return smoothed(fft.dct(np.concatenate(parts), norm="ortho") ** 2)
+    return smoothed(power_spectrum(np.concatenate(parts)))
 
 
 def variance_inflation(residual: Array) -> float:

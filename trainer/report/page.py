@@ -29,7 +29,7 @@ def _studies(model: Model | PathLike, config: ConfigSource) -> list[Study]:
 
 
 def _prefixes(studies: Sequence[Study]) -> list[str]:
-    return [f"axis{number}_" * (len(studies) > 1) for number in range(1, len(studies) + 1)]
+    return [""] if len(studies) == 1 else [f"axis{number}_" for number in range(1, len(studies) + 1)]
 
 
 def _figures(study: Study) -> dict[str, Figure]:
@@ -99,7 +99,7 @@ def _section(study: Study, prefix: str) -> dict[str, object]:
         "model": model,
         "learned_name": learned_name(model),
         "judged_on": study.judged_on,
-        "standing": study.standing,
+        "standing": study.assessment,
         "coupling": coupling_of(study.whole),
         "constants": [(name, value) for name, value in constants if value],
         "changes": _changes(study),

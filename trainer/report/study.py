@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
+from lpvff.trainer.analysis.assessment import Assessment
 from lpvff.trainer.analysis.command import Peaks, command_peaks, unguarded_commands
 from lpvff.trainer.analysis.doubts import doubts_of
-from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, fit_physical, load_for
+from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for, plain_gains_of
 from lpvff.trainer.analysis.forecast import TrackingModel, has_reference
 from lpvff.trainer.analysis.parts import Parts
-from lpvff.trainer.analysis.standing import Standing
 from lpvff.trainer.config import Config
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import Findings
@@ -56,8 +56,8 @@ class Study:
         return self.fits[self.judged_on][LEARNED]
 
     @property
-    def standing(self) -> Standing:
-        return Standing(self.whole, self.judged, self.judged_on)
+    def assessment(self) -> Assessment:
+        return Assessment(self.whole, self.judged, self.judged_on)
 
 
 def _study(
@@ -69,7 +69,7 @@ def _study(
 ) -> Study:
     record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
-    physical = record.physical or fit_physical(logs["training"], cutoff)
+    physical = record.physical or plain_gains_of(logs["training"], cutoff)
     fits = {}
     for name, part in logs.items():
         learned = evaluate_logs(model, part, cutoff, physical)

@@ -19,8 +19,8 @@ class Answer(NamedTuple):
 
 
 def _better(study: Study) -> Answer:
-    standing = study.standing
-    tones, sentences = [standing.tone], [standing.verdict]
+    assessment = study.assessment
+    tones, sentences = [assessment.tone], [assessment.verdict]
     if study.runs:
         rival = baseline_of(study.runs)
         words, tone = compared(study.runs[LEARNED].rms, study.runs[rival].rms)
@@ -39,7 +39,7 @@ def _valid(studies: Sequence[Study]) -> Answer:
     short, sentences = (ranges[0], []) if len(ranges) == 1 else ("For moves like the log's.", ranges)
     if any(signal.clamped and not (signal.period or signal.hysteresis) for axis in axes for signal in axis.signals):
         sentences.append("Outside the log's range a scheduling signal is clamped, and the step raises a flag.")
-    sentences.append(max((study.standing.needs for study in studies), key=len))
+    sentences.append(max((study.assessment.needs for study in studies), key=len))
     if warnings := warnings_of(studies):
         sentences.append(f"Read the {len(warnings)} warning(s) below.")
     return Answer("Where is it valid?", short, " ".join(sentences).strip(), "doubtful" if warnings else "good")
@@ -81,7 +81,8 @@ def _safe(study: Study) -> Answer:
 def _of_worst(studies: Sequence[Study], question: Callable[[Study], Answer]) -> Answer:
     """Returns the worst axis' answer. Of axes with the same answer, it is that of the one with the poorest fit."""
     worst = max(studies, key=lambda study: (TONES.index(question(study).tone), study.judged.relative))
-    answer, lead = question(worst), f"The worst axis is {worst.record.layout.output.column}. " * (len(studies) > 1)
+    answer = question(worst)
+    lead = f"The worst axis is {worst.record.layout.output.column}. " if len(studies) > 1 else ""
     return answer._replace(detail=lead + answer.detail)
 
 

@@ -11,27 +11,27 @@ from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.regression.closed_loop import fit_feedback, pid_signals
-from lpvff.trainer.runs.evidence import Evidence, band_of
-from lpvff.trainer.runs.lesson import Lesson
+from lpvff.trainer.runs.learning_data import LearningData
+from lpvff.trainer.runs.logged_runs import LoggedRun, band_of
 from lpvff.trainer.runs.shrinkage import repeating_part
-from lpvff.trainer.runs.warm_start import stepped
+from lpvff.trainer.runs.warm_start import updated_model
 from lpvff.trainer.search.workers import Workers
 
 
-def _by_a_model(lesson: Lesson, chain: Chain | None, workers: Workers) -> Array:
+def _by_a_model(data: LearningData, chain: Chain | None, workers: Workers) -> Array:
     """Returns the part of the correction that a model can describe.
 
     Its few weights share all moves, so it can lie far below the noise.
     """
     try:
-        return lesson.changes(stepped(lesson, chain, workers))[0]
+        return data.changes(updated_model(data, chain, workers))[0]
     except InputError:
-        return np.zeros(len(lesson.missing[0]))
+        return np.zeros(len(data.feedforward_error[0]))
 
 
-def _held_at_the_start(first: Evidence) -> float:
+def _held_at_the_start(first: LoggedRun) -> float:
     """Returns what the feedback supplied at zero error: the constant of a PID that is fitted to its share of u."""
-    signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.own])
+    signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.model_input])
     error, feedback = lowpass(signals, band_of(first.model), "even")
     columns = np.array([np.ones(len(error)), *pid_signals(error)])
     return float(fit_feedback(columns[:, first.inner], feedback[first.inner])[0])
@@ -46,15 +46,15 @@ def correction_for(
 
     What an integrator has supplied before the signal begins is left to it, or the switch would be a jump.
     """
-    evidence = [Evidence(model, run.experiments[0]) for run in runs]
-    lesson = Lesson.of(model, runs)
-    described = _by_a_model(lesson.averaged, chain, workers)
-    missing = np.array([each.missing for each in evidence]) - described
-    errors = np.array([each.errors[:, each.experiment.axis] for each in evidence])
+    logged = [LoggedRun(model, run.experiments[0]) for run in runs]
+    data = LearningData.of(model, runs)
+    described = _by_a_model(data.averaged, chain, workers)
+    missing = np.array([each.feedforward_error for each in logged]) - described
+    errors = np.array([each.errors[:, each.experiment.axis] for each in logged])
     correction = described + repeating_part(missing, errors, band_of(model))
     before, after = (
-        np.std(zero_phase(lowpass(x, band_of(model), "even"), lesson.sensitivity)[evidence[0].inner])
-        for x in (evidence[0].missing, evidence[-1].missing - correction)
+        np.std(zero_phase(lowpass(x, band_of(model), "even"), data.sensitivity)[logged[0].inner])
+        for x in (logged[0].feedforward_error, logged[-1].feedforward_error - correction)
     )
-    held = np.median([0, correction[0], _held_at_the_start(evidence[0])])
+    held = np.median([0, correction[0], _held_at_the_start(logged[0])])
     return np.asarray(correction - held), float(after / (before or 1.0))

@@ -165,9 +165,13 @@ def plan(
     for number, (axis, name) in enumerate(zip(axes, names, strict=True)):
         _require_time(axis, number, name, count)
     paths = [axis.moves(number, count) for number, axis in enumerate(axes)]
-    warnings = [
-        "The axes move independently over their whole strokes. Check that nothing collides. For the two sides of a "
-        "gantry, plan their common motion and a small yaw as two axes, and add the yaw to one side."
-    ] * (len(axes) > 1)
+    warnings = (
+        [
+            "The axes move independently over their whole strokes. Check that nothing collides. For the two sides of a "
+            "gantry, plan their common motion and a small yaw as two axes, and add the yaw to one side."
+        ]
+        if len(axes) > 1
+        else []
+    )
     r = np.column_stack(paths) if len(axes) > 1 else paths[0]
     return MotionPlan(sample_time, r, [Coverage.of(path, sample_time) for path in paths], warnings)

@@ -17,8 +17,9 @@ from lpvff.trainer.analysis.doubts import by_axis, doubts_of_training
 from lpvff.trainer.analysis.forecast import forecast_after
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import expected_gain
-from lpvff.trainer.runs.evidence import (
-    FAR_OFF,
+from lpvff.trainer.runs.learning_data import LearningData
+from lpvff.trainer.runs.logged_runs import (
+    MOSTLY_MODEL_ERROR,
     WORSE,
     errors_by_run,
     expectation,
@@ -28,10 +29,9 @@ from lpvff.trainer.runs.evidence import (
     tracking_error,
     warnings_of,
 )
-from lpvff.trainer.runs.lesson import Lesson
-from lpvff.trainer.runs.relearning import relearned
+from lpvff.trainer.runs.retraining import retrained
 from lpvff.trainer.runs.rounding import with_smooth_references
-from lpvff.trainer.runs.warm_start import stepped
+from lpvff.trainer.runs.warm_start import updated_model
 from lpvff.trainer.search.record import Record
 from lpvff.trainer.search.workers import Workers, open_workers
 
@@ -103,7 +103,7 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
     """
     if not (old := _earlier(model, _BEFORE, chain)):
         return None
-    gain = expected_gain(Lesson.of(model, [last]), model, old)
+    gain = expected_gain(LearningData.of(model, [last]), model, old)
     return (old, gain) if gain > WORSE else None
 
 
@@ -123,18 +123,18 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     therefore also trained on as they are. That model is judged on the y that it was fitted to, so it must win clearly.
     """
     origin = _earlier(model, _ORIGIN, chain) or model
-    lesson = Lesson.of(origin, runs)
-    if (new := stepped(lesson, chain, workers)) is origin:
+    data = LearningData.of(origin, runs)
+    if (new := updated_model(data, chain, workers)) is origin:
         return model, 1.0
     before = _stored(model) | {"record": {key: model.record[key] for key in _REWRITTEN if key in model.record}}
     record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: before}
-    record["drive_gains"] = list(lesson.drive.added)
-    gain = expected_gain(lesson, model, new)
-    if gain > FAR_OFF:
-        rival = relearned(model, lesson.measured, "auto", chain, workers)
-        lesson = replace(Lesson.of(rival, runs), sensitivity=lesson.sensitivity)
-        if expected_gain(lesson, new, rival) > WORSE:
-            return _in_place_of(model, rival, record), expected_gain(lesson, model, rival)
+    record["drive_gains"] = list(data.drive.added)
+    gain = expected_gain(data, model, new)
+    if gain > MOSTLY_MODEL_ERROR:
+        rival = retrained(model, data.measured, "auto", chain, workers)
+        data = replace(LearningData.of(rival, runs), sensitivity=data.sensitivity)
+        if expected_gain(data, new, rival) > WORSE:
+            return _in_place_of(model, rival, record), expected_gain(data, model, rival)
     return _in_place_of(model, new, record | {_ORIGIN: _stored(origin)}), gain
 
 

@@ -18,7 +18,7 @@ from lpvff.trainer.analysis.forecast import forecast_after
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.timebase import seconds
 from lpvff.trainer.runs.correction import correction_for
-from lpvff.trainer.runs.evidence import (
+from lpvff.trainer.runs.logged_runs import (
     WORSE,
     errors_by_run,
     expectation,

@@ -9,7 +9,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.model import Model
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.runs.evidence import cutoff_of
+from lpvff.trainer.runs.logged_runs import cutoff_of
 
 _ORDER = 6  # of the differences that show noise: those of a planner's polynomials are zero
 _NEGLIGIBLE = 0.1  # of the noise in y

@@ -1,14 +1,15 @@
 """Tells what repeats from run to run from what does not, octave by octave and moment by moment."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
-from scipy import fft, special
+from scipy import special
 from scipy.ndimage import uniform_filter1d
 
 from lpvff.cdriver.library import Array
-from lpvff.trainer.estimation.lowpass import lowpass_gain
-from lpvff.trainer.runs.evidence import step_after
+from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
+from lpvff.trainer.runs.logged_runs import step_after
 
 _LOWEST_LINE = 8  # of the spectrum: all below it is one band
 _CYCLES = (1, 4, 16, np.inf)  # over which power is averaged: a reversal is short, and a ripple long
@@ -16,11 +17,15 @@ _CHANCE = 1e-6  # that noise passes for a signal in one such stretch
 _QUIET = 0.9  # the quantile of a single run's power that stands for its noise
 
 
-def _octaves(count: int) -> Iterator[tuple[float, Array]]:
-    """Yields each octave's centre in cycles per sample, and its gain at each line. The squares of the gains sum to 1."""
-    place = np.log2(np.maximum(np.arange(count) / _LOWEST_LINE, 1))
-    for octave in range(int(place[-1]) + 2):
-        yield _LOWEST_LINE * 2.0**octave / (2 * count), np.cos(np.pi / 2 * np.clip(place - octave, -1, 1))
+def _octaves(count: int, highest: float) -> Iterator[tuple[float, Callable[[Array], Array]]]:
+    """Yields the centre and the filter of each octave up to `highest`. The squares of their gains sum to 1."""
+    lowest = _LOWEST_LINE / (2 * count)
+
+    def gain(octave: int, frequency: Array) -> Array:
+        return np.asarray(np.cos(np.pi / 2 * np.clip(np.log2(np.maximum(frequency / lowest, 1)) - octave, -1, 1)))
+
+    for octave in range(int(np.log2(max(min(highest, 1) / lowest, 1))) + 1):
+        yield lowest * 2.0**octave, partial(gain, octave)
 
 
 def _around(x: Array, width: float) -> Array:
@@ -51,18 +56,15 @@ def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
 
     In each octave a run counts by how well it tracked. One that made matters worse there is thus taken back.
     """
-    count, spectra, error_spectra = missing.shape[1], fft.dct(missing), fft.dct(errors)
+    count = missing.shape[1]
     total = np.zeros(count)
-    for frequency, gains in _octaves(count):
-        if frequency > 4 * cutoff:
-            break
-        parts, powers = fft.idct(spectra * gains), np.sum((error_spectra * gains) ** 2, axis=1) + 1e-300
+    for frequency, gain in _octaves(count, 4 * cutoff):
+        parts, powers = zero_phase(missing, gain), np.sum(zero_phase(errors, gain) ** 2, axis=1) + 1e-300
         weights = powers.min() / powers
         mean = weights @ parts / weights.sum()
         if len(parts) > 1:  # a change of signal adds to the difference of two runs, so the likest two show the noise
             noise = min(np.diff(parts, axis=0) ** 2 / 2, key=np.sum)
         else:
             noise = np.full(count, np.quantile(mean**2, _QUIET) / special.chdtri(1, 1 - _QUIET))
-        total += gains * fft.dct(mean * _share(mean, noise, frequency))
-    step = step_after(len(missing))
-    return np.asarray(step * fft.idct(total * lowpass_gain(np.arange(count) / (2 * count), cutoff)))
+        total += zero_phase(mean * _share(mean, noise, frequency), gain)
+    return step_after(len(missing)) * lowpass(total, cutoff, "even")

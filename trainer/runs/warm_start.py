@@ -1,4 +1,4 @@
-"""Goes on with the search for a linear model's terms, on what the runs needed, and takes as much as they bear out."""
+"""Continues the search for a linear model's terms on the input that the runs needed, and shrinks the update."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -25,18 +25,18 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.varpro import tune
 from lpvff.trainer.regression.weighting import reweighted, whitened
 from lpvff.trainer.runs.comparison import expected_gain, is_beyond_noise
-from lpvff.trainer.runs.evidence import band_of, cutoff_of
-from lpvff.trainer.runs.lesson import Lesson
-from lpvff.trainer.runs.relearning import plan_for, relearned
-from lpvff.trainer.search.growth import Growth
-from lpvff.trainer.search.physical import on_all_rows
+from lpvff.trainer.runs.learning_data import LearningData
+from lpvff.trainer.runs.logged_runs import band_of, cutoff_of
+from lpvff.trainer.runs.retraining import plan_for, retrained
+from lpvff.trainer.search.forward_selection import ForwardSelection
+from lpvff.trainer.search.plain_gains import on_all_rows
 from lpvff.trainer.search.record import Record
 from lpvff.trainer.search.recovery import resumed
 from lpvff.trainer.search.workers import Workers
 
-_DOUBTED_WEIGHT = 0.3  # a tenth of a run: that holds the model where no other run goes, and slows it little
+_REGULARISATION = 0.3  # a tenth of a run: that holds the model where no other run goes, and slows it little
 _CHANCE = 1e-3  # that noise passes, for given terms and a known spectrum. Both are fitted, which makes it about 4 %.
-_DOUBT = 0.9  # the quantile of what noise would do that a step allows for
+_NOISE_QUANTILE = 0.9  # the quantile of what noise would do that a step allows for
 
 
 def _moved(fit: LeastSquaresFit, logs: Logs) -> LeastSquaresFit:
@@ -48,39 +48,42 @@ def _moved(fit: LeastSquaresFit, logs: Logs) -> LeastSquaresFit:
 class WarmStart:
     """Makes two fits. A whitened one is the better against noise, and one to the tracking error against misfit."""
 
-    lesson: Lesson
+    data: LearningData
     chain: Chain | None
 
     def _whitened(self, fit: LeastSquaresFit) -> LeastSquaresFit:
         """Runs that only hold the model in place have no noise, and do not count as rows."""
         regression = whitened(fit).regression
         return LeastSquaresFit(
-            replace(regression, inflation=regression.inflation / self.lesson.trusted_share), fit.structure
+            replace(regression, inflation=regression.inflation / self.data.trusted_share), fit.structure
         )
 
     def _tracking(self, fit: LeastSquaresFit) -> LeastSquaresFit:
-        band = band_of(self.lesson.model)
-        return reweighted(fit, lambda frequency: self.lesson.sensitivity(frequency) * lowpass_gain(frequency, band))
+        band = band_of(self.data.model)
+        return reweighted(fit, lambda frequency: self.data.sensitivity(frequency) * lowpass_gain(frequency, band))
 
-    def _logs(self, added: Sequence[Array], doubted_weight: float = _DOUBTED_WEIGHT) -> Logs:
-        return self.lesson.logs(added, doubted_weight).excerpt(8 * SETTINGS.most_samples)
+    def _logs(self, added: Sequence[Array], regularisation: float = _REGULARISATION) -> Logs:
+        return self.data.logs(added, regularisation).excerpt(8 * SETTINGS.most_samples)
 
     @cached_property
     def _first_fit(self) -> LeastSquaresFit:
-        """Returns the whitened fit. Coupling elements are held, and a model gets no poles or taps unless it has them."""
-        model, logs = self.lesson.model, self._logs(self.lesson.stride)
+        """Returns the whitened fit.
+
+        Coupling elements are held, and a model gets no poles or taps unless it has them.
+        """
+        model, logs = self.data.model, self._logs(self.data.update)
         plan = plan_for(model, logs, cutoff_of(model), self.chain)
         space = replace(plan.space, periods=max(plan.space.periods, len(ripples(model.signals, plan.space))))
         closed = (PoseCoupling,) if model.structure.nb > 1 else (PoseCoupling, Modes)
-        growth = Growth(
+        selection = ForwardSelection(
             [e for e in plan.effects if not (e.tier is Tier.FLEXIBLE or isinstance(e, closed))], self._whitened
         )
-        fit = growth(resumed(model, plan.blocks, space, plan.band.output))
-        return Ripple().finished(growth.refit(fit if plan.excerpt is plan.logs else _moved(fit, logs)))
+        fit = selection(resumed(model, plan.blocks, space, plan.band.output))
+        return Ripple().finished(selection.refit(fit if plan.excerpt is plan.logs else _moved(fit, logs)))
 
     @cached_property
     def _first_changes(self) -> list[Array]:
-        return self.lesson.changes(self._first_fit.model)
+        return self.data.changes(self._first_fit.model)
 
     def _rows(self, fit: LeastSquaresFit, added: Sequence[Array]) -> Array:
         """Returns what is added to u in the trusted experiments, as that fit filters and weighs it."""
@@ -88,13 +91,13 @@ class WarmStart:
         return np.asarray(with_it.regression.target - without.regression.target)
 
     def _on_trusted(self, fit: LeastSquaresFit) -> LeastSquaresFit:
-        return _moved(fit, self._logs(self.lesson.stride, 0))
+        return _moved(fit, self._logs(self.data.update, 0))
 
     @property
     def _is_beyond_noise(self) -> bool:
         """Returns whether the first fit gains more than its weights and nonlinear parameters would on noise."""
         fit = whitened(self._on_trusted(self._first_fit))
-        missing, change = (self._rows(fit, x) for x in (self.lesson.stride, self._first_changes))
+        missing, change = (self._rows(fit, x) for x in (self.data.update, self._first_changes))
         gained = (missing @ missing - np.sum((missing - change) ** 2)) / fit.noise
         return bool(gained > special.chdtri(len(fit.weights) + len(fit.parameters), _CHANCE))
 
@@ -107,38 +110,38 @@ class WarmStart:
         change, beyond = ([x - y for x, y in zip(own, start, strict=True)] for start in (taken, self._first_changes))
         fit = self._on_trusted(fit)
         tracked, noise = self._tracking(fit), fit.residual + self._rows(fit, beyond)
-        by_noise = float(np.quantile(changes_by_noise(fit, noise, tracked.regression), _DOUBT))
+        by_noise = float(np.quantile(changes_by_noise(fit, noise, tracked.regression), _NOISE_QUANTILE))
         share = max(1 - by_noise / (float(np.sum(self._rows(tracked, change) ** 2)) or 1e-300), 0.0)
         return [x + share * y for x, y in zip(taken, change, strict=True)]
 
     @cached_property
     def changes(self) -> list[Array]:
         """Returns what to add to the model's u in each trusted experiment."""
-        taken = [0 * x for x in self.lesson.missing]
+        taken = [0 * x for x in self.data.feedforward_error]
         if not self._is_beyond_noise:
             return taken
         taken, second = (
             self._further(self._first_fit, self._first_changes, taken),
             tune(self._tracking(self._first_fit)),
         )
-        return self._further(second, self.lesson.changes(second.model), taken)
+        return self._further(second, self.data.changes(second.model), taken)
 
     @property
     def model(self) -> AxisModel:
         """Returns a model that makes those changes."""
         if not any(change.any() for change in self.changes):
-            return self.lesson.model
+            return self.data.model
         return compacted(tune(self._tracking(_moved(self._first_fit, self._logs(self.changes))))).model
 
 
-def stepped(lesson: Lesson, chain: Chain | None, workers: Workers) -> AxisModel:
-    """Returns a model that is a step nearer to what the runs needed, or the lesson's own if that step is noise.
+def updated_model(data: LearningData, chain: Chain | None, workers: Workers) -> AxisModel:
+    """Returns a model that is a step nearer to what the runs needed, or the present one if that step is noise.
 
     A model that an optimiser has fitted has no search to go on with, and is trained from the start.
     """
-    record = Record.of(lesson.model)
+    record = Record.of(data.model)
     if record.selection and record.is_linear:
-        new = WarmStart(lesson, chain).model
-        return new if expected_gain(lesson, lesson.model, new) > 1 else lesson.model
-    new = relearned(lesson.model, lesson.a_step_on, cutoff_of(lesson.model), chain, workers)
-    return new if is_beyond_noise(lesson, new) else lesson.model
+        new = WarmStart(data, chain).model
+        return new if expected_gain(data, data.model, new) > 1 else data.model
+    new = retrained(data.model, data.after_one_step, cutoff_of(data.model), chain, workers)
+    return new if is_beyond_noise(data, new) else data.model

@@ -17,11 +17,11 @@ from lpvff.trainer.regression.varpro import tune
 from lpvff.trainer.regression.weighting import reweighted
 from lpvff.trainer.search.candidates import Candidate
 from lpvff.trainer.search.final import Outcome
-from lpvff.trainer.search.growth import possible
+from lpvff.trainer.search.forward_selection import without_unphysical_terms
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.physical import PHYSICAL_GROWTH, at_delay, on_all_rows, physical_model
+from lpvff.trainer.search.plain_gains import PLAIN_SELECTION, at_delay, fit_plain_gains, on_all_rows
 from lpvff.trainer.search.plan import Plan
-from lpvff.trainer.search.record import Entry, Loop, Physical, Step
+from lpvff.trainer.search.record import Entry, Loop, PlainGains, Step
 from lpvff.trainer.search.selection import Selection
 
 
@@ -33,13 +33,15 @@ def _finite(error: float) -> float | None:
     return error if math.isfinite(error) else None
 
 
-def _for_tracking(physical: LeastSquaresFit, closed_loop: ClosedLoopModel | None) -> LeastSquaresFit:
-    """Returns the physical model under a weighting half-way to the tracking error, since it cannot fit everywhere."""
+def _for_tracking(plain_fit: LeastSquaresFit, closed_loop: ClosedLoopModel | None) -> LeastSquaresFit:
+    """Returns the plain gains under a weighting half-way to the tracking error, since they cannot fit everywhere."""
     if not closed_loop:
-        return physical
-    trust = physical.regression.weighting
-    fit = reweighted(physical, lambda frequency: trust(frequency) * np.sqrt(closed_loop.envelope(frequency)))
-    return possible(tune(select(fit, [regressor for effect in PLAIN for regressor in effect.regressors(fit)])))
+        return plain_fit
+    trust = plain_fit.regression.weighting
+    fit = reweighted(plain_fit, lambda frequency: trust(frequency) * np.sqrt(closed_loop.envelope(frequency)))
+    return without_unphysical_terms(
+        tune(select(fit, [regressor for effect in PLAIN for regressor in effect.regressors(fit)]))
+    )
 
 
 def least_gain_of(gain: float) -> float:
@@ -51,12 +53,14 @@ def least_gain_of(gain: float) -> float:
     return min(gain, math.sqrt(gain)) if math.isfinite(gain) else 0.0
 
 
-def _loop(plan: Plan, physical: LeastSquaresFit, known: ClosedLoopModel | None, model: AxisModel) -> Loop | None:
+def _loop(plan: Plan, plain_fit: LeastSquaresFit, known: ClosedLoopModel | None, model: AxisModel) -> Loop | None:
     """Returns the loop. Where it was not found, the log may have been made with a feedforward like the model."""
-    if not known and (planned := physical.motion.planned):
+    if not known and (planned := plain_fit.motion.planned):
         columns = [measured_columns(plan.named).index(name) for name in model.columns]
         inputs = [response(model, e.outputs, e.axis, e.rho[:, columns]) for e in planned.experiments]
-        known = estimate_closed_loop(physical, planned.joined(inputs)) if np.isfinite(np.hstack(inputs)).all() else None
+        known = (
+            estimate_closed_loop(plain_fit, planned.joined(inputs)) if np.isfinite(np.hstack(inputs)).all() else None
+        )
     if not known:
         return None
     return Loop(inverse_plant=known.inverse_plant.tolist(), feedback=known.feedback.tolist(), delay=known.delay)
@@ -64,26 +68,26 @@ def _loop(plan: Plan, physical: LeastSquaresFit, known: ClosedLoopModel | None, 
 
 def baseline_of(plan: Plan, model: AxisModel) -> dict[str, Any]:
     """Returns the fields of a `Record` that a forecast needs, for a config that left nothing to choose."""
-    physical = physical_model(plan.blocks, replace(plan.free_space, named=()), plan.band.output)
-    loop = estimate_closed_loop(physical)
-    return {"physical": Physical.of(_for_tracking(physical, loop)), "loop": _loop(plan, physical, loop, model)}
+    plain_fit = fit_plain_gains(plan.blocks, replace(plan.free_space, named=()), plan.band.output)
+    loop = estimate_closed_loop(plain_fit)
+    return {"physical": PlainGains.of(_for_tracking(plain_fit, loop)), "loop": _loop(plan, plain_fit, loop, model)}
 
 
 def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, Any]:
-    """Returns the physical model of all moves, and how the chosen one stands against it on the held-out moves."""
-    criterion, whole = selection.criterion, on_all_rows(selection.physical, selection.plan.blocks)
-    plain = selection.judged(LinearModel(_for_tracking(selection.physical, criterion.closed_loop))).error
+    """Returns the plain gains of all moves, and how the chosen model compares with them on the held-out moves."""
+    criterion, whole = selection.criterion, on_all_rows(selection.plain_fit, selection.plan.blocks)
+    plain = selection.judged(LinearModel(_for_tracking(selection.plain_fit, criterion.closed_loop))).error
     tested, last = selection.tried[outcome.trial].error, criterion(outcome.model)
-    in_u = min(plain.input.size, selection.judged(LinearModel(selection.physical)).error.input.size)
+    in_u = min(plain.input.size, selection.judged(LinearModel(selection.plain_fit)).error.input.size)
     # Left free, the delay of so few terms also stands in for what they lack. A position command cannot show one.
-    whole = PHYSICAL_GROWTH(whole)
+    whole = PLAIN_SELECTION(whole)
     if outcome.delay is not None and whole.space.drive.input_kind != "position":
-        whole = PHYSICAL_GROWTH.refit(at_delay(whole, outcome.delay))
+        whole = PLAIN_SELECTION.refit(at_delay(whole, outcome.delay))
     return {
-        "physical": Physical.of(_for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
+        "physical": PlainGains.of(_for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
         "least_gain": least_gain_of(in_u / max(tested.input.size, last.input.size, 1e-300)),
         "optimism": max(_finite(tested.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
-        "loop": _loop(selection.plan, selection.physical, criterion.closed_loop, outcome.model),
+        "loop": _loop(selection.plan, selection.plain_fit, criterion.closed_loop, outcome.model),
     }
 
 
@@ -97,11 +101,11 @@ def _unused_period(selection: Selection, outcome: Outcome) -> float | None:
 
 
 def account_of(selection: Selection, outcome: Outcome) -> dict[str, Any]:
-    """Returns fields of a `Record`. The chosen model is described as it ships, after its last fit."""
+    """Returns fields of a `Record`. The chosen model is described as it is saved, after its last fit."""
     steps, entries = [], []
     for index, trial in enumerate(selection.tried):
-        source, ships = trial.source, index == outcome.trial
-        model, error = (outcome.model, outcome.error) if ships else (trial.model, trial.error.size)
+        source, is_chosen = trial.source, index == outcome.trial
+        model, error = (outcome.model, outcome.error) if is_chosen else (trial.model, trial.error.size)
         is_kept = trial in selection.kept and index <= outcome.trial
         steps.append(Step(name=trial.name, error=_finite(error), parameters=model.size if model else 0, kept=is_kept))
         if model and math.isfinite(error):
@@ -110,7 +114,7 @@ def account_of(selection: Selection, outcome: Outcome) -> dict[str, Any]:
             )
             lowpass = hertz(cutoff, model.sample_time)
             entry = Entry(**vars(model.structure), lowpass=lowpass, caution=inflation, error=error, rung=trial.name)
-            entries.append((not ships, error, entry))
+            entries.append((not is_chosen, error, entry))
     return {
         "selection": [entry for *_, entry in sorted(entries, key=lambda ranked: ranked[:2])],
         "ladder": steps,

@@ -7,7 +7,7 @@ import numpy as np
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.estimation.fit import Recipe
-from lpvff.trainer.estimation.parameters import Knowledge
+from lpvff.trainer.estimation.parameters import PriorKnowledge
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.logs.experiment import Experiment
 from lpvff.trainer.regression.fit import LeastSquaresFit
@@ -39,7 +39,7 @@ class Correction(Candidate):
     def recipe(self, general: Recipe) -> Recipe:
         names, poles = self.structure.names, self.structure.names[self.structure.b]
         fixed = {name: self._constants[name] if name in poles else 0.0 for name in names if name not in _VARIED}
-        return replace(super().recipe(general), knowledge=Knowledge(frozenset(), fixed))
+        return replace(super().recipe(general), knowledge=PriorKnowledge(frozenset(), fixed))
 
     def completed(self, model: AxisModel) -> AxisModel:
         *hidden, last = model.function.layers

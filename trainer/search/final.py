@@ -1,4 +1,4 @@
-"""The last fit, on all the data: as stable as the config demands, and judged again before it ships."""
+"""Fits the chosen model to all the data, makes it as stable as the config demands, and validates it again."""
 
 import math
 from collections.abc import Iterable, Iterator
@@ -23,9 +23,9 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.varpro import tune
 from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.correction import Correction, correction_of
-from lpvff.trainer.search.growth import LOG, possible
+from lpvff.trainer.search.forward_selection import LOG, without_unphysical_terms
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.physical import machine_delay, on_all_rows
+from lpvff.trainer.search.plain_gains import machine_delay, on_all_rows
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.selection import AnyTrial, Selection
 from lpvff.trainer.search.workers import Workers
@@ -83,7 +83,7 @@ class FinalFit:
             rows, residual = deployed_residual(model, experiment, experiment.rho, candidate.cutoff)
             experiments.append(replace(experiment.part(rows), u=residual + force[rows]))
         start = on_all_rows(linear.of(candidate.physics.structure), Blocks(replace(logs, experiments=experiments)))
-        refitted = possible(tune(select(start.adding(rigid_regressors(start.space)))))
+        refitted = without_unphysical_terms(tune(select(start.adding(rigid_regressors(start.space)))))
         return replace(candidate, physics=Physics.of(refitted).forces)
 
     def _flexible_fits(
@@ -136,7 +136,7 @@ class FinalFit:
         return self._first_fit_to_ship((outcome, True) for outcome in self._fits(dataset, self.plan.recipe, None))
 
     def _judged(self, selection: Selection) -> Iterator[tuple[Outcome, bool]]:
-        """Yields the last fits from the best class down, each with whether it still earns the place of its class.
+        """Yields the last fits from the best class down, each with whether it still beats the simpler classes.
 
         A flexible one meets the best linear model after the same last fit, which may have gained much by it too. It
         has passed the full test already, so it must now keep only half of that margin.

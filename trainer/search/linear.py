@@ -1,4 +1,4 @@
-"""The nested models whose weights enter linearly: the physical model, and one more for each effect that joins it."""
+"""The nested models whose weights enter linearly: the plain gains, and one more for each effect that is added."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
@@ -10,10 +10,10 @@ from lpvff.trainer.estimation.monitor import Watch
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.holdout import Blocks
-from lpvff.trainer.search.growth import Growth, finished
-from lpvff.trainer.search.physical import PHYSICAL_GROWTH, on_all_rows
+from lpvff.trainer.search.forward_selection import ForwardSelection, finished
+from lpvff.trainer.search.plain_gains import PLAIN_SELECTION, on_all_rows
 
-PHYSICAL = "physical"
+PLAIN_GAINS = "plain gains"
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,7 +25,7 @@ class LinearModel:
 
     @property
     def name(self) -> str:
-        return PHYSICAL if self.effects == PLAIN else self.effects[-1].name
+        return PLAIN_GAINS if self.effects == PLAIN else self.effects[-1].name
 
     @property
     def tier(self) -> Tier:
@@ -37,7 +37,11 @@ class LinearModel:
         With few, only the held-out moves could tell a good step from a bad one, and so the structure stays.
         `logs` may be longer than those of the blocks. They then settle the weights and the nonlinear parameters.
         """
-        growth = replace(PHYSICAL_GROWTH, watch=watch) if self.effects == PLAIN else Growth(self.effects, watch=watch)
+        growth = (
+            replace(PLAIN_SELECTION, watch=watch)
+            if self.effects == PLAIN
+            else ForwardSelection(self.effects, watch=watch)
+        )
         fit = _with_elements_again(on_all_rows(self.fit, blocks))
         fit = growth(fit) if self.fit.regression.rows.has_many_moves else growth.refit(fit)
         if logs is not blocks.logs:
@@ -52,7 +56,7 @@ def _with_elements_again(fit: LeastSquaresFit) -> LeastSquaresFit:
 def nested_models(latest: LinearModel, effects: Sequence[Effect], watch: Watch) -> Iterator[LinearModel]:
     """Grows a model. For each effect that joins it, yields the last fit before the next one does."""
     first = latest.effects
-    for effect, fit in Growth(effects, watch=watch).steps(latest.fit):
+    for effect, fit in ForwardSelection(effects, watch=watch).steps(latest.fit):
         is_new = effect is not None and effect not in latest.effects
         if is_new and latest.effects != first:
             yield latest

@@ -16,8 +16,8 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.criterion import Criterion
-from lpvff.trainer.search.growth import LOG
-from lpvff.trainer.search.physical import previews_for
+from lpvff.trainer.search.forward_selection import LOG
+from lpvff.trainer.search.plain_gains import previews_for
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.trials import Trial, simplest_of_the_best
 from lpvff.trainer.search.workers import Workers

@@ -1,4 +1,4 @@
-"""What a config asks of training: which models may be shipped, and the recipe to fit a network by."""
+"""What a config asks of training: which models are allowed, and how a network is to be fitted."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -20,13 +20,13 @@ from lpvff.trainer.effects.modes import Modes
 from lpvff.trainer.effects.registry import EFFECTS, PLAIN
 from lpvff.trainer.estimation.fit import Recipe
 from lpvff.trainer.estimation.lowpass import settling
-from lpvff.trainer.estimation.parameters import Knowledge
+from lpvff.trainer.estimation.parameters import PriorKnowledge
 from lpvff.trainer.estimation.weighting import given_weighting, loop_weighting
 from lpvff.trainer.logs.experiment import PIECES, Logs
 from lpvff.trainer.regression.band import Band, find_band
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.space import SearchSpace, survey
+from lpvff.trainer.regression.space import SearchSpace, search_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -125,7 +125,7 @@ class Plan:
     def free_space(self) -> SearchSpace:
         """Returns the search space that the log supports, whatever the config allows."""
         longest = max(map(len, self.excerpt.experiments))
-        return replace(survey(self.logs, self.named, self.band.output, self.chain), longest=longest)
+        return replace(search_space(self.logs, self.named, self.band.output, self.chain), longest=longest)
 
     @cached_property
     def space(self) -> SearchSpace:
@@ -162,7 +162,7 @@ class Plan:
         return Recipe(
             family=settings.coefficients,
             method=training.method,
-            knowledge=Knowledge(frozenset(settings.constant), settings.fixed | without_position),
+            knowledge=PriorKnowledge(frozenset(settings.constant), settings.fixed | without_position),
             max_iterations=training.max_iterations,
             target_cost=training.target_cost,
             noise=(training.noise.ar, training.noise.ma) if training.noise else None,

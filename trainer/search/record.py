@@ -12,7 +12,7 @@ from lpvff.trainer.effects.rigid_body import compacted
 from lpvff.trainer.logs.experiment import Drive
 from lpvff.trainer.logs.layout import Input, Layout, Output
 from lpvff.trainer.regression.fit import LeastSquaresFit
-from lpvff.trainer.search.gains import LINEAR, confounded_gains, gains_of
+from lpvff.trainer.search.gain_values import LINEAR, confounded_gains, gains_of
 from lpvff.trainer.validation.mistakes import validated
 from lpvff.trainer.validation.settings import Number, Positive, Settings
 
@@ -41,8 +41,8 @@ class Step(Settings):
     kept: bool
 
 
-class Physical(Settings):
-    """The physical model, which every other is measured against."""
+class PlainGains(Settings):
+    """The plain gains, which every model is compared with."""
 
     gains: dict[str, tuple[Number, Number]]  # in the log's units, each with its standard error
     delay: Number  # s
@@ -51,7 +51,7 @@ class Physical(Settings):
     confounded: list[str] = Field(default=[])  # the gains that the log cannot tell apart, fitted or not
 
     @classmethod
-    def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "Physical":
+    def of(cls, fit: LeastSquaresFit, error: float | None = None) -> "PlainGains":
         has_free_delay = any(parameter.name == "delay" for parameter in fit.parameters)
         confounded, fit = confounded_gains(fit), compacted(fit) if has_free_delay else fit
         # The running sum of a velocity is the position of half a sample later.
@@ -101,7 +101,7 @@ class Record(Settings):
     settings: dict[str, Any] = Field(default={})  # the model and training sections
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up
     ladder: list[Step] = Field(default=[])  # from simple to complex
-    physical: Physical | None = None
+    physical: PlainGains | None = None
     unused_period: Positive | None = None  # of a ripple that was found, and left out
     loop_known: bool = False  # whether held-out errors are weighted as tracking error
     loop: Loop | None = None

@@ -17,7 +17,7 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.timing import drives_friction, trailing
-from lpvff.trainer.search.physical import most_preview, regression_on
+from lpvff.trainer.search.plain_gains import most_preview, regression_on
 from lpvff.trainer.stability.dynamics import constant_rates
 
 

@@ -1,4 +1,4 @@
-"""The search for one axis: the physical model, the loop over the effects, and then the flexible models."""
+"""The search for one axis: the plain gains, the loop over the effects, and then the flexible models."""
 
 import math
 from collections.abc import Iterator
@@ -21,10 +21,10 @@ from lpvff.trainer.regression.weighting import trusted
 from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.correction import correction_of
 from lpvff.trainer.search.criterion import Criterion
-from lpvff.trainer.search.growth import LOG, finished
+from lpvff.trainer.search.forward_selection import LOG, finished
 from lpvff.trainer.search.linear import LinearModel, nested_models
 from lpvff.trainer.search.network import NetworkSearch
-from lpvff.trainer.search.physical import physical_model, previews_for
+from lpvff.trainer.search.plain_gains import fit_plain_gains, previews_for
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.trials import Trial, simplest_of_the_best
 from lpvff.trainer.search.workers import Workers
@@ -51,16 +51,16 @@ class Selection:
     @cached_property
     def _initial(self) -> LeastSquaresFit:
         """Returns the fit of the plain gains, as far as the config allows them."""
-        self.progress.stage("Fitting the physical model")
-        return physical_model(self.plan.blocks, self.plan.space, self.plan.band.output, holds_out=True)
+        self.progress.stage("Fitting the plain gains")
+        return fit_plain_gains(self.plan.blocks, self.plan.space, self.plan.band.output, holds_out=True)
 
     @cached_property
-    def physical(self) -> LeastSquaresFit:
+    def plain_fit(self) -> LeastSquaresFit:
         """Returns the fit of the plain gains, whatever the config allows. It is the baseline of the verdict."""
         plan, plain = self.plan, replace(self.plan.free_space, named=())
         if vars(plain) == vars(plan.space):
             return self._initial
-        return physical_model(plan.blocks, plain, plan.band.output, holds_out=True)
+        return fit_plain_gains(plan.blocks, plain, plan.band.output, holds_out=True)
 
     def _effects(self, highest: Tier) -> tuple[Effect, ...]:
         return tuple(effect for effect in self.plan.effects if effect.tier <= highest)
@@ -83,7 +83,7 @@ class Selection:
         usable = [np.ones(len(experiment), bool) for experiment in plan.excerpt.experiments]
         for mask in usable:
             mask[:edge] = mask[max(len(mask) - edge - previews_for(space)[-1], 0) :] = False
-        trust, closed_loop = trusted(self._nested[-1].fit).regression.weighting, estimate_closed_loop(self.physical)
+        trust, closed_loop = trusted(self._nested[-1].fit).regression.weighting, estimate_closed_loop(self.plain_fit)
         LOG.info(
             "Errors count as tracking errors." if closed_loop else "The loop is unknown, so slow errors count most."
         )
@@ -182,7 +182,7 @@ class Selection:
             LOG.info("The screening fits gain nothing on the physics, so free orders and their network are not tried.")
             return
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
-        shapes = search.free_orders(physics, offset, [self.physical.structure.delay, fit.structure.delay])
+        shapes = search.free_orders(physics, offset, [self.plain_fit.structure.delay, fit.structure.delay])
         has_inputs = bool(search.input_sets(physics))
         if not (plan.names_function and has_inputs) or self.progress.interrupted:
             yield simplest_of_the_best(shapes, 2 * SETTINGS.standard_errors)

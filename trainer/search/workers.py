@@ -37,7 +37,7 @@ class Workers:
 
     @property
     def chunks(self) -> Mapper:
-        """Spreads the parts of one job over this machine: the chunks of a long log, or the trials of a sketch."""
+        """Spreads the parts of one job over threads: the chunks of a long log, or the trials of a model structure."""
 
         def mapper(function: Callable[[Any], Any], items: Iterable[Any]) -> Iterator[Any]:
             listed = list(items)

@@ -1,4 +1,4 @@
-"""Simulated logs, of the two-mass example of Kon et al. and of the shipped machines, for demos and tests."""
+"""Simulated logs, of the two-mass example of Kon et al. and of the ready-made configs, for demos and tests."""
 
 from dataclasses import astuple, dataclass
 

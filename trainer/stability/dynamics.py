@@ -93,6 +93,9 @@ def constant_rates(model: AxisModel) -> NDArray[np.complex128]:
 
 
 def with_rates(rates: ArrayLike) -> Array:
-    """Returns b_1 and up for poles e^s, as coefficients of plain differences. Such a pole is the root Δ = 1 − e^(−s)."""
+    """Returns b_1 and up for poles e^s, as coefficients of plain differences.
+
+    Such a pole is the root Δ = 1 − e^(−s).
+    """
     coefficients = polynomial.polyfromroots(-np.expm1(-np.array(rates))).real
     return np.asarray(coefficients[1:] / coefficients[0])

@@ -59,7 +59,7 @@ def _leverage(denominator: Denominator) -> Array:
 def _bounded(
     denominator: Denominator, rate: float, centres: Array, halves: Array, factors: Array
 ) -> tuple[Array, Array]:
-    """Returns, for the (cells, corners) of each polytope, a lower bound on the divisor and an upper bound on ‖R A R⁻¹‖."""
+    """Returns a lower bound on the divisor at the (cells, corners), and an upper bound on ‖R A R⁻¹‖."""
     model = denominator.model
     with np.errstate(all="ignore"):
         corners = _corners(enclose(denominator.function, model.inputs, centres, halves).take(model.structure.b))

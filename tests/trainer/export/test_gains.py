@@ -29,7 +29,7 @@ class Slide:
 
 
 def trained(rig):
-    """Without further signals, the physical model is all that there is to find."""
+    """Without further signals, the plain gains are all that there is to find."""
     return train(rig.config(rig.log(1, 8000)) | {"model": {"scheduling": [], "nb": 1}}).model
 
 

@@ -73,5 +73,5 @@ class JointRows:
         return np.asarray(columns - columns @ self._bases @ self._bases.transpose(0, 2, 1))
 
     def beyond_linear(self, forces: Array) -> Array:
-        """Returns each axis' sum of squares of (axes, rows) forces, less what a constant coupling of the axes explains."""
+        """Returns each axis' sum of squares of (axes, rows) forces, less what a constant coupling explains."""
         return np.array([np.sum((x - x @ basis @ basis.T) ** 2) for x, basis in zip(forces, self._linear, strict=True)])

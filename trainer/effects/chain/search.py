@@ -19,7 +19,7 @@ from lpvff.trainer.regression.weighting import variance_inflation
 
 _RIGHT = math.pi / 2
 # Azimuth and twist: parallel to the joint before, either way round, or across it. Tuning finds any other azimuth.
-_STANCES = ((0.0, 0.0), (0.0, 2 * _RIGHT), *((quarter * _RIGHT, _RIGHT) for quarter in range(4)))
+_ORIENTATIONS = ((0.0, 0.0), (0.0, 2 * _RIGHT), *((quarter * _RIGHT, _RIGHT) for quarter in range(4)))
 _RIVALS = 2  # of the best chain so far, which are carried on to the next joint too
 
 
@@ -33,10 +33,10 @@ def _tried(fit: ChainFit) -> _Tried:
     return _Tried(fit.cost + fit.penalty, fit)
 
 
-def _stances(fit: ChainFit, index: int, axis: int) -> Iterator[ChainFit]:
+def _orientations(fit: ChainFit, index: int, axis: int) -> Iterator[ChainFit]:
     """Yields the fit with each orientation of a joint. About the vertical, one azimuth is as good as another."""
     is_upright = not fit.is_across[:index].any()
-    return (fit.with_link(index, axis, angles) for angles in _STANCES[: 3 if is_upright else None])
+    return (fit.with_link(index, axis, angles) for angles in _ORIENTATIONS[: 3 if is_upright else None])
 
 
 def _best(trials: Sequence[_Tried]) -> _Tried:
@@ -51,7 +51,7 @@ def _grown(start: ChainFit, watch: Watch) -> _Tried:
     beam = [_Tried(math.inf, start)]
     for index, axis in enumerate(joints_among(start.rows.strokes, start.turn)[1:], 1):
         if not watch(math.nan):
-            families = [list(map(_tried, _stances(trial.fit, index, axis))) for trial in beam]
+            families = [list(map(_tried, _orientations(trial.fit, index, axis))) for trial in beam]
             first, *others = sorted(families, key=lambda family: _best(family).score)
             beam = [*first, *map(_best, others[:_RIVALS])]
     return _best(beam)
@@ -61,7 +61,7 @@ def _changes(fit: ChainFit, index: int) -> list[ChainFit]:
     """Returns the alternatives for one link: its other orientations, the other sense, and no link, since its axis may
     be a slide.
     """
-    others = [other for other in _stances(fit, index, fit.joints[index]) if (other.guess != fit.guess).any()]
+    others = [other for other in _orientations(fit, index, fit.joints[index]) if (other.guess != fit.guess).any()]
     return [fit, *others, fit.reversed_at(index), *([fit.without_link(index)] if len(fit.joints) > 2 else [])]
 
 

@@ -116,7 +116,7 @@ class Body:
     def factors(self, product: Product) -> tuple[Factor, ...]:
         return *self.shape_factors(product[0]), *(Factor(self.space.motions[j][order]) for j, order in product[1])
 
-    def intricacy(self, element: Element) -> int:
+    def complexity(self, element: Element) -> int:
         """Returns the complexity of an element, as the number of choices that name it.
 
         In a chain, inertia depends only on the outer joints.
@@ -124,7 +124,8 @@ class Body:
         (wave, _, powers), pair = element
         read = [axis for axis in range(self.axes) if wave[axis] or axis in powers]
         is_of_a_chain = not (pair and read) or pair[0] < read[0]
-        return sum(map(abs, wave)) + sum(1 + (variable in self.joints) for variable in powers) + 2 * (not is_of_a_chain)
+        of_powers = sum(2 if variable in self.joints else 1 for variable in powers)
+        return sum(map(abs, wave)) + of_powers + (0 if is_of_a_chain else 2)
 
     def _shapes(self, wave: Sequence[int], powers: Sequence[int] = ()) -> Iterator[Shape]:
         sign = next((1 if multiple > 0 else -1 for multiple in wave if multiple), 0)
@@ -153,6 +154,8 @@ class Body:
         """Yields the element with other velocities, and with one more joint or power in its shape."""
         (wave, _, powers), pair = element
         yield from self._with_any_pair(self._shapes(wave, powers))
-        steps = [[m + way * (axis == joint) for axis, m in enumerate(wave)] for joint in self.joints for way in (1, -1)]
+        steps = [
+            [m + way if axis == joint else m for axis, m in enumerate(wave)] for joint in self.joints for way in (1, -1)
+        ]
         changes = [(step, powers) for step in steps] + [(list(wave), (*powers, more)) for more in self.variables]
         yield from (Element(shape, pair) for change in changes for shape in self._shapes(*change))

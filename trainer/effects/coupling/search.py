@@ -1,4 +1,4 @@
-"""Finds the elements that a log bears out. Thousands are tried, so it works on a few rows for each move."""
+"""Finds the elements that a log supports. Thousands are tried, so it works on a few rows for each move."""
 
 import math
 from collections.abc import Sequence
@@ -26,7 +26,7 @@ Column = Element | Regressor
 
 def penalties(body: Body, columns: Sequence[Column]) -> Array:
     """Returns what each column must gain. An element pays more for each choice that it takes to name it."""
-    choices = [body.intricacy(column) if isinstance(column, Element) else 0 for column in columns]
+    choices = [body.complexity(column) if isinstance(column, Element) else 0 for column in columns]
     return np.array([SETTINGS.term_penalty + SETTINGS.weight_penalty * count for count in choices])
 
 

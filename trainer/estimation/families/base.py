@@ -11,7 +11,10 @@ from lpvff.trainer.validation.settings import Settings
 class Family(Settings):
     @abstractmethod
     def template(self, features: int, outputs: int, random: np.random.Generator) -> CoefficientFunction:
-        """Returns a function to start from. Its last layer is zero, so that training starts at constant coefficients."""
+        """Returns a function to start from.
+
+        Its last layer is zero, so that training starts at constant coefficients.
+        """
 
     @abstractmethod
     def screening(self) -> "Family":

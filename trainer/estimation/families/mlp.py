@@ -30,7 +30,10 @@ def _first_layer(features: int, width: int, random: np.random.Generator) -> Arra
 
 
 def _centred(layers: list[Array], activation: str, random: np.random.Generator) -> Array:
-    """Returns the last layer, shifted so that each neuron is active over most of the range. A dead one never recovers."""
+    """Returns the last layer, shifted so that each neuron is active over most of the range.
+
+    A dead one never recovers.
+    """
     sums = PackedFunction(layers, activation)(random.uniform(-1, 1, (200, len(layers[0]) - 1)))
     layer = layers[-1].copy()
     layer[-1] -= np.percentile(sums, 30, axis=0)

@@ -37,7 +37,10 @@ def _checks() -> Iterator[Callable[[Recording], Checked]]:
 
 
 def _in_step(axes: Sequence[Recording]) -> list[Recording]:
-    """Returns the axes with the same pieces: what is cut out of one is cut out of all. Each sees the others as mended."""
+    """Returns the axes with the same pieces: what is cut out of one is cut out of all.
+
+    Each sees the others as mended.
+    """
     if len(axes) == 1:
         return list(axes)
     ends = ([0, *(end for piece in axis.pieces for end in (piece.start, piece.stop)), len(axis.t)] for axis in axes)

@@ -98,7 +98,7 @@ class Balance:
         log, velocity = self.log, self.velocity
         y = self.sampled(log.y)
         loads = np.vander((y - y.mean()) / log.stroke, 4, increasing=True)
-        gravity = np.column_stack([np.cos(y), np.sin(y)])[:, : 2 * (log.stroke > np.pi)]  # if y is an angle
+        gravity = np.column_stack([np.cos(y), np.sin(y)]) if log.stroke > np.pi else np.empty((len(y), 0))
         direction = np.tanh(velocity / (_STILL * np.abs(velocity).max() or 1))
         higher = [self.sampled(log.y, order) for order in (2, 3, 4)]
         rho = self.sampled(log.rho)
@@ -118,11 +118,12 @@ class Balance:
         moving = np.column_stack([acceleration, np.tanh(velocity / (_STILL * np.abs(velocity).max() or 1))])
         size = np.maximum(np.linalg.norm(own, axis=0), 1e-300)
         moving -= own / size @ np.linalg.lstsq(own / size, moving, rcond=1e-6)[0]
-        angles = np.column_stack([y + position, y - position])[:, : 2 * (1 < np.ptp(position) < 4 * np.pi)]
+        is_angle = 1 < np.ptp(position) < 4 * np.pi
+        angles = np.column_stack([y + position, y - position]) if is_angle else np.empty((len(y), 0))
         return np.column_stack([moving, np.cos(angles), np.sin(angles)])
 
     @cached_property
-    def is_telling(self) -> bool:
+    def is_informative(self) -> bool:
         """Returns whether the log has enough moves, both ways, to tell the terms apart."""
         if len(self.rows) < 2 or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
             return False

@@ -79,7 +79,10 @@ def _as_break(powers: Array, y: Array, used: NDArray[np.bool_], inside: range) -
 
 
 def _lasts(powers: Array, y: Array, used: NDArray[np.bool_], row: int, size: float) -> bool:
-    """Returns whether the samples further out show the jump too. They do not if a sensor only catches up after a stall."""
+    """Returns whether the samples further out show the jump too.
+
+    They do not if a sensor only catches up after a stall.
+    """
     since = np.arange(len(y)) - row + 0.5
     far = used & (np.abs(since) > _SIDE / 2)
     if min(np.count_nonzero(far & (since * side > 0)) for side in (1, -1)) < 3:
@@ -152,7 +155,9 @@ def _jump_faults(log: Recording, jumps: list[_Jump]) -> list[Fault]:
         if alike := [jump for jump in jumps if jump.is_new_zero == is_new_zero]:
             spans = log.spans((jump.row, jump.row + 1) for jump in alike)
             size = max(abs(jump.size) for jump in alike) / abs(log.layout.output.gain)
-            finding = f"{log.output} jumps by {'up to ' * (len(alike) > 1)}{size:.4g} in one sample, {places(spans)}."
+            finding = (
+                f"{log.output} jumps by {'up to ' if len(alike) > 1 else ''}{size:.4g} in one sample, {places(spans)}."
+            )
             faults.append(Fault("jump", spans, finding, mending, remedy))
     return faults
 
@@ -178,6 +183,6 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
     if not (glitches or jumps):
         return log, []
     for jump in jumps:
-        y[jump.row :] -= jump.size * jump.is_new_zero
+        y[jump.row :] -= jump.size if jump.is_new_zero else 0.0
     faults = [*_jump_faults(log, jumps), *_glitch_faults(log, glitches)]
     return replace(log, y=y).without((jump.row, jump.row) for jump in jumps if not jump.is_new_zero), faults

@@ -26,7 +26,7 @@ def _updates(y: Array) -> NDArray[np.intp]:
 
 
 def _brisk_waits(y: Array, least: float) -> NDArray[np.intp]:
-    """Returns the samples from one update to the next, wherever several updates in a row are long steps the same way."""
+    """Returns the samples between updates, wherever several updates in a row are long steps the same way."""
     updates = _updates(y)
     if len(updates) < 2:
         return updates[:0]

@@ -37,9 +37,12 @@ def _misfits(balance: Balance, levels: Array, law: Callable[[Array, float], Arra
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
-    """Looks for a limit in the drive. The motion then fits a u that is cut at some level far better than the logged u."""
+    """Looks for a limit in the drive.
+
+    The motion then fits a u that is cut at some level far better than the logged u.
+    """
     log, balance = balance.log, balance.with_others
-    if not balance.is_telling:
+    if not balance.is_informative:
         return log, []
     sizes = np.abs(log.joined(log.u))
     levels = sizes.max() * _COARSE ** np.arange(60)

@@ -103,5 +103,6 @@ def runs(mask: NDArray[np.bool_]) -> list[tuple[int, int]]:
 
 def places(spans: Sequence[tuple[float, float]]) -> str:
     named = [f"at {seconds(a)}" if a == b else f"from {seconds(a)} to {seconds(b)}" for a, b in spans[:_PLACES_NAMED]]
-    named += [f"in {len(spans) - _PLACES_NAMED} more place(s)"] * (len(spans) > _PLACES_NAMED)
+    if len(spans) > _PLACES_NAMED:
+        named.append(f"in {len(spans) - _PLACES_NAMED} more place(s)")
     return " and ".join(filter(None, (", ".join(named[:-1]), named[-1])))

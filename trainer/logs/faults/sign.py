@@ -14,7 +14,7 @@ _CLEAR = 2.0  # times the misfit of the balance, and times what speaks for the o
 
 def _is_active(balance: Balance) -> bool:
     """Returns whether inertia and friction come out negative, as no passive machine has them."""
-    if not balance.is_telling:
+    if not balance.is_informative:
         return False
     weights, misfit = balance.fitter()(balance.u)
     if misfit > balance.u[~balance.is_still].std() / _CLEAR:

@@ -85,7 +85,7 @@ def _is_continuous(u: Array, log: Recording) -> bool:
 
 def _fits_better(u: Array, balance: Balance) -> bool:
     """Returns whether a reading fits the motion far better. Each is held against its own size, which it may shrink."""
-    if not balance.is_telling:
+    if not balance.is_informative:
         return False
     fit, rows = balance.fitter(), balance.sampled(u)
     return bool(_CLEAR * fit(rows)[1] * balance.u.std() < fit(balance.u)[1] * rows.std())
@@ -103,7 +103,7 @@ def _unsigned(balance: Balance) -> tuple[Recording, list[Fault]]:
 
 
 def _absolute(balance: Balance) -> list[Fault]:
-    if not balance.is_telling:
+    if not balance.is_informative:
         return []
     log, (signs, misfit) = balance.log, _with_best_signs(balance)
     spans = log.spans(runs(log.masked(signs) * np.sign(log.joined(signs).sum() + 0.5) < 0))

@@ -18,7 +18,7 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     At rest, a free axis has a u that differs from the load by no more than friction can hold.
     """
     log = balance.log
-    if not balance.is_telling:
+    if not balance.is_informative:
         return log, []
     weights, misfit = balance.fitter()(balance.u)
     push = np.abs(balance.u - balance.columns[:, MOVING.stop :] @ weights[MOVING.stop :])

@@ -112,7 +112,7 @@ class _Segment:
         if np.isnan(x).all():
             x = first + lead_step * np.arange(len(x))
         end = np.delete(np.arange(len(x)), self.blanks[column]).max(initial=-1) + 1
-        return values[:end], x[:end] + late + (start - first) * (step != _UNTIMED)
+        return values[:end], x[:end] + late + (0.0 if step == _UNTIMED else start - first)
 
 
 def _unescaped(name: str) -> str:
@@ -193,7 +193,8 @@ def table_of(file: TextFile) -> Table | None:
         dimension, unit = first.tag("X_Dimension", index), first.tag("Y_Unit_Label", index)
         # Without a waveform, X may count samples or hold the seconds at which each row was written.
         is_timed = first.number("Delta_X", first.longest, _UNTIMED) != _UNTIMED
-        x_unit = first.tag("X_Unit_Label", index) or (dimension if dimension not in ("", "Time") else "s" * is_timed)
+        implied = dimension if dimension not in ("", "Time") else "s" if is_timed else ""
+        x_unit = first.tag("X_Unit_Label", index) or implied
         clock = catalogue.add_clock(name, x_unit, partial(_joined, own, key, True))
         label, aliases = f"{name}:{twins + 1}" if twins else name, (re.split("[./]", name)[-1], f"column{index + 1}")
         column = Column(label, unit, aliases) if unit else Column.labelled(label, aliases=aliases)

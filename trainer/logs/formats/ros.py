@@ -41,7 +41,10 @@ def _unpacked(stream: Any, compression: str) -> Iterator[int]:
 
 
 def _chunk_sizes(path: Path) -> Iterator[int]:
-    """Yields the sizes that the chunks of an MCAP file really unpack to. The sizes that they state cannot be trusted."""
+    """Yields the sizes that the chunks of an MCAP file really unpack to.
+
+    The sizes that they state cannot be trusted.
+    """
     size = path.stat().st_size
     with path.open("rb") as stream:
         if stream.read(len(_MCAP_MAGIC)) != _MCAP_MAGIC:

@@ -77,7 +77,7 @@ class _Header:
             for _, (name, symbol, unit) in zip(range(size), channels, strict=False):
                 place, unit = f"column{len(columns) + 1}", re.sub(r" ?\(.*\)$", "", unit)
                 name = name or symbol or place
-                columns.append(Column(name, unit, (re.split("[./]", name)[-1], place, *[symbol] * bool(symbol)), clock))
+                columns.append(Column(name, unit, (re.split("[./]", name)[-1], place, symbol or place), clock))
         return columns
 
 

@@ -1,4 +1,4 @@
-"""The physical model: the gains that a drive offers. The search starts from it, and every model is compared with it."""
+"""Fits the plain gains, which a drive offers. The search starts from them, and compares every model with them."""
 
 import math
 from dataclasses import replace
@@ -16,11 +16,11 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.weighting import reweighted, trusted
-from lpvff.trainer.search.growth import Growth
+from lpvff.trainer.search.forward_selection import ForwardSelection
 
 _PREVIEWS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)  # half an octave apart
 
-PHYSICAL_GROWTH = Growth(PLAIN, trusted)
+PLAIN_SELECTION = ForwardSelection(PLAIN, trusted)
 
 
 def previews_for(space: SearchSpace) -> list[int]:
@@ -61,10 +61,10 @@ def initial_model(blocks: Blocks, space: SearchSpace, cutoff: float | None, hold
     )
 
 
-def physical_model(
+def fit_plain_gains(
     blocks: Blocks, space: SearchSpace, cutoff: float | None, holds_out: bool = False
 ) -> LeastSquaresFit:
-    return PHYSICAL_GROWTH(initial_model(blocks, space, cutoff, holds_out))
+    return PLAIN_SELECTION(initial_model(blocks, space, cutoff, holds_out))
 
 
 def machine_delay(fit: LeastSquaresFit) -> float | None:

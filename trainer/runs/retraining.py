@@ -50,7 +50,7 @@ def plan_for(model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chai
     return Plan(config, lowpass, config.model, logs, chain, not is_linear)
 
 
-def relearned(
+def retrained(
     model: AxisModel, logs: Logs, cutoff: float | Literal["auto"], chain: Chain | None, workers: Workers
 ) -> AxisModel:
     """Trains the axis again from the start, and returns the new model."""

@@ -21,7 +21,7 @@ from lpvff.trainer.analysis.doubts import (
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.analysis.wording import number, quantity, span
 from lpvff.trainer.search.account import least_gain_of
-from lpvff.trainer.search.record import Physical, Record, Units
+from lpvff.trainer.search.record import PlainGains, Record, Units
 
 Line = tuple[str, str]  # a label, and its text
 
@@ -44,7 +44,7 @@ def _first_sentence(text: str) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Assessment:
     """A model, and its fit on the logs that `where` names."""
 
     model: AxisModel
@@ -56,8 +56,8 @@ class Standing:
         return Record.of(self.model)
 
     @property
-    def physical(self) -> Physical:
-        return self.fit.physical_model
+    def physical(self) -> PlainGains:
+        return self.fit.plain_gains
 
     @property
     def least_gain(self) -> float:
@@ -72,7 +72,7 @@ class Standing:
 
     @property
     def _measured(self) -> tuple[str, Tone] | None:
-        """Returns the comparison on these logs, unless they trained a model that has a held-out error to show instead."""
+        """Returns the comparison on these logs, unless they trained a model that has a held-out error instead."""
         if self.where == "training" and self.record.selection:
             return None
         return against_plain_gains(self.fit.rms, self.fit.physical.rms, f"error in u on the {self.where} data")

@@ -1,4 +1,4 @@
-"""What the runs of one axis teach together, as logs to train on."""
+"""Combines the runs of one axis into logs to train on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -14,9 +14,9 @@ from lpvff.trainer.regression.closed_loop import estimate_closed_loop, tracking_
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.rows import Weighting
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.space import survey
-from lpvff.trainer.runs.evidence import Evidence, band_of, cutoff_of, step_after, tracking_error
-from lpvff.trainer.search.physical import initial_model
+from lpvff.trainer.regression.space import search_space
+from lpvff.trainer.runs.logged_runs import LoggedRun, band_of, cutoff_of, step_after, tracking_error
+from lpvff.trainer.search.plain_gains import initial_model
 
 _TRUSTED = 2.0  # times the least tracking error of all runs
 
@@ -25,21 +25,23 @@ def _sensitivity(model: AxisModel, runs: Sequence[Logs]) -> Weighting:
     """Returns the gain from an error in u to a tracking error, from the latest run that shows the feedback."""
     cutoff = cutoff_of(model)
     for run in (run.excerpt(SETTINGS.most_samples) for run in reversed(runs)):
-        rigid = initial_model(Blocks(run), survey(run, (), cutoff), cutoff)
-        applied = rigid.motion.joined(Evidence(model, experiment).own for experiment in rigid.motion.experiments)
+        rigid = initial_model(Blocks(run), search_space(run, (), cutoff), cutoff)
+        applied = rigid.motion.joined(
+            LoggedRun(model, experiment).model_input for experiment in rigid.motion.experiments
+        )
         if closed_loop := estimate_closed_loop(rigid, applied):
             return closed_loop
     return tracking_weighting(None, cutoff)
 
 
-def _weights(evidence: Sequence[Evidence]) -> list[float]:
+def _weights(logged: Sequence[LoggedRun]) -> list[float]:
     """Returns a weight for each experiment, which is inverse to its feedforward error, since that holds its noise."""
-    sizes = [float(lowpass(each.missing, band_of(each.model), "even").std()) or 1e-300 for each in evidence]
+    sizes = [float(lowpass(each.feedforward_error, band_of(each.model), "even").std()) or 1e-300 for each in logged]
     return [min(sizes) / size for size in sizes]
 
 
 @dataclass(frozen=True, eq=False)
-class Lesson:
+class LearningData:
     """The runs of one axis, as data to learn from.
 
     The feedforward error holds only to first order in the tracking error. So a run with over twice the least error only
@@ -47,25 +49,25 @@ class Lesson:
     wrong friction.
     """
 
-    trusted: Sequence[Evidence]
-    missing: Sequence[Array]  # in each of those
-    doubted: Sequence[Evidence]
+    trusted: Sequence[LoggedRun]
+    feedforward_error: Sequence[Array]  # in each of those
+    regularising: Sequence[LoggedRun]
     runs: int  # that are trusted
     sensitivity: Weighting  # from a missing input to tracking error
     drive: Drive
 
     @classmethod
-    def of(cls, model: AxisModel, runs: Sequence[Logs]) -> "Lesson":
+    def of(cls, model: AxisModel, runs: Sequence[Logs]) -> "LearningData":
         """Returns the learning data of the runs, with `model` as the inverse plant."""
-        of_runs = [[Evidence(model, experiment) for experiment in run.experiments] for run in runs]
+        of_runs = [[LoggedRun(model, experiment) for experiment in run.experiments] for run in runs]
         errors = np.array([tracking_error(run) for run in runs])
         is_trusted = errors <= _TRUSTED * errors.min()
-        trusted, doubted = (
+        trusted, regularising = (
             [each for index in np.flatnonzero(chosen) for each in of_runs[index]]
             for chosen in (is_trusted, ~is_trusted)
         )
-        missing = [each.missing for each in trusted]
-        return cls(trusted, missing, doubted, int(is_trusted.sum()), _sensitivity(model, runs), runs[-1].drive)
+        missing = [each.feedforward_error for each in trusted]
+        return cls(trusted, missing, regularising, int(is_trusted.sum()), _sensitivity(model, runs), runs[-1].drive)
 
     @property
     def model(self) -> AxisModel:
@@ -76,9 +78,9 @@ class Lesson:
         return step_after(self.runs)
 
     @property
-    def stride(self) -> list[Array]:
+    def update(self) -> list[Array]:
         """Returns the step size times each trusted experiment's feedforward error."""
-        return [self.step * x for x in self.missing]
+        return [self.step * x for x in self.feedforward_error]
 
     @cached_property
     def weights(self) -> list[float]:
@@ -87,43 +89,47 @@ class Lesson:
     @property
     def trusted_share(self) -> float:
         """Returns the share of all samples that lie in trusted runs."""
-        trusted, doubted = (sum(len(each.experiment) for each in part) for part in (self.trusted, self.doubted))
-        return trusted / (trusted + doubted)
+        trusted, regularising = (
+            sum(len(each.experiment) for each in part) for part in (self.trusted, self.regularising)
+        )
+        return trusted / (trusted + regularising)
 
     @property
-    def averaged(self) -> "Lesson":
+    def averaged(self) -> "LearningData":
         """Returns the weighted mean of runs of one trajectory, as a single run."""
         last, weights = self.trusted[-1], np.square(self.weights)
-        needed = np.average([each.own + each.missing for each in self.trusted], axis=0, weights=weights)
-        return replace(self, trusted=[last], missing=[needed - last.own], doubted=[])
+        needed = np.average(
+            [each.model_input + each.feedforward_error for each in self.trusted], axis=0, weights=weights
+        )
+        return replace(self, trusted=[last], feedforward_error=[needed - last.model_input], regularising=[])
 
     def changes(self, model: AxisModel) -> list[Array]:
         """Returns what another model adds to u in each trusted experiment."""
-        return [each.steadied(each.input_for(model) - each.own) for each in self.trusted]
+        return [each.with_flat_ends(each.input_for(model) - each.model_input) for each in self.trusted]
 
     def _logs(self, experiments: Sequence[Experiment], weights: Sequence[float]) -> Logs:
         weighted = [replace(experiment, weight=weight) for experiment, weight in zip(experiments, weights, strict=True)]
         return Logs(weighted, self.model.sample_time, drive=self.drive)
 
-    def logs(self, added: Sequence[Array], doubted_weight: float = 0.0) -> Logs:
+    def logs(self, added: Sequence[Array], regularisation: float = 0.0) -> Logs:
         """Returns logs with the references in place of the outputs, and `added` on top of the model's u in the trusted
         runs.
 
         No disturbance reaches a reference. Regressors of it are thus their own instrumental variables, and the feedback
         does not bias a fit to them as it biases one to y (Boeren and Oomen, 2013).
         """
-        doubted = [each.planned(0.0) for each in self.doubted if doubted_weight]
+        regularising = [each.planned(0.0) for each in self.regularising if regularisation]
         trusted = [each.planned(x) for each, x in zip(self.trusted, added, strict=True)]
         return replace(
-            self._logs([*trusted, *doubted], [*self.weights, *[doubted_weight] * len(doubted)]), is_exact=True
+            self._logs([*trusted, *regularising], [*self.weights, *[regularisation] * len(regularising)]), is_exact=True
         )
 
     @property
-    def a_step_on(self) -> Logs:
+    def after_one_step(self) -> Logs:
         """Returns logs in which all runs count alike, and whose u takes one step on average."""
-        return self.logs([x / self.trusted_share for x in self.stride], 1.0)
+        return self.logs([x / self.trusted_share for x in self.update], 1.0)
 
     @property
     def measured(self) -> Logs:
-        evidence = [*self.trusted, *self.doubted]
-        return self._logs([each.experiment for each in evidence], _weights(evidence))
+        logged = [*self.trusted, *self.regularising]
+        return self._logs([each.experiment for each in logged], _weights(logged))

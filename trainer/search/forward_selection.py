@@ -1,4 +1,4 @@
-"""The loop over the effects: it adds to a model structure, one step at a time, whatever the log bears out."""
+"""Forward selection: adds to a model structure, one step at a time, the effects that the log supports."""
 
 import logging
 import math
@@ -20,9 +20,9 @@ LOG = logging.getLogger("lpvff.search")
 Proposals = list[tuple[float, LeastSquaresFit]]  # each with the gain in score that it promises
 
 
-def possible(fit: LeastSquaresFit) -> LeastSquaresFit:
+def without_unphysical_terms(fit: LeastSquaresFit) -> LeastSquaresFit:
     """Returns the fit without the terms whose weights no machine can have, and tuned again if there were any."""
-    while wrong := [regressor for effect in EFFECTS for regressor in effect.impossible(fit)]:
+    while wrong := [regressor for effect in EFFECTS for regressor in effect.unphysical_terms(fit)]:
         if len(set(wrong)) == len(fit.regressors):
             break
         LOG.info("Dropped %s, since no machine can have such a weight.", describe(wrong))
@@ -51,7 +51,7 @@ def _objection(trial: LeastSquaresFit, fit: LeastSquaresFit) -> str | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Growth:
+class ForwardSelection:
     """Forward selection over `effects`. `weigh` sets how much each frequency counts, anew before each pass."""
 
     effects: Sequence[Effect]
@@ -60,7 +60,7 @@ class Growth:
 
     def refit(self, fit: LeastSquaresFit) -> LeastSquaresFit:
         """Returns the fit weighted anew and tuned, without the terms that are no longer significant."""
-        return possible(select(tune(with_initial_states(self.weigh(fit)))))
+        return without_unphysical_terms(select(tune(with_initial_states(self.weigh(fit)))))
 
     @staticmethod
     def _proposals(effect: Effect, fit: LeastSquaresFit) -> Proposals:
@@ -79,7 +79,7 @@ class Growth:
         for start in map(with_initial_states, starts):
             goal = fit.score - start.penalty + SETTINGS.term_penalty  # a term may yet drop out
             if (trial := tune(start, goal=goal)).cost < goal:
-                trials.append(possible(select(trial, effect.regressors(trial))))
+                trials.append(without_unphysical_terms(select(trial, effect.regressors(trial))))
         for trial in sorted(trials, key=lambda trial: trial.score):
             gain = fit.score - trial.score
             if not (objection := _objection(trial, fit)):
@@ -97,9 +97,9 @@ class Growth:
         have stood in for that step.
         """
         fit, least = start, 1.0
-        offers = [(proposals, effect) for effect in self.effects if (proposals := self._proposals(effect, start))]
-        offers.sort(key=lambda offer: -offer[0][0][0])
-        for proposals, effect in offers:
+        ranked = [(proposals, effect) for effect in self.effects if (proposals := self._proposals(effect, start))]
+        ranked.sort(key=lambda pair: -pair[0][0][0])
+        for proposals, effect in ranked:
             if proposals[0][0] < least:
                 break
             fresh = proposals if fit is start else self._proposals(effect, fit)
@@ -107,7 +107,7 @@ class Growth:
                 least = max(least, SETTINGS.rival_share * (fit.score - trial.score))
                 yield effect, (fit := trial)
         # The score test looks one step of tuning ahead. Before the search ends, the other proposals are tuned too.
-        for proposals, effect in offers if fit is start else ():
+        for proposals, effect in ranked if fit is start else ():
             rest = [each for rank, (promise, each) in enumerate(proposals) if rank >= SETTINGS.trials or promise <= 1]
             if trial := self._step(effect, fit, rest):
                 yield effect, trial

@@ -1,7 +1,7 @@
-"""What a run under feedback shows of the input that its reference needed.
+"""Reads runs under feedback, and finds the feedforward error in each: the needed input, less the model's.
 
-That is the logged u, plus the inverse plant times the tracking error. The feedback's share is in u already, so no model
-of it is needed, and it does not matter which feedforward the run had.
+The needed input is the logged u, plus the inverse plant times the tracking error. The feedback's share is in u
+already, so no model of it is needed, and it does not matter which feedforward the run had.
 """
 
 import math
@@ -31,7 +31,7 @@ from lpvff.trainer.search.record import Forecast, Record, Units, drive_of
 from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
-FAR_OFF = math.sqrt(2)  # times the least that it can be: from there an error is more misfit than noise
+MOSTLY_MODEL_ERROR = math.sqrt(2)  # times the least that it can be: from there an error is more misfit than noise
 _LEAST_DAMPING = 0.25  # of the poles of the inverse plant: a peak of 2
 _FORGOTTEN = 8  # widths of travel, which leave 2 % of a rounded friction state
 _MISLEADING = ("sign", "limit", "absolute value", "latency")  # faults that make a run teach the wrong input
@@ -114,7 +114,10 @@ def cutoff_of(model: AxisModel) -> float:
 
 
 def band_of(model: AxisModel) -> float:
-    """Returns half of that low-pass. Above it, the model is too uncertain to compare models or to learn a free signal."""
+    """Returns half of that low-pass.
+
+    Above it, the model is too uncertain to compare models or to learn a free signal.
+    """
     return cutoff_of(model) / 2
 
 
@@ -135,7 +138,7 @@ def _damped(model: AxisModel) -> AxisModel:
 
 
 @dataclass(frozen=True, eq=False)
-class Evidence:
+class LoggedRun:
     """One experiment under feedback, and the feedforward error that it shows for the model of one axis."""
 
     model: AxisModel
@@ -152,7 +155,7 @@ class Evidence:
         return u
 
     @cached_property
-    def own(self) -> Array:
+    def model_input(self) -> Array:
         """Returns the model's (N,) u for the logged references."""
         return self.input_for(self.model)
 
@@ -166,20 +169,20 @@ class Evidence:
         return slice(edge, -edge)
 
     @property
-    def forgetting(self) -> int:
+    def settling_samples(self) -> int:
         """Returns the samples until the friction states no longer depend on where they started, which no log shows."""
         width = max([0.0, *(signal.hysteresis or 0.0 for signal in self.model.signals)])
         travel = np.cumsum(np.abs(np.diff(self.experiment.as_planned().y)))
         return min(int(np.searchsorted(travel, _FORGOTTEN * width)), len(self.experiment) // 4)
 
-    def steadied(self, x: Array) -> Array:
+    def with_flat_ends(self, x: Array) -> Array:
         """Returns the signal with each end held at its median, which the step's spikes there do not move."""
         edge = self.inner.start
         return np.pad(x[self.inner], edge, constant_values=(np.median(x[:edge]), np.median(x[-edge:])))
 
     def planned(self, added: Array | float) -> Experiment:
         """Returns an experiment with the references in place of the outputs, and `added` on top of the model's u."""
-        return replace(self.experiment.as_planned(), u=self.own + added).part(self.inner)
+        return replace(self.experiment.as_planned(), u=self.model_input + added).part(self.inner)
 
     @cached_property
     def errors(self) -> Array:
@@ -187,15 +190,19 @@ class Evidence:
         return np.asarray(self.experiment.as_planned().outputs - self.experiment.outputs)
 
     @cached_property
-    def missing(self) -> Array:
+    def feedforward_error(self) -> Array:
         """Returns the (N,) input that was needed, less the model's. Disturbances are in it too.
 
         The inverse plant is the model. Its friction takes out what disturbances do to the real one on average, and is
-        left out only if it follows the noise in y so much that this would be most of what is missing.
+        left out only if it follows the noise in y so much that this would be most of the result.
         """
         model, r, band = _damped(self.model), self.experiment.as_planned().outputs, band_of(self.model)
         smooth = [term for term in model.terms if not term.is_friction]
-        y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.own
+        y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.model_input
         shifts = [self.input_for(m) - self.input_for(m, y) for m in (replace(model, terms=tuple(smooth)), model)]
-        plain, whole = (self.steadied(feedback + shift) for shift in shifts)
-        return plain if lowpass(whole, band, "even").std() > FAR_OFF * lowpass(plain, band, "even").std() else whole
+        plain, whole = (self.with_flat_ends(feedback + shift) for shift in shifts)
+        return (
+            plain
+            if lowpass(whole, band, "even").std() > MOSTLY_MODEL_ERROR * lowpass(plain, band, "even").std()
+            else whole
+        )
