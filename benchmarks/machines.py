@@ -40,6 +40,7 @@ class Case:
     config: Callable[[int], dict[str, Any]]
     score: Callable[[Controller, int], Sequence[float]]
     is_real: bool = False  # a real machine has one log, and its score is an error, so lower is better
+    tracking_errors: Callable[[Controller], list[float]] | None = None  # RMS, on each task with disturbances
 
 
 def _own_error(name: str, feedforward: Any) -> float:
@@ -62,6 +63,11 @@ def _own_config(name: str, seed: int) -> dict[str, Any]:
 
 def _own_gain(name: str, controller: Controller, seed: int) -> list[float]:
     return [_own_expert_error(name) / _own_error(name, controller)]
+
+
+def _own_tracking(name: str, controller: Controller) -> list[float]:
+    runs = (_OWN[name].loop(task, 8000, noisy=True).run(controller) for task in _TASKS)
+    return [float(np.sqrt(np.mean(run.error[SETTLING:-50] ** 2))) for run in runs]
 
 
 def _zoo_cases() -> Iterator[Case]:
@@ -122,6 +128,15 @@ def _outside_gain(group: str, name: str, controller: Controller, seed: int) -> l
     return [float(np.exp(np.log(gains).mean()))]
 
 
+def _outside_tracking(machine: Any, controller: Controller) -> list[float]:
+    errors = []
+    for task in _TASKS:
+        r, rho = machine.task(task)
+        y = machine.run(controller.run(r, rho if controller.model.columns else None), r, rho, task)[1]
+        errors.append(float(np.sqrt(np.mean((r - y)[machine.lead : -200] ** 2))))
+    return errors
+
+
 def _real_cases() -> Iterator[Case]:
     if not shared_data.EMPS_LOG.exists():
         return
@@ -139,12 +154,24 @@ def _real_cases() -> Iterator[Case]:
 def all_cases() -> list[Case]:
     """Returns every machine and real log that is at hand."""
     own = [
-        Case(group, name, partial(_own_config, name), partial(_own_gain, name))
+        Case(
+            group,
+            name,
+            partial(_own_config, name),
+            partial(_own_gain, name),
+            tracking_errors=None if group == "coupled" else partial(_own_tracking, name),
+        )
         for group, rigs in (("own", RIGS), ("varying", VARYING_RIGS), ("driven", DRIVE_RIGS), ("coupled", COUPLED_RIGS))
         for name in rigs
     ]
     outside = [
-        Case(group, name, partial(_outside_config, machine), partial(_outside_gain, group, name))
+        Case(
+            group,
+            name,
+            partial(_outside_config, machine),
+            partial(_outside_gain, group, name),
+            tracking_errors=None if group == "pairs" else partial(_outside_tracking, machine),
+        )
         for group, machines in _outside_machines().items()
         for name, machine in machines.items()
     ]

@@ -99,7 +99,7 @@ def _section(study: Study, prefix: str) -> dict[str, object]:
         "model": model,
         "learned_name": learned_name(model),
         "judged_on": study.judged_on,
-        "standing": study.assessment,
+        "assessment": study.assessment,
         "coupling": coupling_of(study.whole),
         "constants": [(name, value) for name, value in constants if value],
         "changes": _changes(study),

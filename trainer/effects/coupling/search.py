@@ -116,11 +116,11 @@ def search(
 ) -> Found:
     """Selects in rounds until the choice repeats. Each round adds the neighbours of what the last one chose."""
     base, chosen, tried = rows.table(body, fixed), list(start), set[frozenset[Column]]()
-    standing, count, squares = [*candidates, *body.seeds()], 0.0, math.inf
+    always, count, squares = [*candidates, *body.seeds()], 0.0, math.inf
     while frozenset(chosen) not in tried and len(tried) < SETTINGS.passes:
         tried.add(frozenset(chosen))
         near = [other for column in chosen if isinstance(column, Element) for other in body.neighbours(column)]
-        pool = [c for c in dict.fromkeys([*chosen, *standing, *near]) if isinstance(c, Regressor) or body.force(c)]
+        pool = [c for c in dict.fromkeys([*chosen, *always, *near]) if isinstance(c, Regressor) or body.force(c)]
         stepwise = Stepwise(base, rows.table(body, pool), rows.target, range(len(chosen)), negligible(rows.target))
         count = len(rows.target) / variance_inflation(stepwise.residual)
         stepwise.improve(penalties(body, pool), count, rows.blocks, SETTINGS.most_elements)
