@@ -60,7 +60,7 @@ class Structure:
         return slice(self.na, self.na + self.nb - 1)
 
     def per_sample(self, sample_time: float) -> Array:
-        """Factors from coefficients of δ^i to coefficients of plain differences."""
+        """Returns the factors that turn coefficients of δ^i into those of plain differences."""
         powers = [*range(self.na), *range(1, self.nb)] + ([0] if self.offset else [])
         return np.array([sample_time**-power for power in powers], dtype=np.float64)
 

@@ -18,7 +18,7 @@ _HEADER = "# An lpvff feedforward controller. After a deliberate edit, run: lpvf
 
 
 def _checksum(content: dict[str, Any]) -> str:
-    """Covers the parsed values, so that line endings, comments and layout may change."""
+    """Returns a checksum of the parsed values, so that line endings, comments and layout may change."""
     try:
         canonical = json.dumps(content, sort_keys=True, separators=(",", ":"))
     except (TypeError, ValueError, RecursionError) as error:

@@ -86,7 +86,7 @@ def smoothed_step(lengths: Sequence[int]) -> Array:
 
 
 def move(distance: float, limits: Limits, sample_time: float) -> Array:
-    """Positions from just after 0 to exactly `distance`. Phases are rounded up to whole samples."""
+    """Returns positions from just after 0 to exactly `distance`. Phases are rounded up to whole samples."""
     if not math.isfinite(distance) or not sample_time > 0:
         raise InputError("a move needs a finite distance and a positive sample time")
     if distance == 0:

@@ -94,7 +94,7 @@ def with_adaptation(model: AxisModel, logs: Logs, config: Config) -> AxisModel:
         added=added,
         delay=max(record.physical.delay, 0.0),
         band=(record.lowpass or HIGHEST_CUTOFF / model.sample_time) / 2,
-        rest_speed=10 * SETTINGS.rest_speed * speed,
+        rest_speed=SETTINGS.moving_speed * speed,
         memory=config.adaptation.memory,
         bound=config.adaptation.bound,
         is_requested="adaptation" in config.model_fields_set,

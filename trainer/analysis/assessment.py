@@ -123,7 +123,7 @@ class Assessment:
     def forecast(self) -> str:
         if not (forecast := self.record.forecast):
             return NO_FORECAST
-        unit, what = Units.of(self.model).output, "speed" if self.model.output_kind == "velocity" else "following"
+        unit, what = Units.of(self.model).output, "speed" if self.model.output_kind == "velocity" else "tracking"
         expected, plain, logged, steady = (
             quantity(x, unit, 2)
             for x in (forecast.expected, forecast.plain_gains, forecast.logged, forecast.disturbance)

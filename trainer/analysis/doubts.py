@@ -47,7 +47,8 @@ def doubt_of_gain(model: AxisModel) -> tuple[str, Tone] | None:
     if (forecast := record.forecast) and forecast.plain_gains < forecast.high:
         plain, high = (quantity(x, Units.of(model).output, 2) for x in (forecast.plain_gains, forecast.high))
         return (
-            f"It may track no better than plain gains: they should leave {plain}, and the model up to {high}. "
+            f"It may track no better than plain gains: expect an RMS error of {plain} with them, and of up to {high} "
+            "with the model. "
             "Compare the two on the machine before you rely on it."
         ), "doubtful"
     return None

@@ -32,7 +32,7 @@ def _span(signals: Iterable[Array]) -> tuple[float, float]:
 
 
 class Envelope:
-    """The reference tells what motion was asked for. Where a log has none, or a rough one, the output stands in."""
+    """The peaks of the logged motion: of the reference, or of the output where the reference is absent or rough."""
 
     def __init__(self, logs: Logs, excerpt: Logs) -> None:
         self._logs, band = logs, find_band(excerpt)

@@ -110,7 +110,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     simulate = command("simulate", "the closed loop with the config's plant", "config")
     simulate.add_argument("--model", type=Path, help="left out, only the baselines run")
-    simulate.add_argument("--expert", action="store_true", help="also tune a drive's gains on the plant, and run them")
+    simulate.add_argument(
+        "--expert", action="store_true", help="also run an expert's tuning: the plain gains, tuned on the true plant"
+    )
     simulate.add_argument("--adapt", action="store_true", help="also run the model while it adapts")
     simulate.add_argument("--out", type=Path, metavar="CSV", help="write the last run as a training log")
 

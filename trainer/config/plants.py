@@ -114,7 +114,7 @@ class TwoMassSettings(PlantSettings):
 
 
 class ContinuousTwoMassSettings(_Sampled, TwoMassSettings):
-    """The same system in continuous time, behind a hold, a delay and an encoder."""
+    """The example of Kon et al. in continuous time, behind a hold, a delay and an encoder."""
 
     kind: Literal["two_mass_continuous"]  # type: ignore[assignment]
 
@@ -176,7 +176,7 @@ class MotorSettings(_Sampled):
 
 
 class PositionDriveSettings(MotorSettings):
-    """That motor behind a drive that takes a position. It needs no feedback, and its disturbance is a length."""
+    """A motor behind a drive that takes a position. It needs no feedback, and its disturbance is a length."""
 
     kind: Literal["position_drive"]  # type: ignore[assignment]
     position_gain: Positive = PositionDrive.position_gain

@@ -70,7 +70,7 @@ def derivatives(x: Array, count: int, sample_time: float) -> list[Array]:
 
 def direction(velocity: Array) -> Array:
     """Returns the sign of a velocity, rounded off near rest so that noise does not flip it."""
-    return np.asarray(np.tanh(velocity / (10 * SETTINGS.rest_speed * np.abs(velocity).max() or 1.0)))
+    return np.asarray(np.tanh(velocity / (SETTINGS.moving_speed * np.abs(velocity).max() or 1.0)))
 
 
 def _rows(experiment: Experiment, cutoff: float, sample_time: float) -> Array:

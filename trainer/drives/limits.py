@@ -36,7 +36,7 @@ def _near_bursts(logs: Logs) -> list[NDArray[np.bool_]]:
     """Returns, for each experiment of a following error, the rows in or near a burst."""
     width = smoothing_width(max(logs.experiments, key=len).y)
     misfits, speeds = _misfits(logs, width)
-    moving = 10 * SETTINGS.rest_speed * max(speed.max() for speed in speeds)
+    moving = SETTINGS.moving_speed * max(speed.max() for speed in speeds)
     moves = [x[move] for x, speed in zip(misfits, speeds, strict=True) for move in stretches(speed > moving)]
     usual = np.median(np.repeat([move.max() for move in moves], list(map(len, moves))))  # a long move counts for more
     reach = 2 * max(width, MIN_SAMPLES) + 1

@@ -97,7 +97,7 @@ def _continuing(problem: Problem, model: AxisModel) -> Problem:
 
 
 def _next_stage(problem: Problem, recipe: Recipe, solve: Callable[[Problem], Array]) -> Problem:
-    """Goes on from problem.theta. A limit on the iterations that the user has set covers all stages together."""
+    """Continues the fit from problem.theta. The user's limit on iterations covers all stages together."""
     so_far = problem.monitor
     spent = len(so_far.history) - 1 if recipe.max_iterations is not None and not recipe.insist else 0
     if so_far.stop in (Stop.INTERRUPTED, Stop.DIVERGED) or spent >= so_far.max_iterations:

@@ -162,7 +162,7 @@ class EquationError(OutputError):
 
 
 def equation_error(objective: OutputError, prefilters: Sequence[Array]) -> EquationError:
-    """Leaves out the first rows of each stretch, where the differences of u reach back before the log."""
+    """Returns the equation-error objective, without the rows whose differences of u reach back before the log."""
     stretches = []
     for stretch in objective.dataset.stretches:
         early = np.arange(len(stretch)) < objective.dataset.structure.nb - 1

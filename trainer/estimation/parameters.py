@@ -62,7 +62,7 @@ class Parameters:
 
     @cached_property
     def free(self) -> NDArray[np.intp]:
-        """Indices of the entries that training may change."""
+        """Returns the indices of the entries that training may change."""
         mask = np.ones(len(self.scale))
         self.layers(mask)[0][self.ignored_rows] = 0
         last = self.layers(mask)[-1]
@@ -74,7 +74,7 @@ class Parameters:
         return np.flatnonzero(mask)
 
     def layers(self, theta: Array) -> list[Array]:
-        """Views of θ."""
+        """Returns each layer as a view of θ."""
         views, start = [], 0
         for layer in self.template.layers:
             views.append(theta[start : start + layer.size].reshape(layer.shape))

@@ -27,7 +27,7 @@ _SMALLEST_NOISE = 1e-7  # of the RMS of u, so that exact data still ends the ite
 
 
 def autocorrelation(residuals: Sequence[Array], lags: int) -> Array:
-    """Lags 0 to `lags` − 1, with 1 at lag 0."""
+    """Returns the autocorrelation at lags 0 to `lags` − 1, with 1 at lag 0."""
     total = np.zeros(lags)
     for residual in residuals:
         size = fft.next_fast_len(len(residual) + lags, real=True)

@@ -87,7 +87,7 @@ class Penalised(OutputError):
 
 
 def stabilise(problem: Problem, model_of: Callable[[Array], AxisModel], certify: bool) -> Array:
-    """Goes on from problem.theta until the frozen poles are stable, or with `certify` until it is certified.
+    """Continues the fit until the frozen poles are stable, or with `certify` until the model is certified.
 
     It may fail: the caller checks the result.
     """

@@ -117,7 +117,7 @@ def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
     yield from vendors.described(gains, model)
     if forecast := gains["forecast"]:
         plain, own = (quantity(forecast[key], Units.of(model).output, 2) for key in ("plain_gains", "expected"))
-        yield printable(f"Expected following error: {plain} with these gains, and {own} with the full controller.")
+        yield printable(f"Expected tracking error: {plain} with these gains, and {own} with the full controller.")
 
 
 def files(request: Request) -> dict[str, bytes]:

@@ -102,7 +102,7 @@ def _days(dates: Iterable[str]) -> dict[str, int]:
 
 
 def clock_seconds(cells: Iterable[str], place: Callable[[int], str]) -> Array:
-    """Dates with times, or times of day, as seconds from the first midnight."""
+    """Returns dates with times, or times of day, as seconds from the first midnight."""
     dates, seconds = [], []
     for row, cell in enumerate(cells):
         match = _CLOCK.fullmatch(cell)
@@ -126,5 +126,5 @@ def clock_seconds(cells: Iterable[str], place: Callable[[int], str]) -> Array:
 
 
 def past_midnight(times: Array) -> Array:
-    """Times of day in seconds, counted on where they pass midnight."""
+    """Returns the times of day in seconds, counted on where they pass midnight."""
     return np.asarray(times + DAY * np.cumsum(np.diff(times, prepend=times[:1]) < 60 - DAY))

@@ -24,8 +24,8 @@ _SCHEDULING = r"(.*[./])?(rho|ρ)[ _]?\d*"
 
 
 @dataclass(frozen=True)
-class Survey:
-    """One column."""
+class ColumnSummary:
+    """A summary of one column."""
 
     name: str
     unit: str
@@ -37,7 +37,7 @@ class Survey:
 
 @dataclass(frozen=True)
 class Draft:
-    columns: list[Survey]
+    columns: list[ColumnSummary]
     time: str | None
     sample_time: float | None
     time_problem: str  # why there is no sample time
@@ -50,7 +50,7 @@ class Draft:
     hold: bool = False
 
 
-def _timed(table: Table, index: int, search_space: Survey) -> tuple[Survey, bool]:
+def _timed(table: Table, index: int, search_space: ColumnSummary) -> tuple[ColumnSummary, bool]:
     """Returns the search_space with its sample time, and whether its logger seems to write changes only."""
     (channel,) = load_channels(table, [index], None, (), None)
     if not channel.clock.name:
@@ -61,9 +61,9 @@ def _timed(table: Table, index: int, search_space: Survey) -> tuple[Survey, bool
     return replace(search_space, sample_time=timebase.sample_time(unit)), holds
 
 
-def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str], set[int]]:
+def _surveys(table: Table) -> tuple[dict[int, ColumnSummary], dict[int, str], set[int]]:
     """Returns each listed column, why some have no sample time, and those that seem to be logged at changes only."""
-    surveys = {i: Survey(column.name, column.unit) for i, column in table.listed.items()}
+    surveys = {i: ColumnSummary(column.name, column.unit) for i, column in table.listed.items()}
     chosen = list(surveys)[: _MOST_IN_MEMORY if table.is_in_memory else _MOST_SURVEYED]
     chosen += [i for i in list(surveys)[len(chosen) : _MOST_IN_MEMORY] if suggests_role(surveys[i].name)][
         :_MOST_SURVEYED
@@ -84,7 +84,7 @@ def _surveys(table: Table) -> tuple[dict[int, Survey], dict[int, str], set[int]]
     return surveys, problems, sparse
 
 
-def _is_speed(column: Survey) -> bool:
+def _is_speed(column: ColumnSummary) -> bool:
     """Returns whether its unit is that of a velocity, or where it has none, its name."""
     return bool(re.fullmatch(_SPEED_UNITS, column.unit, re.IGNORECASE)) if column.unit else suggests_speed(column.name)
 

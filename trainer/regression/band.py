@@ -26,7 +26,7 @@ class Band:
 
 
 def spectrum(signals: Sequence[Array]) -> tuple[Array, Array]:
-    """Frequencies in cycles per sample, and the power density. A first difference keeps a steep fall from leaking."""
+    """Returns frequencies in cycles per sample, and the power density. A first difference prevents leakage."""
     length = int(np.clip(max(map(len, signals)) // 8, 8, 2**15))
     usable = [x[: 64 * length] for x in signals if len(x) > length]
     # Welch's method. SciPy 1.17's `welch` takes the segments one by one, which is far slower.

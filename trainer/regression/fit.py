@@ -233,7 +233,7 @@ class LeastSquaresFit:
 
     @cached_property
     def cost(self) -> float:
-        """Minus twice the logarithm of the posterior."""
+        """Returns minus twice the logarithm of the posterior."""
         prior = sum((parameter.value(self.structure) / parameter.spread) ** 2 for parameter in self.parameters)
         return self.regression.count * math.log(self.squares) + prior
 

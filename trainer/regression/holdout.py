@@ -39,7 +39,7 @@ def _move_starts(experiment: Experiment, shortest: int) -> list[int]:
     """Returns the rows at which the axis sets out from rest or turns, at least `shortest` rows apart."""
     path = experiment.y if experiment.r is None else experiment.r
     velocity = ndimage.uniform_filter1d(np.gradient(path), max(shortest // 8, 1))
-    direction = np.where(np.abs(velocity) > 10 * SETTINGS.rest_speed * np.abs(velocity).max(), np.sign(velocity), 0)
+    direction = np.where(np.abs(velocity) > SETTINGS.moving_speed * np.abs(velocity).max(), np.sign(velocity), 0)
     starts = [0]
     for row in np.flatnonzero((np.diff(direction) != 0) & (direction[1:] != 0)).tolist():
         if starts[-1] + shortest <= row <= len(path) - shortest:

@@ -47,7 +47,7 @@ class Rows:
         """
         velocity = np.abs(np.gradient(lowpass(experiment.y, self.motion.cutoff)))
         first = int(
-            np.argmax(velocity > 10 * SETTINGS.rest_speed * self.motion.space.speed * self.motion.space.sample_time)
+            np.argmax(velocity > SETTINGS.moving_speed * self.motion.space.speed * self.motion.space.sample_time)
         )
         pushing = np.abs(experiment.u[:first] - experiment.u[0]) > 5 * SETTINGS.rest_speed * np.ptp(experiment.u)
         return first if pushing.sum() > self.motion.space.usual_delay else 0
@@ -63,7 +63,7 @@ class Rows:
         for experiment, part in zip(motion.experiments, motion.parts, strict=True):
             steps = np.abs(np.diff(experiment.outputs, axis=0))
             reach = min(SETTINGS.most_taps, len(experiment) // SETTINGS.most_blocks)
-            is_moving = (steps[[0, -1]] > 10 * SETTINGS.rest_speed * steps.max(axis=0)).any(axis=1)
+            is_moving = (steps[[0, -1]] > SETTINGS.moving_speed * steps.max(axis=0)).any(axis=1)
             for end in compress(
                 (slice(part.start, part.start + reach), slice(part.stop - reach, part.stop)), is_moving
             ):

@@ -86,6 +86,8 @@ class SearchSettings:
     and a far longer one stands in for other physics."""
     rest_speed: float = 0.002
     """Below this share of its top speed, an axis counts as at rest."""
+    moving_speed: float = 0.02
+    """Above this share, it clearly moves: noise and presliding do not reach it."""
     rest_share: float = 0.05
     """An axis has rests if it spends this share of the time there, which is far more than reversals alone take."""
     revisited: float = 1.5

@@ -24,7 +24,7 @@ def _denominator(resonance: float, damping: float, creep: float, integral_time: 
 
 @dataclass(frozen=True)
 class ModelStructure:
-    """Times are in samples. Further nonlinear parameters, such as a period, are fields of the regressors' signals."""
+    """Regressors and nonlinear parameters. Times are in samples, and a period or a width is a field of its signal."""
 
     regressors: tuple[Regressor, ...]
     delay: float = 0.0  # from u to y

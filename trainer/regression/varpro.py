@@ -17,7 +17,7 @@ class Separable(Protocol):
 
     @property
     def cost(self) -> float:
-        """Minus twice the logarithm of the posterior, so that a gain of 1 is one noise variance."""
+        """Returns minus twice the logarithm of the posterior, so that a gain of 1 is one noise variance."""
 
     @property
     def normal_equations(self) -> tuple[Array, Array]:

@@ -16,7 +16,7 @@ _BINS = 30
 
 
 def _over_time(parts: Sequence[Array], sample_time: float) -> tuple[Array, Array]:
-    """Experiments end to end, with a break between them."""
+    """Returns times and values of the experiments end to end, with a break between them."""
     joined = np.concatenate([np.append(part, np.nan) for part in parts])[:-1]
     return np.arange(len(joined)) * sample_time, joined
 

@@ -1,4 +1,4 @@
-"""Plots of the logged following error beside the expected one, and of the parts of u."""
+"""Plots of the logged tracking error beside the expected one, and of the parts of u."""
 
 import numpy as np
 
@@ -18,7 +18,7 @@ def forecast_figure(tracking: TrackingModel) -> Figure:
     """
     logged, expected, unit = tracking.logged, tracking.predicted, Units.of(tracking.model).output
     (both, both_unit), (own, own_unit) = (scaled(float(np.abs(x).max()), unit) for x in (logged, expected))
-    what = "speed error" if tracking.model.output_kind == "velocity" else "following error"
+    what = "speed error" if tracking.model.output_kind == "velocity" else "tracking error"
     figure = panels([(_TIME, label(what, both_unit)), (_TIME, label("expected error", own_unit))], 2, height=210)
     time = np.arange(len(logged)) * tracking.model.sample_time
     figure.add_trace(line(time, both * logged, "in the log", GREY), **at(0, 2))

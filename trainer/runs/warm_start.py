@@ -46,13 +46,13 @@ def _moved(fit: LeastSquaresFit, logs: Logs) -> LeastSquaresFit:
 
 @dataclass(frozen=True, eq=False)
 class WarmStart:
-    """Makes two fits. A whitened one is the better against noise, and one to the tracking error against misfit."""
+    """Updates a model by two fits: a whitened one suits noise, and one to the tracking error suits model error."""
 
     data: LearningData
     chain: Chain | None
 
     def _whitened(self, fit: LeastSquaresFit) -> LeastSquaresFit:
-        """Runs that only hold the model in place have no noise, and do not count as rows."""
+        """Returns the fit by generalised least squares. Regularising runs have no noise, and do not count as rows."""
         regression = whitened(fit).regression
         return LeastSquaresFit(
             replace(regression, inflation=regression.inflation / self.data.trusted_share), fit.structure

@@ -19,7 +19,7 @@ _VARIED = ("a1", "a2", "c")  # on y, higher coefficients and the poles would lea
 
 @dataclass(frozen=True)
 class Correction(Candidate):
-    """Its viscous friction, inertia and force add to those of the `linear` model, whose poles it shares."""
+    """A network that adds viscous friction, inertia and a force to the `linear` model, whose poles it shares."""
 
     linear: AxisModel | None = None
     band: float | None = None  # of y, in cycles per sample

@@ -40,14 +40,14 @@ def finished(fit: LeastSquaresFit) -> LeastSquaresFit:
 def _objection(trial: LeastSquaresFit, fit: LeastSquaresFit) -> str | None:
     """Returns why the step from the fit to the trial is not to be taken, or None if it is."""
     if not trial.structure.fits_the_step(fit.space):
-        return "the step has no room for its signals"
+        return "the C step function has no room for its signals"
     if trial.score > fit.score - 1:
         return "it is not significant"
     if trial.score + 2 * trial.leverage > fit.score + 2 * fit.leverage - 1:
-        return "the log leaves open what it does on the reference"
+        return "the log does not determine its output for the reference"
     new, old = trial.validation_error, fit.validation_error
     holds = new.beats(old) if trial.penalty > fit.penalty else not old.beats(new)  # the simpler wins a tie
-    return None if holds else "it does not hold on other moves"
+    return None if holds else "it fails the cross-validation"
 
 
 @dataclass(frozen=True, eq=False)

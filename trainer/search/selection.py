@@ -171,7 +171,7 @@ class Selection:
         plan, fit = self.plan, finished(linear.source.fit)
         search = NetworkSearch(plan, self.criterion, self.workers, self.progress)
         if plan.allows_linear and (candidate := correction_of(fit, plan)):
-            self.progress.stage("Trying a network on what the physics leaves")
+            self.progress.stage("Trying a correction network")
             trial = search.run([candidate])[0]
             yield search.enlarged(trial) if self._may_help(trial, linear, 1 / 2) else trial
         if plan.allows_linear and plan.space.auto and not plan.space.named:
@@ -179,7 +179,7 @@ class Selection:
         self.progress.stage("Trying free orders")
         physics, offset = Physics.of(fit).forces, fit.model.structure.offset
         if plan.allows_linear and not self._may_help(search.screening_fit(physics, offset), linear, 1 / 8):
-            LOG.info("The screening fits gain nothing on the physics, so free orders and their network are not tried.")
+            LOG.info("Quick fits gain nothing on the terms of physics, so the paper's network is not tried.")
             return
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
         shapes = search.free_orders(physics, offset, [self.plain_fit.structure.delay, fit.structure.delay])

@@ -95,7 +95,7 @@ def _features(signals: Sequence[Signal], centres: Array, halves: Array) -> Enclo
 
 
 def _basis(function: PackedFunction, x: Enclosure) -> Enclosure:
-    """Products of Chebyshev polynomials. On [−1, 1], Markov's inequality bounds T″ by n²(n² − 1)/3."""
+    """Returns the products of Chebyshev polynomials. On [−1, 1], Markov's inequality bounds T″ by n²(n² − 1)/3."""
     exponents = np.reshape(function.exponents, (-1, function.features))
     degrees, factors = np.arange(function.degree + 1), []
     for i in range(function.features):

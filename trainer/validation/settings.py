@@ -17,7 +17,7 @@ NotNegative = Annotated[Number, Field(ge=0)]
 
 
 class Settings(BaseModel):
-    """The docstring under each field is its description in the JSON Schema."""
+    """The base of all settings. The docstring under each field is its description in the JSON Schema."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
 

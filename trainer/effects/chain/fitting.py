@@ -26,7 +26,7 @@ def _link(axis: int, row: Array) -> Link:
 
 @dataclass(frozen=True, eq=False)
 class ChainFit:
-    """The likelihood gives each axis a noise of its own, so a light wrist counts as much as the shoulder."""
+    """The fit of a chain. Each axis has its own noise variance, so a light wrist counts as much as the shoulder."""
 
     rows: JointRows
     turn: float

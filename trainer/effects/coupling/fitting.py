@@ -37,7 +37,7 @@ def _is_open(regressor: Regressor, space: SearchSpace) -> bool:
 
 
 def _found(fit: LeastSquaresFit, fixed: Sequence[Regressor], open_: Sequence[Regressor]) -> Found:
-    """Goes on from the elements that the fit has. Without any, each likely unit of angles is tried."""
+    """Selects elements, starting from those of the fit. Without any, each likely unit of angles is tried."""
     space, earlier, rows = fit.space, fit.regression.held.origin, SlowRows(fit)
     linear = [*rigid_regressors(space), *cross_terms(space)]
     candidates = [r for r in dict.fromkeys([*open_, *linear]) if _is_open(r, space) and space.allows(r)]

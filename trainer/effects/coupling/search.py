@@ -82,7 +82,7 @@ class SlowRows:
         return self.regressor(Regressor((factor,)))
 
     def _product(self, body: Body, product: Product) -> Array:
-        """Shapes and derivatives are kept apart, since there are few of each and many products."""
+        """Returns one product. Shapes and derivatives are cached apart, since there are few of each."""
         (shape, derivatives), ones = product, np.ones(len(self._rows))
         if (body, shape) not in self._known:
             self._known[body, shape] = reduce(np.multiply, map(self._factor, body.shape_factors(shape)), ones)

@@ -128,7 +128,7 @@ def descent_for(problem: Problem, linear: bool, stride: int = 1) -> Descent:
 
 
 def _first_stride(objective: OutputError) -> int:
-    """Leaves at least a quarter as many rows as there are parameters."""
+    """Returns how many rows to merge at first. It leaves at least a quarter as many rows as there are parameters."""
     size = len(objective.parameters.free)
     if size < _COARSE_FROM or objective.parameters.linear:
         return 1
