@@ -117,6 +117,8 @@ class Signal:
     @property
     def label(self) -> str:
         """Returns the name, and what sets it apart from others of that name."""
+        if self.hysteresis:
+            return f"friction state of width {self.hysteresis:.3g}" + (f" on {self.mixed}" if self.mix else "")
         return self.name + (f" with period {self.period:.6g}" if self.period else "")
 
     @property

@@ -51,9 +51,7 @@ def main_gains(model: AxisModel, physical: PlainGains) -> list[str]:
 def _friction(model: AxisModel, units: Units) -> Iterator[str]:
     own = [factor for term in model.terms for factor in term.factors if not factor.signal.mix]
     if widths := sorted({factor.signal.hysteresis for factor in own if factor.signal.hysteresis}):
-        travel = (
-            span(widths[0], widths[-1], units.position, 2) if widths[1:] else quantity(widths[0], units.position, 2)
-        )
+        travel = " to ".join(dict.fromkeys(quantity(width, units.position, 2) for width in (widths[0], widths[-1])))
         yield f"friction or hysteresis that builds up over a travel of {travel}"
     if any(factor.signal.stiction for factor in own):
         yield "stiction"

@@ -18,7 +18,7 @@ from lpvff.trainer.logs.roles import Roles, guess_roles, suggests_role, suggests
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import unit_for
 
-_MOST_SURVEYED, _MOST_IN_MEMORY = 60, 2000  # columns, as limits on work
+_MOST_SUMMARISED, _MOST_IN_MEMORY = 60, 2000  # columns, as limits on work
 _SPEED_UNITS = r".*/(s|sec|min)|rpm"
 _SCHEDULING = r"(.*[./])?(rho|ρ)[ _]?\d*"
 
@@ -50,23 +50,23 @@ class Draft:
     hold: bool = False
 
 
-def _timed(table: Table, index: int, search_space: ColumnSummary) -> tuple[ColumnSummary, bool]:
-    """Returns the search_space with its sample time, and whether its logger seems to write changes only."""
+def _timed(table: Table, index: int, summary: ColumnSummary) -> tuple[ColumnSummary, bool]:
+    """Returns the summary with its sample time, and whether its logger seems to write changes only."""
     (channel,) = load_channels(table, [index], None, (), None)
     if not channel.clock.name:
-        return search_space, False
+        return summary, False
     holds = not table.holds and logs_changes_only(channel)
     timebase = (held(channel, None) if holds or table.holds else channel).timebase
     unit = channel.clock.unit or unit_for([timebase.step], None, channel.clock.name, [])
-    return replace(search_space, sample_time=timebase.sample_time(unit)), holds
+    return replace(summary, sample_time=timebase.sample_time(unit)), holds
 
 
-def _surveys(table: Table) -> tuple[dict[int, ColumnSummary], dict[int, str], set[int]]:
+def _summaries(table: Table) -> tuple[dict[int, ColumnSummary], dict[int, str], set[int]]:
     """Returns each listed column, why some have no sample time, and those that seem to be logged at changes only."""
-    surveys = {i: ColumnSummary(column.name, column.unit) for i, column in table.listed.items()}
-    chosen = list(surveys)[: _MOST_IN_MEMORY if table.is_in_memory else _MOST_SURVEYED]
-    chosen += [i for i in list(surveys)[len(chosen) : _MOST_IN_MEMORY] if suggests_role(surveys[i].name)][
-        :_MOST_SURVEYED
+    summaries = {i: ColumnSummary(column.name, column.unit) for i, column in table.listed.items()}
+    chosen = list(summaries)[: _MOST_IN_MEMORY if table.is_in_memory else _MOST_SUMMARISED]
+    chosen += [i for i in list(summaries)[len(chosen) : _MOST_IN_MEMORY] if suggests_role(summaries[i].name)][
+        :_MOST_SUMMARISED
     ]
     clocks = (clock_column(table, i, None) for i in chosen)
     table = table.preloaded([*chosen, *(clock for clock in clocks if clock is not None)])
@@ -76,12 +76,12 @@ def _surveys(table: Table) -> tuple[dict[int, ColumnSummary], dict[int, str], se
             (loaded,) = table.read([i])
             values = as_floats(loaded, "") if loaded.dtype.kind not in "mM" else np.empty(0)
             if len(finite := values[np.isfinite(values)]):
-                surveys[i] = replace(surveys[i], samples=len(finite), low=float(finite.min()), high=float(finite.max()))
-                surveys[i], holds = _timed(table, i, surveys[i])
+                summaries[i] = replace(summaries[i], samples=len(finite), low=float(finite.min()), high=float(finite.max()))
+                summaries[i], holds = _timed(table, i, summaries[i])
                 sparse |= {i} if holds else set()
         except InputError as error:
             problems[i] = str(error)
-    return surveys, problems, sparse
+    return summaries, problems, sparse
 
 
 def _is_speed(column: ColumnSummary) -> bool:
@@ -95,29 +95,29 @@ def _one_or_list(names: Sequence[str]) -> str | list[str] | None:
 
 def look_at(table: Table, sample_time: float | None, given: Roles) -> Draft:
     """Returns the draft of a config for a log. `given` are the columns that the user has named."""
-    surveys, problems, sparse = _surveys(table)
-    if not any(search_space.samples for search_space in surveys.values()):
+    summaries, problems, sparse = _summaries(table)
+    if not any(summary.samples for summary in summaries.values()):
         raise InputError(next(iter(problems.values()), f"holds no columns of numbers. {table.remark}".strip()))
-    clocks = {i: clock_column(table, i, None) for i, search_space in surveys.items() if (search_space.samples or 0) > 1}
-    signals = {surveys[i].name: i for i in clocks if i not in clocks.values()}
-    roles = guess_roles([name for name, i in signals.items() if surveys[i].low != surveys[i].high], given)
+    clocks = {i: clock_column(table, i, None) for i, summary in summaries.items() if (summary.samples or 0) > 1}
+    signals = {summaries[i].name: i for i in clocks if i not in clocks.values()}
+    roles = guess_roles([name for name, i in signals.items() if summaries[i].low != summaries[i].high], given)
     inputs, outputs = roles.inputs, roles.outputs
     if inputs and outputs and len(inputs) != len(outputs):
         raise InputError(
             f"{len(inputs)} input(s) for {len(outputs)} output(s). Give --input and --output for each axis."
         )
     chosen = [table.find(name) for name in (*outputs, *inputs)]
-    holds = bool(sparse.intersection(chosen or surveys))
+    holds = bool(sparse.intersection(chosen or summaries))
     if not sample_time:
         # Training runs at the slower of the two. Until they are known, the likeliest rate is the most usual one.
         paced = chosen[: len(outputs) or None] if holds or table.holds else chosen
-        rates = [rate for i in paced or signals.values() or clocks if (rate := surveys[i].sample_time)]
+        rates = [rate for i in paced or signals.values() or clocks if (rate := summaries[i].sample_time)]
         sample_time = max(rates, key=None if chosen else rates.count, default=None)
-    first = next(iter([*chosen, *signals.values(), *surveys]))
+    first = next(iter([*chosen, *signals.values(), *summaries]))
     clock = clock_column(table, first, None)
-    is_speed = [_is_speed(surveys[index]) for index in chosen[: len(outputs)]]
+    is_speed = [_is_speed(summaries[index]) for index in chosen[: len(outputs)]]
     return Draft(
-        list(surveys.values()),
+        list(summaries.values()),
         table.listed[clock].name if clock in table.listed else None,
         sample_time,
         "" if sample_time else problems.get(first, "no column is named t or time"),
@@ -164,7 +164,7 @@ def config_text(draft: Draft, logs: list[str], auto: bool) -> str:
         signals.append("auto")
     lines = [
         "# A config for `lpvff train`. Check input, output and scheduling. All else is found from the data.",
-        "# Columns: " + ", ".join(_quoted(search_space.name) for search_space in draft.columns[:_MOST_SURVEYED]),
+        "# Columns: " + ", ".join(_quoted(summary.name) for summary in draft.columns[:_MOST_SUMMARISED]),
         "data:",
         entry(f"  train: {_quoted(logs)}", "one or more logs, relative to this file"),
         entry("  # validation: [other.csv]", "logs to report the fit on"),

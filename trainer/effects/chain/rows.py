@@ -28,7 +28,8 @@ def _friction(y: Array, speed: float, stroke: float) -> list[Array]:
 
 
 class JointRows:
-    """
+    """The rows that a chain is fitted to.
+
     Attributes
     ----------
     differences, slopes
