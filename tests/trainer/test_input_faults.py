@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 import pytest
+import zoo
 from rigs import RIGS
 from signals import T, assert_true_to, force, loaded, position
 
@@ -111,6 +112,17 @@ def test_a_model_reads_later_logs_with_its_gain_column_and_its_latencies():
     assert evaluate(result.model, log).rms == pytest.approx(train(quick(clean("seal"))).training.rms, rel=0.01)
     tracking_error = np.sqrt(np.mean((log["r"] - log["y"]) ** 2))
     assert evaluate(result.model, log).axes[0].tracking_error == pytest.approx(tracking_error, rel=0.01)
+
+
+def test_in_open_loop_a_negative_delay_points_to_a_late_input():
+    y = clean("motor")["r"]
+    log = {"u": late(8e6 * np.gradient(np.gradient(y)) + 2e4 * np.gradient(y), 2), "y": y}
+    assert any("comes out negative" in warning for warning in train(RIGS["motor"].config(log)).warnings)
+
+
+def test_the_papers_discrete_plant_gets_no_word_on_latency():
+    config = zoo.paper_config(zoo.paper_log(0)) | {"model": {"scheduling": ["rho"]}}
+    assert not any("latency" in warning for warning in train(config).warnings)
 
 
 def test_refine_refuses_a_run_with_a_late_input():

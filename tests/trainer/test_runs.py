@@ -66,8 +66,13 @@ class TestRefine:
         assert error(NEW, second.model) < 1.25 * error(NEW, first.model)
         assert check_stability(second.model).to_dict() == check_stability(trained()).to_dict()
 
+    def test_a_run_may_start_with_a_feedback_that_winds_up_against_friction(self):
+        log = logged(NEW, trained(), 2)
+        log["u"][:SETTLING] += np.linspace(-8, 0, SETTLING)
+        assert error(NEW, refine(trained(), [log]).model) < error(NEW, trained()) / 5
+
     def test_it_follows_from_a_file_that_an_earlier_release_trained(self):
-        """The file is the untuned model of `OLD.log(11)`, as release 9b1c451 saved it."""
+        """The file is the untuned model of `OLD.log(11)`, as version 0.2 saved it."""
         model = Model.load(Path(__file__).parent / "saved" / "v2_motor.yaml")
         assert error(NEW, refine(model, [logged(NEW, model, 2)]).model) < error(NEW, model) / 15
 

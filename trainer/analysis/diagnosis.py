@@ -61,8 +61,12 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
 
 
 def latency_warnings(record: Record, model: AxisModel) -> Iterator[str]:
-    """Yields a warning if the motion seems to come before the force that causes it."""
-    if record.physical and model.input_kind == "force" and record.physical.delay <= -model.sample_time:
+    """Yields a warning if the motion seems to come before the force that causes it.
+
+    Beside a network or poles, the delay of the plain gains also makes up for the dynamics that they lack.
+    """
+    is_known = record.is_linear and model.structure.nb == 1 and model.input_kind == "force"
+    if is_known and record.physical and record.physical.delay <= -model.sample_time:
         yield (
             "The delay comes out negative, so u may have been logged later than y. If so, give that latency in "
             "data.input. With the reference in the log, lpvff can usually tell its size."

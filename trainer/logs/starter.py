@@ -76,7 +76,9 @@ def _summaries(table: Table) -> tuple[dict[int, ColumnSummary], dict[int, str], 
             (loaded,) = table.read([i])
             values = as_floats(loaded, "") if loaded.dtype.kind not in "mM" else np.empty(0)
             if len(finite := values[np.isfinite(values)]):
-                summaries[i] = replace(summaries[i], samples=len(finite), low=float(finite.min()), high=float(finite.max()))
+                summaries[i] = replace(
+                    summaries[i], samples=len(finite), low=float(finite.min()), high=float(finite.max())
+                )
                 summaries[i], holds = _timed(table, i, summaries[i])
                 sparse |= {i} if holds else set()
         except InputError as error:

@@ -87,8 +87,8 @@ class WarmStart:
 
     def _rows(self, fit: LeastSquaresFit, added: Sequence[Array]) -> Array:
         """Returns what is added to u in the trusted experiments, as that fit filters and weighs it."""
-        with_it, without = (on_all_rows(fit, Blocks(self._logs(x, 0))) for x in (added, [0 * x for x in added]))
-        return np.asarray(with_it.regression.target - without.regression.target)
+        with_it, without = (on_all_rows(fit, Blocks(self._logs(x, 0))).motion for x in (added, [0 * x for x in added]))
+        return np.asarray(fit.regression.filtered([with_it.u - without.u])[0])
 
     def _on_trusted(self, fit: LeastSquaresFit) -> LeastSquaresFit:
         return _moved(fit, self._logs(self.data.update, 0))
