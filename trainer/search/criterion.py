@@ -214,8 +214,11 @@ class Criterion:
 def _like_a_reference(outputs: Array, cutoff: float) -> Array:
     """Returns a path through the (N, axes) outputs whose snap is constant from knot to knot, as a planner's is."""
     rows = np.arange(len(outputs))
-    knots = np.linspace(0, rows[-1], max(round(2 * cutoff * len(rows)), HIGHEST_ORDER + 1)).astype(int)
-    return np.asarray(make_interp_spline(knots, lowpass(outputs.T, cutoff).T[knots], HIGHEST_ORDER)(rows))
+    points = np.linspace(0, rows[-1], max(round(2 * cutoff * len(rows)), HIGHEST_ORDER + 1)).astype(int)
+    # The knots lie between the points. SciPy chooses these itself for an even degree only from 1.15 on.
+    between = ((points[1:] + points[:-1]) / 2)[HIGHEST_ORDER // 2 : -HIGHEST_ORDER // 2]
+    knots = np.pad(between, HIGHEST_ORDER + 1, constant_values=(0, rows[-1]))
+    return np.asarray(make_interp_spline(points, lowpass(outputs.T, cutoff).T[points], HIGHEST_ORDER, knots)(rows))
 
 
 def _followed(experiment: Experiment) -> Weighting:
