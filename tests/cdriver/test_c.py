@@ -21,11 +21,13 @@ def build_and_run(folder, compiler, *options, runner=()):
     return done.stdout.split()
 
 
+@pytest.mark.slow
 def test_every_build_passes_under_the_sanitisers(tmp_path, tool):
     options = ["-O1", "-fsanitize=address,undefined", "-fno-sanitize-recover=all"]
     assert build_and_run(tmp_path, tool("gcc"), *options) == list(BUILDS)
 
 
+@pytest.mark.slow
 def test_clang_builds_it_too(tmp_path, tool):
     assert build_and_run(tmp_path, tool("clang"), "-O2") == list(BUILDS)
 
@@ -36,6 +38,7 @@ def test_the_fallback_without_vectors_passes(tmp_path, tool):
 
 
 @pytest.mark.skipif(platform.machine() != "x86_64", reason="an ARM machine runs NEON in all other tests")
+@pytest.mark.slow
 def test_the_same_source_vectorises_for_neon(tmp_path, tool):
     compiler = tool("aarch64-linux-gnu-gcc")
     assert build_and_run(tmp_path, compiler, "-O2", "-static", runner=[tool("qemu-aarch64")]) == ["baseline"]

@@ -62,6 +62,7 @@ def test_a_smooth_one_raises_neither_flag_wherever_it_stops(faster, model):
 
 
 @pytest.mark.parametrize("kind", ROUGH)
+@pytest.mark.slow
 def test_with_the_smoother_it_tracks_better_than_the_expert_does(kind, model):
     plain, controller = RIG.loop(0, 1000), Controller(model)
     loop = ClosedLoop(plain.plant, plain.feedback, RIG.sample_time, Smoother(model).run(ROUGH[kind]))

@@ -120,6 +120,7 @@ def test_in_open_loop_a_negative_delay_points_to_a_late_input():
     assert any("comes out negative" in warning for warning in train(RIGS["motor"].config(log)).warnings)
 
 
+@pytest.mark.slow
 def test_the_papers_discrete_plant_gets_no_word_on_latency():
     config = zoo.paper_config(zoo.paper_log(0)) | {"model": {"scheduling": ["rho"]}}
     assert not any("latency" in warning for warning in train(config).warnings)

@@ -233,6 +233,7 @@ BOMBS = {
 
 
 @pytest.mark.parametrize("name", BOMBS)
+@pytest.mark.slow
 def test_a_file_that_unpacks_to_far_too_much_is_refused_in_little_memory(name, tmp_path):
     (tmp_path / name).write_bytes(BOMBS[name]())
     program = (

@@ -17,6 +17,7 @@ def two_mass():
 
 
 @pytest.mark.xdist_group("two_mass")
+@pytest.mark.slow
 def test_hold_delay_and_encoder_are_found_and_the_choice_is_stored(two_mass):
     machine, result = two_mass
     assert machine.error(Controller(result.model)) < 1 / 8
@@ -57,11 +58,13 @@ def test_a_non_minimum_phase_plant_gets_a_stable_controller_through_preview():
     assert machine.error(Controller(result.model)) < 1 / 8
 
 
+@pytest.mark.slow
 def test_a_slowly_sampled_pendulum_with_a_noisy_sensor():
     machine = zoo.pendulum(0)
     assert machine.error(Controller(train(machine.config()).model)) < 0.05
 
 
+@pytest.mark.slow
 def test_a_broadband_log_is_not_filtered():
     machine = zoo.cubic_spring(0, count=3000)
     model = train(machine.config()).model
@@ -76,6 +79,7 @@ def test_the_simpler_model_wins_a_tie():
 
 
 @pytest.mark.parametrize("seed", range(5))
+@pytest.mark.slow
 def test_emps_with_the_shipped_config(data, seed):
     assert emps_score(Controller(train(shipped_config("emps.yaml", train=[EMPS_LOG]), seed=seed).model)) <= 2.0
 

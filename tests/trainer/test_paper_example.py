@@ -45,6 +45,7 @@ def test_sk_converges_from_a_lowpass(seed):
     assert validation_ratio(trained(seed, method="sk").model, seed) <= 1.1
 
 
+@pytest.mark.slow
 def test_arx_finds_the_lowpass_that_it_needs():
     config = zoo.paper_config(zoo.paper_log(0), training={"method": "arx"}, data={"lowpass": "auto"})
     model = train(config).model
@@ -70,6 +71,7 @@ def test_the_controller_gives_what_training_predicted(paper_result):
     assert paper_result.cost == pytest.approx(np.mean((u - stretch.u) ** 2), rel=0.01)
 
 
+@pytest.mark.slow
 def test_a_large_network_that_starts_at_a_lower_rate_ends_at_the_noise_floor():
     result = train(zoo.paper_config(zoo.paper_log(0), model={"coefficients": {"hidden": [16, 16]}}))
     assert validation_ratio(result.model, 0) <= 1.05

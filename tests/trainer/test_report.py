@@ -57,6 +57,7 @@ def test_the_demos_report_draws_every_plot_and_zooms(lpvff, tmp_path, opened):
     assert np.ptp(page.evaluate("document.getElementById('fit').layout.xaxis.range")) < 3
 
 
+@pytest.mark.slow
 def test_emps_has_its_units_and_beats_the_plain_gains(data, tmp_path, opened):
     config = shipped_config("emps.yaml", train=[EMPS_LOG])
     answers = write_report(train(config).model, config, tmp_path / "report.html")
@@ -64,6 +65,7 @@ def test_emps_has_its_units_and_beats_the_plain_gains(data, tmp_path, opened):
     assert {"velocity [m/s]", "a2 [N s²/m]"} <= set(opened(tmp_path / "report.html")[1]["coefficients_1"])
 
 
+@pytest.mark.slow
 def test_names_stay_text_and_several_signals_get_slices(tmp_path, opened):
     name = "</script><img src=x onerror=alert(1)><a href='//a'>b</a>"
     scheduling = [name, {"reference": "position", "period": 0.01}]
@@ -77,6 +79,7 @@ def test_names_stay_text_and_several_signals_get_slices(tmp_path, opened):
     assert page.locator("img, .plot a[href]").count() == 0
 
 
+@pytest.mark.slow
 def test_an_unstable_model_gets_a_report_that_says_so(tmp_path, opened):
     model = linear_model([1, 1e-3], [0, 1.8e-3], sample_time=1e-3)
     write_report(model, zoo.paper_config(LOG), tmp_path / "report.html")
@@ -84,6 +87,7 @@ def test_an_unstable_model_gets_a_report_that_says_so(tmp_path, opened):
     assert "Do not deploy" in page.locator(".answer.bad").last.inner_text() and "unstable" in page.inner_text("#advice")
 
 
+@pytest.mark.slow
 def test_a_stable_model_of_a_faulty_log_is_not_to_be_deployed(tmp_path, opened):
     config = zoo.paper_config({"u": LOG.u, "y": -LOG.y, "r": LOG.y, "rho": LOG.rho}, model={"nb": 1})
     write_report(train(config).model, config, tmp_path / "report.html")

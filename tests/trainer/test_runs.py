@@ -179,6 +179,7 @@ class TestRepeat:
         errors, _ = rounds(NEW, trained(), 6)
         assert errors[-1] < errors[0] / 3 and errors.max() <= errors[0]
 
+    @pytest.mark.slow
     def test_it_learns_what_is_below_the_noise_of_a_run_and_not_the_noise(self):
         errors, logs = rounds(OLD, trained(), 6)
         assert errors[0] < np.std(logs[0]["r"] - logs[0]["y"]) / 3
@@ -193,6 +194,7 @@ class TestRepeat:
         jump = repeat(model, [log] * 3).u[0] - Controller(model).run(log["r"])[0]
         assert abs(jump) == pytest.approx(3 * share, abs=0.3)
 
+    @pytest.mark.slow
     def test_it_backs_off_from_a_run_that_was_worse(self):
         errors, logs = rounds(NEW, trained(), 5, spoil=4)
         assert errors[-1] < 1.25 * errors[-2] and "was worse than run" in repeat(trained(), logs).summary()

@@ -209,12 +209,14 @@ def test_a_real_cogging_motor_from_its_log_to_c_with_no_edit(data, lpvff):
 
 
 @pytest.mark.parametrize(("name", "least"), [("cam", 200), pytest.param("brake", 15, marks=pytest.mark.slow)])
+@pytest.mark.slow
 def test_inertia_and_drag_that_vary_with_position_are_found_as_physics(name, least):
     rig = VARYING_RIGS[name]
     model = train(rig.config(rig.log(0))).model
     assert rig.gain(Controller(model)) > least and not model.axis.inputs
 
 
+@pytest.mark.slow
 def test_the_network_learns_what_the_physics_leaves():
     """The ram's gain goes with the sign of its whole force, which no effect has as a signal."""
     rig = VARYING_RIGS["ram"]
@@ -247,6 +249,7 @@ def test_verbose_logs_each_decision_and_is_otherwise_silent(lpvff):
     assert "took a step" not in quiet[2] and json.loads(loud[1]) == json.loads(quiet[1])
 
 
+@pytest.mark.slow
 def test_a_real_wheel_gets_no_gravity_no_negative_inertia_and_no_long_delay(data):
     result = train(real_config("frc_drive"))
     physical = result.to_dict()["physical"]

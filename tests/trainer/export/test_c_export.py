@@ -218,6 +218,7 @@ def test_an_int_of_16_bits_is_enough_or_is_refused(ramp_time, fits, tmp_path, to
 
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("name", ["silu", "polynomial_2d", "coupled"])
+@pytest.mark.slow
 def test_the_header_bounds_the_stack(name, precision, tmp_path, tool):
     export_model(
         random_model(**VARIETY[name]) if name in VARIETY else coupled_model(), "c", "axis", tmp_path, precision

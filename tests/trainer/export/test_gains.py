@@ -41,6 +41,7 @@ def slide():
     return trained(RIG)
 
 
+@pytest.mark.slow
 def test_the_gains_are_the_machines_and_track_as_well_as_an_experts(slide, lpvff):
     slide.save("model.yaml")
     status, out, _ = lpvff("export", "model.yaml", "--to", "gains", "--name", "axis", "--out", ".")

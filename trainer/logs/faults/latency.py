@@ -116,7 +116,7 @@ def check(log: Recording) -> tuple[Recording, list[Fault]]:
         f"The {key} {shown(late.column)} has a latency: by the feedback's response, it was logged {seconds:.3g} s "
         f"later than {shown(other.column)}, {places(log.whole)}. A controller from this log would be mistimed by that."
     )
-    remedy = f"It was left as it is. Put latency: {late.latency + seconds:.6g} in data.{key}"
+    remedy = f"This cannot be mended automatically. Put latency: {late.latency + seconds:.6g} in data.{key}"
     remedy += "." if samples > 0 else ", and in data.reference if that was logged as late."
     otherwise = late.latency + abs(samples - 1) * step
     remedy += f" If the feedback acts on the error of the sample before, put {otherwise:.6g} instead."
