@@ -46,7 +46,7 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
         "the wrong way and double the error."
     )
     remedy = (
-        "This cannot be mended automatically. If the column is logged with the wrong sign, negate the gain of data.output or "
-        "data.input. Only if the feedback loop has the same signs as this log is the controller right."
+        "This cannot be mended automatically. If the column is logged with the wrong sign, negate the gain of "
+        "data.output or data.input. The controller is right only if your feedback loop has the same signs as this log."
     )
     return log, [Fault("sign", log.whole, finding, "", remedy)]
