@@ -97,6 +97,11 @@ def test_train_prints_about_ten_plain_lines_and_the_rest_on_request(lpvff):
     assert lpvff(*lines[6].split()[2:])[0] == 0 and "held-out error" in trained().summary()
 
 
+def test_a_mode_does_not_pass_for_less_inertia_and_a_negative_stiffness():
+    found = train(zoo.non_minimum_phase(12).config()).model.record["parameters"]
+    assert found == {"acceleration": pytest.approx(20, rel=0.04)}
+
+
 def test_evaluate_gives_the_measured_error_beside_the_forecast(lpvff):
     trained().model.save("model.yaml")
     heavier = replace(MOTOR, dynamics=replace(MOTOR.dynamics, mass=8.6))

@@ -1,5 +1,6 @@
 """Splits a controller's u on a logged motion into its physical parts."""
 
+import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -12,7 +13,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.terms import Term
 from lpvff.trainer.analysis.forecast import TrackingModel, rms
 from lpvff.trainer.drives.cascade import derivatives
-from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment
 from lpvff.trainer.regression.closed_loop import fit_feedback
@@ -70,18 +71,25 @@ class Parts:
     def _rigid(self) -> tuple[Array, Array]:
         """Fits a constant, position, velocity, acceleration, and acceleration behind a drive's loop.
 
-        Returns weights and columns.
+        Frequencies above the mean frequency of the motion count less, as they do in a tracking error. A mode acts there,
+        and would otherwise pass for less inertia and a negative stiffness. Returns weights and columns.
         """
         model, (whole, parts), physical = self.model, self._of_terms, Record.of(self.model).physical
         path, ahead = self.paths[:, self.experiment.axis], physical.delay / model.sample_time if physical else 0.0
         samples = np.arange(len(path))
         shifted = [np.interp(samples + ahead, samples, x) for x in derivatives(path, 3, model.sample_time)]
-        lag = (model.integral_time / model.sample_time,)
-        behind_loop = shifted[2] - kernels.simulate_constant(lag, shifted[2], np.zeros(1))
-        columns = np.array([np.ones(len(path)), *shifted, behind_loop])
+        columns = np.array([np.ones(len(path)), *shifted, np.zeros(len(path))])
         if model.output_kind == "velocity":
             columns[1] = 0
-        return fit_feedback(columns[:, self.rows], (whole - sum(parts.values()))[self.rows]), columns
+        if model.integral_time:
+            lag = (model.integral_time / model.sample_time,)
+            columns[4] = shifted[2] - kernels.simulate_constant(lag, shifted[2], np.zeros(1))
+        table = np.vstack([columns, whole - sum(parts.values())])[:, self.rows]
+        speed, acceleration = rms(table[2]), rms(table[3])
+        if speed and acceleration:
+            corner = acceleration / speed * model.sample_time / math.tau
+            table = zero_phase(table, lambda frequency: 1 / (1 + (frequency / corner) ** 2))
+        return fit_feedback(table[:-1], table[-1]), columns
 
     @property
     def weights(self) -> Array:
