@@ -98,7 +98,7 @@ def test_train_prints_about_ten_plain_lines_and_the_rest_on_request(lpvff):
 
 
 def test_a_mode_does_not_pass_for_less_inertia_and_a_negative_stiffness():
-    found = train(zoo.non_minimum_phase(12).config()).model.record["parameters"]
+    found = train(zoo.non_minimum_phase(13).config()).model.record["parameters"]
     assert found == {"acceleration": pytest.approx(20, rel=0.04)}
 
 

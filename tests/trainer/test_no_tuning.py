@@ -52,10 +52,10 @@ def test_a_log_cut_in_mid_motion_holds_over_the_range_that_it_covers(two_mass):
 
 @pytest.mark.slow
 def test_a_non_minimum_phase_plant_gets_a_stable_controller_through_preview():
-    machine = zoo.non_minimum_phase(0)
+    machine = zoo.non_minimum_phase(12)
     result = train(machine.config())
     assert result.stability.verdict != "unstable" and result.model.structure.preview > 3
-    assert machine.error(Controller(result.model)) < 1 / 8
+    assert machine.error(Controller(result.model)) < 1 / 100
 
 
 @pytest.mark.slow

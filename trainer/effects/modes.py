@@ -16,6 +16,7 @@ from lpvff.trainer.regression.parameters import Parameter, Slope, octaves
 from lpvff.trainer.regression.regressor import INERTIA, JERK, VISCOUS, Regressor
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.structure import ModelStructure
+from lpvff.trainer.regression.varpro import tune
 
 
 def _pole_slope(name: str) -> Slope:
@@ -53,13 +54,16 @@ def _scanned(fit: LeastSquaresFit, options: Sequence[ModelStructure], fractions:
 
 
 def _with_preview(fit: LeastSquaresFit, fastest: float) -> Iterator[LeastSquaresFit]:
-    """Yields a damped pair whose lag is made up for by more delay, which approximates an unstable inverse."""
+    """Yields a damped pair whose lag is made up for by more delay, which approximates an unstable inverse.
+
+    The pair and the delay must match to a fraction of a sample before they gain anything, so they are tuned once here.
+    """
     for delay in (parameter for parameter in fit.parameters if parameter.name == "delay"):
         options = (
             replace(fit.structure, resonance=rate, damping=1.0, delay=delay.moved(fit.structure.delay, 2 / rate))
             for rate in octaves(fastest / 4, fastest)
         )
-        yield best(map(fit.of, options))
+        yield tune(best(map(fit.of, options)), steps=1)
 
 
 class Modes(Effect):
