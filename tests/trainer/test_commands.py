@@ -29,6 +29,7 @@ def figures(outcome, expected_status=0):
     return json.loads(output)
 
 
+@pytest.mark.slow
 def test_demo_prints_the_fit_and_the_tracking_and_saves_its_work(lpvff):
     status, output, _ = lpvff("demo")
     assert status == 0 and "validation data" in output and "mass feedforward" in output

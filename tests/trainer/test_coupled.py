@@ -102,6 +102,7 @@ def waves(seed, axes, count=2500):
 @pytest.mark.parametrize(
     ("turn", "gains"), [(2 * np.pi, (1, 1, 1)), (360, (0.3, 1, 2))], ids=["SI", "degrees and amperes"]
 )
+@pytest.mark.slow
 def test_a_chain_is_found_whatever_the_zeros_and_the_units(turn, gains):
     links = (
         Link(0, 0, 0, (0, 0, 0), (1, 0, 0), (0, 0, 0.6, 0, 0, 0)),
@@ -118,6 +119,7 @@ def test_a_chain_is_found_whatever_the_zeros_and_the_units(turn, gains):
         assert relative_error(columns @ np.linalg.lstsq(columns, wanted[3:])[0], wanted[3:]) < 0.03
 
 
+@pytest.mark.slow
 def test_the_inertia_of_a_gantrys_twist_changes_with_its_carriage():
     """In a log, most of the twist is caused by accelerating with the carriage off centre."""
 
@@ -201,6 +203,7 @@ def test_init_pairs_inputs_with_outputs(lpvff, names, options, inputs, outputs):
     assert (data["input"], data["output"]) == (inputs, outputs)
 
 
+@pytest.mark.slow
 def test_the_caches_of_one_axis_are_freed_before_the_next_is_trained(monkeypatch):
     motions, alive, build, choose = [], [], Motion.__init__, training.choose
 

@@ -62,6 +62,7 @@ def test_the_forecast_is_the_error_on_new_moves_with_disturbances():
     assert result["disturbance"] == pytest.approx(np.sqrt(measured**2 - quiet**2), rel=0.3)
 
 
+@pytest.mark.slow
 def test_a_log_that_was_made_with_a_good_model_has_a_forecast_too():
     again = train(with_units(run_with(Controller(trained().model), seed=3))).to_dict()["forecast"]
     assert again["low"] < trained().to_dict()["forecast"]["expected"] < again["high"] <= 4.01 * again["expected"]
@@ -132,6 +133,7 @@ def test_refine_and_repeat_say_what_to_expect_of_the_next_run():
     assert refined.model.record["forecast"]["expected"] == pytest.approx(expected[0], rel=0.06)
 
 
+@pytest.mark.slow
 def test_one_sine_gets_a_doubt_and_no_tight_error_bars():
     usual, r = MOTOR.loop(1, 100, noisy=True), 0.05 * (1 - np.cos(np.linspace(0, 16 * np.pi, 8000)))
     run = ClosedLoop(usual.plant, usual.feedback, 1e-3, r).run(mass_feedforward(8, 1e-3, 2))

@@ -113,6 +113,7 @@ def test_the_period_of_cogging_is_found(scheduling):
     assert "encoder's zero" in result.summary()
 
 
+@pytest.mark.slow
 def test_a_faint_ripple_is_named_and_used_only_on_request():
     y = moves(0)
     unasked, asked = (trained(with_cogging(y, 0.05), y, scheduling=s) for s in (["auto"], [PERIOD, "auto"]))
@@ -189,6 +190,7 @@ def test_a_spring_holds_from_another_start():
 
 
 @pytest.mark.parametrize(("lags", "kinds"), [(False, 2), (True, 1)], ids=["rests", "hides its rests"])
+@pytest.mark.slow
 def test_curves_join_a_friction_state_unless_the_log_hides_the_rests_of_its_reference(lags, kinds):
     r = moves(0)
     y = r + 2e-3 * np.sin(np.arange(len(r)) / 80) if lags else r
@@ -235,6 +237,7 @@ def test_an_echo_gets_fir_taps():
     assert any(term.taps for term in result.model.axis.terms) and error_on(result, with_an_echo(other), other) < 0.002
 
 
+@pytest.mark.slow
 def test_a_negative_inertia_loses_to_none():
     y = moves(0)
     _, velocity, acceleration = ahead(y, 1.5)

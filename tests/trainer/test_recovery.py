@@ -159,6 +159,7 @@ def is_white(x, lags=20):
     return len(x) * (len(x) + 2) * np.sum(correlation**2 / (len(x) - k)) < stats.chi2.ppf(0.99, lags)
 
 
+@pytest.mark.slow
 def test_a_noise_model_whitens_the_residual_and_sharpens_the_coefficients():
     errors = []
     for seed in range(6):

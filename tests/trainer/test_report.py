@@ -45,6 +45,7 @@ def opened(tool):
     assert not faults
 
 
+@pytest.mark.slow
 def test_the_demos_report_draws_every_plot_and_zooms(lpvff, tmp_path, opened):
     lpvff("demo", "--out", ".")
     page, plots = opened(tmp_path / "report.html")
@@ -112,6 +113,7 @@ def test_constant_coefficients_get_figures_too():
     assert list(figures(train(config).model, config)) == ["fit", "residual", "bode", "poles", "history"]
 
 
+@pytest.mark.slow
 def test_the_confidence_band_is_about_as_wide_as_the_true_error():
     rho, scores = np.linspace(-0.9, 0.9, 50)[:, None], []
     true = np.array([np.concatenate(TwoMass().coefficients(point)) for point in rho])

@@ -57,6 +57,7 @@ def error(rig, model):
 
 
 class TestRefine:
+    @pytest.mark.slow
     def test_it_follows_a_machine_that_has_changed_and_then_leaves_the_model_be(self):
         logs = [logged(NEW, trained(), 2)]
         first = refine(trained(), logs)
@@ -66,11 +67,13 @@ class TestRefine:
         assert error(NEW, second.model) < 1.25 * error(NEW, first.model)
         assert check_stability(second.model).to_dict() == check_stability(trained()).to_dict()
 
+    @pytest.mark.slow
     def test_a_run_may_start_with_a_feedback_that_winds_up_against_friction(self):
         log = logged(NEW, trained(), 2)
         log["u"][:SETTLING] += np.linspace(-8, 0, SETTLING)
         assert error(NEW, refine(trained(), [log]).model) < error(NEW, trained()) / 5
 
+    @pytest.mark.slow
     def test_it_follows_from_a_file_that_an_earlier_release_trained(self):
         """The file is the untuned model of `OLD.log(11)`, as version 0.2 saved it."""
         model = Model.load(Path(__file__).parent / "saved" / "v2_motor.yaml")
@@ -93,6 +96,7 @@ class TestRefine:
         kept = refine(trained(), [logged(replace(NEW, stroke=(0, 0.1)), trained(), 2)])
         assert not kept.changed and "span too little of the position" in kept.summary()
 
+    @pytest.mark.slow
     def test_the_training_log_holds_the_model_where_the_runs_do_not_go(self):
         rig = replace(OLD, dynamics=Cable(8), disturbance=0.05)
         log, narrow = rig.log(1, 6000), replace(rig, dynamics=Cable(8.01), stroke=(0, 0.1))
@@ -101,6 +105,7 @@ class TestRefine:
         whole = replace(narrow, stroke=rig.stroke)
         assert error(narrow, new) < error(narrow, model) / 1.2 and error(whole, new) < error(whole, model)
 
+    @pytest.mark.slow
     def test_a_reference_that_the_log_has_rounded_is_smoothed(self):
         log = logged(SLIGHTLY_HEAVIER, trained(), 2)
         exact, rounded = (refine(trained(), [log | {"r": r}]) for r in (log["r"], log["r"].round(6)))
@@ -128,17 +133,20 @@ class TestRefine:
         assert heavier.error(Controller(new)) < heavier.error(Controller(model)) / 10
         assert (new.structure, new.size, check_stability(new).verdict) == (model.structure, model.size, "certified")
 
+    @pytest.mark.slow
     def test_a_refinement_that_did_harm_is_undone(self, tmp_path):
         refine(trained(), [logged(NEW, trained(), 2)]).model.save(tmp_path / "model.yaml")
         logs = [logged(OLD, model, 3) for model in (trained(), Model.load(tmp_path / "model.yaml"))]
         back = refine(tmp_path / "model.yaml", logs)
         assert "worse than run 1" in back.summary() and back.model.to_dict() == trained().to_dict()
 
+    @pytest.mark.slow
     def test_any_worse_model_is_named_and_mended(self):
         bad = changed(trained(), terms=tuple(replace(term, force=1.3 * term.force) for term in trained().axis.terms))
         back = refine(bad, [logged(OLD, trained(), 2), logged(OLD, bad, 3)])
         assert "worse than run 1" in back.summary() and error(OLD, back.model) < error(OLD, bad) / 4
 
+    @pytest.mark.slow
     def test_the_command_may_write_over_its_model_and_a_failure_leaves_that_whole(self, lpvff):
         trained().save("model.yaml")
         before, log = Path("model.yaml").read_bytes(), logged(NEW, trained(), 2)
@@ -175,6 +183,7 @@ def rounds(rig, model, count, spoil=None):
 
 
 class TestRepeat:
+    @pytest.mark.slow
     def test_it_learns_what_repeats(self):
         errors, _ = rounds(NEW, trained(), 6)
         assert errors[-1] < errors[0] / 3 and errors.max() <= errors[0]
@@ -212,6 +221,7 @@ class TestRepeat:
         errors, _ = rounds(NEW, trained(), 30)
         assert errors[6:].max() < errors[0] / 3
 
+    @pytest.mark.slow
     def test_the_command_keeps_to_the_limits_and_to_one_trajectory(self, lpvff):
         changed(trained(), safety=replace(trained().safety, output_limits=(-30, 25))).save("model.yaml")
         log = logged(NEW, trained(), 2)

@@ -129,6 +129,7 @@ def test_too_little_data_is_said_first_with_what_to_record(y, message):
     assert "Record a dozen moves" in result.warnings[0]
 
 
+@pytest.mark.slow
 def test_a_repair_that_spoils_the_model_is_judged_and_the_class_below_ships(monkeypatch):
     """The last fit of the network is made to fail, as one with a constant B can."""
 
@@ -241,6 +242,7 @@ def test_a_network_that_was_only_screened_is_not_listed_as_tried():
     assert [step["name"] for step in train(config).model.record["ladder"]] == ["plain gains"]
 
 
+@pytest.mark.slow
 def test_verbose_logs_each_decision_and_is_otherwise_silent(lpvff):
     write_csv("log.csv", MOTOR.log(1, 3000))
     Path("config.yaml").write_text("data: {train: [log.csv], sample_time: 0.001, input: u, output: y}")

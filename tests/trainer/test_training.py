@@ -95,6 +95,7 @@ def test_ctrl_c_in_the_search_still_gives_a_model(ctrl_c_at, iteration):
     assert result.interrupted and result.training.relative < 1
 
 
+@pytest.mark.slow
 def test_ctrl_c_saves_the_model_from_the_command(ctrl_c_at, lpvff):
     ctrl_c_at(5)
     status, _, errors = lpvff("demo", "--out", ".")

@@ -54,6 +54,7 @@ def test_no_stretch_of_a_signal_that_is_swept_once_is_held_out_whole(log):
     assert held.any() and np.convolve(held, np.ones(300), "valid").max() < 300
 
 
+@pytest.mark.slow
 def test_the_held_out_input_has_no_part_in_the_search(log):
     """It is replaced by a ripple far stronger than the true one, which a period or a weighting would pick up."""
     held = Blocks(logs_of(**log)).held_out[0]

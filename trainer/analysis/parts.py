@@ -71,8 +71,8 @@ class Parts:
     def _rigid(self) -> tuple[Array, Array]:
         """Fits a constant, position, velocity, acceleration, and acceleration behind a drive's loop.
 
-        Frequencies above the mean frequency of the motion count less, as they do in a tracking error. A mode acts there,
-        and would otherwise pass for less inertia and a negative stiffness. Returns weights and columns.
+        Frequencies above the mean frequency of the motion count less, as they do in a tracking error. A mode acts
+        there, and would otherwise pass for less inertia and a negative stiffness. Returns weights and columns.
         """
         model, (whole, parts), physical = self.model, self._of_terms, Record.of(self.model).physical
         path, ahead = self.paths[:, self.experiment.axis], physical.delay / model.sample_time if physical else 0.0

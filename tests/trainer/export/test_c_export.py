@@ -68,6 +68,7 @@ def exported_run(model, precision, folder, r, rho, *options):
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.slow
 def test_a_coupled_export_matches_the_controller_as_closely(precision, tmp_path, tool):
     controller = Controller(coupled_model(smoothing=0.01))
     r, rho = smooth_inputs(controller.model)
@@ -152,6 +153,7 @@ def test_the_smoother_gives_what_it_does_in_python(precision, tmp_path):
     assert "AXIS_SMOOTHER_DELAY 15 " in (tmp_path / "axis.h").read_text()
 
 
+@pytest.mark.slow
 def test_two_exports_link_into_one_cpp_program(tmp_path, tool):
     for name, precision in (("x", "double"), ("y", "single")):
         export_model(
