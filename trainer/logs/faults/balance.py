@@ -70,9 +70,16 @@ class Balance:
         self.u = self.sampled(log.u)
 
     @cached_property
+    def _coupled(self) -> "Balance":
+        return Balance(self.log, self.log.others)
+
+    @property
     def with_others(self) -> "Balance":
-        """Returns the balance with the forces that go with the other axes."""
-        return Balance(self.log, self.log.others) if self.log.others else self
+        """Returns the balance with the forces that go with the other axes.
+
+        Caching `self` here would make a reference cycle, which keeps the large columns in memory during training.
+        """
+        return self._coupled if self.log.others else self
 
     def sampled(self, x: Array, order: int = 0) -> Array:
         """Returns a signal or its derivative, smoothed and sampled at the rows."""
