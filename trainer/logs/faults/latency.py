@@ -72,15 +72,17 @@ def _response(log: Recording, error: Array) -> tuple[Array, Array] | None:
     if not (table.any() and target.any()):
         return None
     # A corner in the feedforward leaves a few large values, which weigh less in each round (Cauchy's weights).
-    taps = np.zeros(table.shape[1])
+    left, weighted = target, np.empty_like(table)
     for _ in range(_ROUNDS):
-        left = target - table @ taps
-        weighted = table / (1 + (left / (3 * np.median(np.abs(left)) or left.std() or 1.0)) ** 2)[:, None]
-        gram = weighted.T @ table
+        root_weights = 1 / np.hypot(1, left / (3 * np.median(np.abs(left)) or left.std() or 1.0))
+        np.multiply(table, root_weights[:, None], out=weighted)
+        gram = weighted.T @ weighted
         inverse = np.linalg.inv(gram + 1e-12 * gram.trace() * np.eye(len(gram)))
-        taps = inverse @ (target @ weighted)
+        taps = inverse @ ((root_weights * target) @ weighted)
+        left = target - table @ taps
     # The residual is far from white, so the errors come from its scatter over blocks (a sandwich estimate).
-    scores = np.add.reduceat(weighted * (target - table @ taps)[:, None], np.arange(0, len(table), 2 * _LAGS)) @ inverse
+    weighted *= (root_weights * left)[:, None]
+    scores = np.add.reduceat(weighted, np.arange(0, len(table), 2 * _LAGS)) @ inverse
     return taps, np.sqrt(np.sum(scores**2, axis=0))
 
 
