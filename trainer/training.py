@@ -216,9 +216,9 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
             outcomes.append(outcome)
         warned = [drive.warned(envelope.warnings) for drive, envelope in zip(drives, envelopes, strict=True)]
         results = [_judged(*part) for part in zip(Model.of(*axes).axes, plans, outcomes, others, warned, strict=True)]
-    adapting = [
-        with_adaptation(result.model, plan.excerpt, config) for result, plan in zip(results, plans, strict=True)
-    ]
-    if all(axis.adaptation for axis in adapting):
-        results = [replace(result, model=axis) for result, axis in zip(results, adapting, strict=True)]
-    return Result(Model(tuple(result.model for result in results)), results)
+        adapting = [
+            with_adaptation(result.model, plan.excerpt, config) for result, plan in zip(results, plans, strict=True)
+        ]
+        if all(axis.adaptation for axis in adapting):
+            results = [replace(result, model=axis) for result, axis in zip(results, adapting, strict=True)]
+        return Result(Model(tuple(result.model for result in results)), results)

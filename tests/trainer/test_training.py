@@ -95,6 +95,21 @@ def test_ctrl_c_in_the_search_still_gives_a_model(ctrl_c_at, iteration):
     assert result.interrupted and result.training.relative < 1
 
 
+@pytest.mark.usefixtures("ctrl_c_at")
+def test_ctrl_c_after_the_last_fit_does_not_lose_the_model(monkeypatch):
+    def interrupted(model, *_):
+        signal.raise_signal(signal.SIGINT)
+        return model
+
+    whole = trained(max_iterations=3)
+    monkeypatch.setattr("lpvff.trainer.training.with_adaptation", interrupted)
+    try:
+        result = trained(max_iterations=3)
+    except KeyboardInterrupt:
+        pytest.fail("the first Ctrl-C was raised")
+    assert np.array_equal(weights(result), weights(whole))
+
+
 @pytest.mark.slow
 def test_ctrl_c_saves_the_model_from_the_command(ctrl_c_at, lpvff):
     ctrl_c_at(5)
