@@ -56,13 +56,16 @@ def real_config(name):
     }
 
 
-def real_scores(name, controller):
-    """For each axis, the RMS error of u on the machine's other run, below the cut-off, in % of u's deviation."""
+def real_scores(name, controller, shift=0.0):
+    """For each axis, the RMS error of u on the machine's other run, below the cut-off, in % of u's deviation.
+
+    The controller gets that run's position plus `shift`.
+    """
     log = np.genfromtxt(FOLDER / name / "test.csv", delimiter=",", names=True)
     lowpass, parts = signal.butter(4, REAL_LOGS[name][1], fs=1 / controller.sample_time, output="sos"), []
     for piece in np.split(log, np.flatnonzero(np.diff(log["t"]) > 1.5 * controller.sample_time) + 1):
         u, y = signal.sosfiltfilt(lowpass, [[piece[column] for column in _columns(name, role)] for role in "uy"])
-        parts.append(np.array([u.T, y.T, controller.run(y.T)])[:, 100:-100])
+        parts.append(np.array([u.T, y.T, controller.run(y.T + shift)])[:, 100:-100])
     u, y, predicted = np.concatenate(parts, axis=1)
     size = np.sqrt(np.mean((u - y) ** 2, axis=0)) if name in POSITION_COMMANDS else u.std(axis=0)
     return 100 * np.sqrt(np.mean((predicted - u) ** 2, axis=0)) / size

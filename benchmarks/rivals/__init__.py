@@ -50,6 +50,7 @@ def _front(points: list[Point]) -> list[Point]:
 def _own(problem: Problem, patience: float) -> Point:
     """With Ctrl-C after that many seconds, which makes training finish the best model so far."""
     data = {"train": [problem.train], "sample_time": problem.sample_time, "input": "u", "output": "y"}
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a shell's background job starts with it ignored
     ctrl_c, start = threading.Timer(patience, signal.raise_signal, [signal.SIGINT]), time.process_time()
     ctrl_c.daemon = True  # so that an error in training does not wait for it
     ctrl_c.start()

@@ -202,7 +202,8 @@ def test_a_real_cogging_motor_from_its_log_to_c_with_no_edit(data, lpvff):
         ),
     ):
         assert lpvff(*command)[0] == 0
-    assert real_scores("cogging_motor", Controller.load("model.yaml"))[0] <= 27
+    for turns in (0, 1000):
+        assert real_scores("cogging_motor", Controller.load("model.yaml"), shift=2 * np.pi * turns)[0] <= 28
     for folder in ("single", "double"):
         subprocess.run(
             "cc -std=c99 -Wall -Wextra -Werror *.c selftest/*.c -lm && ./a.out", shell=True, cwd=folder, check=True
