@@ -34,6 +34,8 @@ class PackedAdaptation(NamedTuple):
     most_change: float
     smoothing: float
     forgetting: float
+    least_ratio: float
+    most_ratio: float
 
     @property
     def count_of_factors(self) -> int:
@@ -41,8 +43,8 @@ class PackedAdaptation(NamedTuple):
 
     @property
     def history_size(self) -> int:
-        """Returns the number of doubles that hold the last u, the present reference and its delay line."""
-        return 2 + self.preview
+        """Returns the number of doubles that hold what a step notes, and the delay line of the reference."""
+        return int(lib.LPVFF_NOTED) + self.preview
 
     def check(self, values: int, differences: int) -> None:
         """Checks the indices against the terms' table, which has `values` entries."""

@@ -60,6 +60,9 @@ class Command(NamedTuple):
     preview: int = 0
     lowest: float = -HUGE
     highest: float = HUGE
+    scale: float = 1.0
+    zero: float = 0.0
+    braking: float = 0.0
 
     @property
     def state_size(self) -> int:

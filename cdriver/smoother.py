@@ -18,15 +18,24 @@ class Smoothing(NamedTuple):
     preview: int
     max_bridged: int
     is_velocity: int = 0
+    wait: int = 0
 
     @property
     def memory_size(self) -> int:
-        return self.axes * (2 + AVERAGES * (self.width + 2) + self.preview)
+        return self.axes * (2 + AVERAGES * (self.width + 2) + self.preview + self.wait)
 
     @property
     def delay(self) -> int:
         """Returns the delay in samples from the planner's reference to the setpoint."""
-        return AVERAGES * (self.width - 1) // 2 + self.preview
+        return AVERAGES * (self.width - 1) // 2 + self.preview + self.wait
+
+    @property
+    def variance(self) -> float:
+        """Returns the variance of the averages' impulse response, in samples squared.
+
+        Apart from its delay, the setpoint is off the planner's path by half of this times the acceleration.
+        """
+        return AVERAGES * (self.width**2 - 1) / 12
 
 
 class PackedSmoother:

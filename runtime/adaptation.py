@@ -21,6 +21,7 @@ FULL_TURNS = (2 * math.pi, 360.0)  # in radians and in degrees: periods that are
 
 _SMOOTHINGS = 30  # time constants of the low-pass in one memory
 _SWINGS = 2.0  # times its bound that a factor may move in one memory
+_MARGIN = 0.2  # by which u may lie beyond the widest change of the machine, before its sign or its unit is doubted
 _LEAST_POWER = 0.05  # of a part's mean square in training: with less of it in the memory, its factor slows down
 
 
@@ -106,6 +107,7 @@ class Adaptation:
         added = self._on_differences(self.added, preview - lag, sample_time)
         inverse_plant = np.array(self.inverse_plant) / sample_time ** np.arange(3)
         forgetting = min(sample_time / self.memory, 1 / _SMOOTHINGS)
+        change = max(self.bound, Adaptation.bound)  # a narrow bound does not make a usual change implausible
         return PackedAdaptation(
             parts=[*parts, Part(len(entries), len(added), 0, 0.0)],
             entries=[*entries, *added],
@@ -119,6 +121,8 @@ class Adaptation:
             most_change=_SWINGS * self.bound * forgetting,
             smoothing=_SMOOTHINGS * forgetting,
             forgetting=forgetting,
+            least_ratio=max((1 - change) * (1 - _MARGIN), _MARGIN),
+            most_ratio=(1 + change) * (1 + _MARGIN),
         )
 
     def to_dict(self) -> dict[str, Any]:

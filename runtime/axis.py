@@ -3,8 +3,9 @@
 The terms of physics add to each a_i, and to c a part B f. The step adds f to u itself, which is the same. The
 references of other axes enter through f.
 
-For a position command the equation gives the correction, and the step adds the present reference. Where the reference
-is a velocity, the r of the equation is its integral, and nothing may read that but through its differences.
+For a position command the equation gives the correction, and the step adds the present reference in the unit of the
+command. Where the reference is a velocity, the r of the equation is its integral, and nothing may read that but through
+its differences.
 """
 
 from collections.abc import Mapping, Sequence
@@ -27,7 +28,6 @@ from lpvff.runtime.signals import MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, feat
 from lpvff.runtime.terms import Term, pack_terms
 
 MAX_PREVIEW = 10_000
-MAX_SMOOTHING = 20_000  # samples of delay
 MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
 
 InputKind = Literal["force", "velocity", "position"]  # what u commands
@@ -84,6 +84,9 @@ class AxisModel:
     output_kind: OutputKind = "position"
     integral_time: float = 0.0  # s, of the drive's PI loop, for the terms with a washout
     adaptation: Adaptation | None = None
+    command_scale: float = 1.0  # for a position command: the unit of the reference, in that of the command
+    command_zero: float = 0.0  # and the command for a reference of 0, which the equation's correction holds too
+    hazards: tuple[str, ...] = ()  # the doubts of training for which the model may not be deployed
 
     def __post_init__(self) -> None:
         if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
@@ -93,8 +96,8 @@ class AxisModel:
             raise InputError(f"the limit is {most} scheduling signals")
         if not 0 <= self.lag <= self.structure.preview:
             raise InputError("lag must be from 0 to the preview")
-        if not 0 <= (self.safety.smoothing or 0) / self.sample_time < MAX_SMOOTHING + 1:
-            raise InputError(f"the smoothing must be from 0 to {MAX_SMOOTHING * self.sample_time:g} s")
+        if not self.command_scale > 0:
+            raise InputError("command_scale must be positive")
         self.safety.require_fit_for(self.commands_position)
         if self.output_kind == "velocity" and (self.commands_position or self.needs_homing):
             raise InputError("a model whose reference is a velocity can neither command a position nor depend on one")
@@ -180,6 +183,16 @@ class AxisModel:
         terms = tuple(term for term in self.terms if not term.is_coupling)
         return self if signals == self.signals else replace(self, signals=signals, terms=terms)
 
+    @property
+    def command(self) -> Command:
+        """Returns how the step turns the correction into a position command, if it is one."""
+        if not self.commands_position:
+            return Command()
+        travel, scale = self.safety.output_limits or (-HUGE, HUGE), float(self.command_scale)
+        zero = float(np.clip(self.command_zero, *(self.safety.correction_limits or (-HUGE, HUGE))))
+        braking = scale * self.safety.logged_peaks[1] * self.sample_time**2
+        return Command(1, self.structure.preview, float(travel[0]), float(travel[1]), scale, zero, float(braking))
+
     def pack(self, index: int, count: int, differences: int, columns: Sequence[str]) -> PackedAxis:
         """Packs it for C, as axis `index` of `count`, in a model that keeps that many `differences` and these
         `columns`.
@@ -197,9 +210,10 @@ class AxisModel:
                 source, mix = signal.order, len(mixes)
                 mixes += signal.mix
             signals.append(signal.pack(self.sample_time)._replace(source=source, mix=mix))
-        form, limits, command = self.structure, self.safety.output_limits, Command()
-        if self.commands_position:
-            limits, command = self.safety.correction_limits, Command(1, form.preview, *map(float, limits or ()))
+        form, limits = (
+            self.structure,
+            self.safety.correction_limits if self.commands_position else self.safety.output_limits,
+        )
         u_min, u_max = limits or (-HUGE, HUGE)
         terms, entries = pack_terms(self.terms, self.signals, self.sample_time)
         of_terms, drive = (
@@ -219,16 +233,19 @@ class AxisModel:
             terms=terms,
             rough_above=[min(x * self.sample_time**order, HUGE) for order, x in enumerate(self.safety.rough_above, 1)],
             integral_time=self.integral_time / self.sample_time,
-            command=command,
+            command=self.command,
             adaptation=self.adaptation.pack(of_terms, self.sample_time, form.preview, self.lag, drive)
             if self.adaptation
             else None,
         )
 
     def to_dict(self) -> dict[str, Any]:
+        command = {"command_scale": float(self.command_scale), "command_zero": float(self.command_zero)}
         return {
+            **({"do_not_deploy": list(self.hazards)} if self.hazards else {}),
             "sample_time": float(self.sample_time),
             "input_kind": self.input_kind,
+            **(command if self.commands_position else {}),
             "output_kind": self.output_kind,
             **vars(self.structure),
             **({"lag": self.lag} if self.lag else {}),
@@ -243,9 +260,10 @@ class AxisModel:
 
     @classmethod
     def from_section(cls, top: Section, chain: Chain | None = None) -> "AxisModel":
-        parts = "scheduling", "safety", "coefficients", "terms", "adaptation", "record"
+        form = "sample_time", "na", "nb", "preview", "offset", "lag"
+        drive = "input_kind", "output_kind", "integral_time", "command_scale", "command_zero"
         top.only(
-            "sample_time", "na", "nb", "preview", "offset", "lag", "input_kind", "output_kind", "integral_time", *parts
+            *form, *drive, "scheduling", "safety", "coefficients", "terms", "adaptation", "do_not_deploy", "record"
         )
         function = top.section("coefficients")
         signals = tuple(Signal.from_section(signal, chain) for signal in top.sections("scheduling"))
@@ -258,8 +276,11 @@ class AxisModel:
             top.section("record").content,
             tuple(Term.from_section(term, signals) for term in top.sections("terms")),
             top.integer("lag") if top.has("lag") else 0,
-            cast(InputKind, top.choice("input_kind", get_args(InputKind)) if top.has("input_kind") else "force"),
-            cast(OutputKind, top.choice("output_kind", get_args(OutputKind)) if top.has("output_kind") else "position"),
+            cast(InputKind, top.choice("input_kind", get_args(InputKind))),
+            cast(OutputKind, top.choice("output_kind", get_args(OutputKind))),
             top.number("integral_time") if top.has("integral_time") else 0.0,
             Adaptation.from_section(top.section("adaptation")) if top.has("adaptation") else None,
+            top.number("command_scale") if top.has("command_scale") else 1.0,
+            top.number("command_zero") if top.has("command_zero") else 0.0,
+            tuple(top.texts("do_not_deploy")) if top.has("do_not_deploy") else (),
         )

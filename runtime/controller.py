@@ -1,5 +1,6 @@
 """Steps a model through the C step function."""
 
+import math
 from collections.abc import Mapping, MutableMapping, Sequence
 from enum import IntFlag
 from typing import Any, overload
@@ -11,8 +12,9 @@ from lpvff.cdriver._native import lib
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.stepper import Stepper
 from lpvff.runtime.arrays import as_columns, as_references
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.continuation import SPIKE, continuation
-from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.errors import InputError, located, shown
 from lpvff.runtime.factors import Factors
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
@@ -31,6 +33,7 @@ class Status(IntFlag):
     FAULT = lib.LPVFF_FAULT  # latched until a reset: u ramps to zero, or a position command comes to rest
     ROUGH_REFERENCE = lib.LPVFF_ROUGH_REFERENCE  # a difference of r is far beyond those of training
     ADAPTATION_AT_BOUND = lib.LPVFF_ADAPTATION_AT_BOUND  # a factor has reached its bound
+    BAD_MEASUREMENT = lib.LPVFF_BAD_MEASUREMENT  # the adaptation gets a u or a y of the wrong sign or unit
 
 
 class Controller:
@@ -49,13 +52,15 @@ class Controller:
         self._run_status, self._has_adapted = 0, False
 
     @classmethod
-    def load(cls, path: PathLike) -> "Controller":
-        """Reads a model file.
+    def load(cls, path: PathLike, force: bool = False) -> "Controller":
+        """Reads a model file, to run it on a machine.
 
         Parameters
         ----------
         path
             Of any released format.
+        force
+            Takes a model that may not be deployed too. `Controller(Model.load(path))` runs any model, for study.
 
         Returns
         -------
@@ -65,9 +70,12 @@ class Controller:
         Raises
         ------
         InputError
-            If the file is missing, damaged, edited or of a newer format.
+            If the file is missing, damaged, edited or of a newer format, or if the model may not be deployed.
         """
-        return cls(Model.load(path))
+        model = Model.load(path)
+        with located(path):
+            model.require_deployable(force)
+        return cls(model)
 
     def __reduce__(self) -> Any:
         raise TypeError("a running Controller cannot be copied or pickled: make another from its .model")
@@ -261,7 +269,7 @@ class Controller:
         outputs = model.outputs(values)
         return outputs[:, : model.structure.na], outputs[:, model.structure.b]
 
-    def swap(self, model: Model) -> None:
+    def swap(self, model: Model, force: bool = False) -> None:
         """Takes retrained weights between two steps. u fades to the new model over its `ramp_time`.
 
         The factors of the new model start at 1.
@@ -270,22 +278,33 @@ class Controller:
         ----------
         model
             With the same sample time, na, nb, preview, offset, kinds, measured columns and safety settings.
+        force
+            Takes a model that may not be deployed too.
 
         Raises
         ------
         InputError
-            If those differ, or the last swap is still fading in. The running model then stays.
+            If those differ, the model may not be deployed, or the last swap is still fading in. The running model
+            then stays.
         """
+        model.require_deployable(force)
         if _layout(model) != _layout(self._model):
             raise InputError(
                 "swap needs the same sample time, na, nb, preview, offset, kinds, measured columns and safety "
                 "settings. To retrain for a swap, give the running model's na, nb, preview and offset in the config."
             )
+        if not all(map(_has_same_unit, model.axes, self._model.axes)):
+            raise InputError("swap needs a position command in the same unit as the running model's")
         if self._handle.fade_left and not self.status & Status.FAULT:
             raise InputError(f"the last swap has {self._handle.fade_left} more steps to fade in")
         packed = model.pack()
         self._stepper.fade_to(packed, packed.ramp_samples)
         self._model, self._has_adapted = model, False
+
+
+def _has_same_unit(new: AxisModel, old: AxisModel) -> bool:
+    """Returns whether two commands have one unit. A scale that comes from a fit differs a little from log to log."""
+    return math.isclose(new.command_scale, old.command_scale, rel_tol=0.1)
 
 
 def _layout(model: Model) -> object:

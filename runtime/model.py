@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -11,16 +12,19 @@ import numpy as np
 from lpvff.cdriver.chain import PackedChain
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import MAX_AXES, PackedModel
-from lpvff.cdriver.smoother import AVERAGES, Smoothing
 from lpvff.runtime import modelfile
 from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, located
 from lpvff.runtime.files import PathLike
+from lpvff.runtime.poles import Denominator
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.section import Section
 from lpvff.runtime.signals import Signal, measured_columns
+
+UNSTABLE = "The controller is unstable for some ρ. Do not deploy it. Train with stability: guaranteed."
+_GRID = 2000  # operating points at which the frozen poles are checked before a model is deployed
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,12 +38,9 @@ class Model:
     def __post_init__(self) -> None:
         if not 1 <= len(self.axes) <= MAX_AXES:
             raise InputError(f"a model has from 1 to {MAX_AXES} axes")
-        shared = {
-            (a.sample_time, a.structure.preview, a.safety.max_bridged, a.safety.ramp_time, a.safety.smoothing)
-            for a in self.axes
-        }
+        shared = {(a.sample_time, a.structure.preview, a.safety.max_bridged, a.safety.ramp_time) for a in self.axes}
         if len(shared) > 1:
-            raise InputError("all axes must have the same sample_time, preview, max_bridged, ramp_time and smoothing")
+            raise InputError("all axes must have the same sample_time, preview, max_bridged and ramp_time")
         if len({axis.output_kind for axis in self.axes}) > 1:
             raise InputError("the references of all axes must be positions, or all velocities")
         if len({axis.adaptation is None for axis in self.axes}) > 1:
@@ -90,12 +91,35 @@ class Model:
         """Raises InputError unless the model can adapt, and warns if its training advised against that."""
         if not self.factor_bounds:
             raise InputError(
-                "this model cannot adapt: it is of format 1 or 2, or its config left nothing to choose, so its u has "
-                "no physical parts. Train it again, with the config's model section left out."
+                "this model cannot adapt: its file does not split u into physical parts. Train it again, with the "
+                "config's model section left out."
             )
         for caution in dict.fromkeys(axis.adaptation.caution for axis in self.axes if axis.adaptation):
             if caution:
                 warnings.warn(caution, stacklevel=3)
+
+    @cached_property
+    def hazards(self) -> list[str]:
+        """Returns the reasons for which the model may not be deployed, each with its remedy. A sound model has none."""
+        is_stable = all(Denominator(axis).looks_stable(_GRID) for axis in self.axes)
+        found = [] if is_stable else [UNSTABLE]
+        for number, axis in enumerate(self.axes, 1):
+            for text in axis.hazards:
+                is_of_all = all(text in other.hazards for other in self.axes)
+                found.append(text if is_of_all else f"Axis {number}: {text}")
+        return list(dict.fromkeys(found))
+
+    @property
+    def deployable(self) -> bool:
+        return not self.hazards
+
+    def require_deployable(self, force: bool) -> None:
+        """Raises InputError if the model can do harm, unless the caller forces it. Each way to a machine asks."""
+        if not (force or self.deployable):
+            raise InputError(
+                f"Do not deploy this model. {' '.join(self.hazards)} To use it anyway, at your own risk, give --force, "
+                "or force=True in Python."
+            )
 
     def without_adaptation(self) -> "Model":
         return Model(tuple(replace(axis, adaptation=None) for axis in self.axes))
@@ -145,21 +169,6 @@ class Model:
         chain = self.chain.pack(self.sample_time) if self.chain else PackedChain()
         velocity_step = float(self.sample_time) if self.takes_velocity else 0.0
         return PackedModel(axes, differences, len(self.columns), safety.max_bridged, ramp, velocity_step, chain)
-
-    def with_smoothing(self, smoothing: float | None) -> "Model":
-        """Returns the model with that delay of the smoother in seconds. None keeps the model's own."""
-        if smoothing is None:
-            return self
-        return Model(tuple(replace(axis, safety=replace(axis.safety, smoothing=smoothing)) for axis in self.axes))
-
-    def pack_smoothing(self) -> Smoothing:
-        safety = self.axes[0].safety
-        if safety.smoothing is None:
-            raise InputError(
-                "the model does not say how much smoothing suits it. Give that in seconds, or train again."
-            )
-        width = 1 + round(2 * safety.smoothing / self.sample_time / AVERAGES)
-        return Smoothing(len(self.axes), width, self.preview, safety.max_bridged, int(self.takes_velocity))
 
     def to_dict(self) -> dict[str, Any]:
         """Returns the content of the model file. A single axis stands at the top."""

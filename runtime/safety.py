@@ -8,6 +8,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.section import Section
 
 HEADROOM = 2.0  # automatic limits, over what the logs reached
+FAR_BEYOND = 20.0  # times the logs' peaks, from which r is rough: moves twice as quick have 16 times the snap
 
 Limits = tuple[float, float]
 
@@ -25,7 +26,6 @@ class Safety:
     output_limits: Limits | None = None  # for a position command, its travel
     peak_input: float | None = None  # the largest |u| of the logs, if the limits were made from it
     rough_above: tuple[float, ...] = ()  # |velocity| to |snap| of the reference; empty if they are not watched
-    smoothing: float | None = None  # s, the delay of a smoother that suits the model
     correction_limits: Limits | None = None  # of what a position command adds to the reference
 
     def __post_init__(self) -> None:
@@ -48,6 +48,11 @@ class Safety:
             raise InputError("safety.correction_limits is for an input of the kind position. Use output_limits.")
 
     @property
+    def logged_peaks(self) -> tuple[float, ...]:
+        """Returns the largest |velocity| to |snap| in training, or zeros if they are not known."""
+        return tuple(size / FAR_BEYOND for size in self.rough_above or (0.0,) * WATCHED)
+
+    @property
     def as_configured(self) -> "Safety":
         """Returns the settings without those that came from the logs, which differ from one training to the next."""
         peak = self.peak_input
@@ -56,13 +61,12 @@ class Safety:
 
     def to_dict(self) -> dict[str, Any]:
         limits = self.output_limits and [float(limit) for limit in self.output_limits]
-        numbers = {"peak_input": self.peak_input, "smoothing": self.smoothing}
         return {
             "max_bridged": self.max_bridged,
             "ramp_time": float(self.ramp_time),
             "output_limits": limits,
             **({"correction_limits": list(map(float, self.correction_limits))} if self.correction_limits else {}),
-            **{key: float(value) for key, value in numbers.items() if value is not None},
+            **({} if self.peak_input is None else {"peak_input": float(self.peak_input)}),
             **({"rough_above": [float(size) for size in self.rough_above]} if self.rough_above else {}),
         }
 
@@ -75,6 +79,5 @@ class Safety:
             section.pair("output_limits") if section.has("output_limits") else None,
             section.number("peak_input") if section.has("peak_input") else None,
             tuple(section.array("rough_above", 1).tolist()) if section.has("rough_above") else (),
-            section.number("smoothing") if section.has("smoothing") else None,
             section.pair("correction_limits") if section.has("correction_limits") else None,
         )

@@ -15,25 +15,25 @@ class Section:
         if not isinstance(content, dict):
             raise InputError(f"{path.rstrip('.') or 'the file'} must be a mapping, not {shown(content)}")
         self.content: dict[Any, Any] = content
-        self._path = path
+        self.path = path
 
     def only(self, *keys: str) -> None:
         for key in self.content:
             if key not in keys:
-                raise InputError(f"unknown key {self._path}{key}. {suggestion(key, keys)}")
+                raise InputError(f"unknown key {self.path}{key}. {suggestion(key, keys)}")
 
     def has(self, key: str) -> bool:
         return self.content.get(key) is not None
 
     def _get(self, key: str, kinds: tuple[type, ...], wanted: str) -> Any:
         if key not in self.content:
-            raise InputError(f"{self._path}{key} is missing")
+            raise InputError(f"{self.path}{key} is missing")
         if type(self.content[key]) not in kinds:
             raise self._wrong(key, wanted)
         return self.content[key]
 
     def _wrong(self, key: str, wanted: str) -> InputError:
-        return InputError(f"{self._path}{key} must be {wanted}, not {shown(self.content[key])}")
+        return InputError(f"{self.path}{key} must be {wanted}, not {shown(self.content[key])}")
 
     def integer(self, key: str) -> int:
         return int(self._get(key, (int,), "a whole number"))
@@ -43,6 +43,12 @@ class Section:
 
     def text(self, key: str) -> str:
         return str(self._get(key, (str,), "text"))
+
+    def texts(self, key: str) -> list[str]:
+        items = self._get(key, (list,), "a list of texts")
+        if not all(type(item) is str for item in items):
+            raise self._wrong(key, "a list of texts")
+        return list(items)
 
     def choice(self, key: str, options: Collection[str]) -> str:
         if self.text(key) not in options:
@@ -72,8 +78,8 @@ class Section:
         return float(values[0]), float(values[1])
 
     def section(self, key: str) -> "Section":
-        return Section(self._get(key, (dict,), "a mapping"), f"{self._path}{key}.")
+        return Section(self._get(key, (dict,), "a mapping"), f"{self.path}{key}.")
 
     def sections(self, key: str) -> list["Section"]:
         items = self._get(key, (list,), "a list")
-        return [Section(item, f"{self._path}{key}[{i}].") for i, item in enumerate(items)]
+        return [Section(item, f"{self.path}{key}[{i}].") for i, item in enumerate(items)]

@@ -7,11 +7,38 @@ from numpy.typing import ArrayLike
 
 from lpvff.cdriver._native import lib
 from lpvff.cdriver.library import Array
-from lpvff.cdriver.smoother import PackedSmoother
+from lpvff.cdriver.smoother import AVERAGES, PackedSmoother, Smoothing
 from lpvff.runtime.arrays import as_references
 from lpvff.runtime.controller import Numbers, Status
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
+
+DEFAULT_DELAY = 24  # samples. It is the same for all models, so that separate axes stay on one path.
+MAX_DELAY = 20_000
+_LEAST_WIDTH = 4  # of the averages by default, which divides the snap of a rounded reference by 4⁴
+
+
+def smoothing_for(model: Model, delay: float | None = None) -> Smoothing:
+    """Returns the widest smoother with that whole delay in seconds, or with the default one.
+
+    Raises InputError if the delay leaves no room for the model's preview, or by default for some smoothing too.
+    """
+    sample_time, preview = model.sample_time, model.preview
+    if delay is not None and not 0 <= delay / sample_time <= MAX_DELAY + 0.5:
+        raise InputError(f"the smoother's delay must be from 0 to {MAX_DELAY * sample_time:g} s")
+    samples = DEFAULT_DELAY if delay is None else round(delay / sample_time)
+    per_width = AVERAGES // 2
+    smooth = preview + per_width * (_LEAST_WIDTH - 1)
+    if samples < (smooth if delay is None else preview):
+        raise InputError(
+            f"a delay of {samples * sample_time:g} s is too short for this model's smoother, since it includes the "
+            f"preview. Give at least {smooth * sample_time:g} s, or {preview * sample_time:g} s if the reference is "
+            "smooth already, as --smooth SECONDS or as the smoothing in Python. All axes of a path need the same."
+        )
+    wider, wait = divmod(samples - preview, per_width)
+    return Smoothing(
+        len(model.axes), 1 + wider, preview, model.axes[0].safety.max_bridged, int(model.takes_velocity), wait
+    )
 
 
 class Smoother:
@@ -22,16 +49,16 @@ class Smoother:
     model
         It gives the axes, the sample time and the preview.
     smoothing
-        The delay in seconds that it may cost beside the preview. Left out, it is the model's.
+        Its whole delay in seconds, preview included. Left out, it is 24 samples for every model.
 
     Raises
     ------
     InputError
-        If the smoothing is out of range, or is left out and the model has none.
+        If that delay is too short for the model. The message names the least that would do.
     """
 
     def __init__(self, model: Model, smoothing: float | None = None) -> None:
-        sizes = model.with_smoothing(smoothing).pack_smoothing()
+        sizes = smoothing_for(model, smoothing)
         self._packed, self._delay, self._axes = PackedSmoother(sizes), sizes.delay * model.sample_time, sizes.axes
         self._handle, self._is_started, self._run_status = self._packed.handle, False, 0
 

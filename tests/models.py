@@ -271,6 +271,12 @@ def position_model(**safety):
     return Model.of(AxisModel(1e-3, form, signals, function, Safety(**safety), **drive))
 
 
+def scaled_position_model(**safety):
+    """The same lag, for a command in mm whose zero is 50 mm away from that of r, which is in metres."""
+    function = Polynomial((np.array([[0.0, 20.0, 0.6, 2e-3, 0.025, 50.0]]),), features=0)
+    return changed(position_model(**safety), function=function, command_scale=1000.0, command_zero=50.0)
+
+
 def speed_model(**safety):
     return changed(
         random_model(signals=(RHO, SPEED), **PHYSICS | {"terms": EVERY_TERM[:4]}, **safety), output_kind="velocity"

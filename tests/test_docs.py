@@ -97,7 +97,7 @@ def test_the_config_page_names_every_key_and_its_examples_load():
 
 
 def test_the_method_names_functions_that_exist():
-    paths = [*ROOT.glob("trainer/**/*.py"), *ROOT.glob("cdriver/core/*.h")]
+    paths = [*ROOT.glob("trainer/**/*.py"), *ROOT.glob("runtime/*.py"), *ROOT.glob("cdriver/core/*.h")]
     source = "\n".join(path.read_text(encoding="utf-8") for path in paths)
     names = re.findall(r"`([\w.]+)`\)", (ROOT / "docs" / "method.md").read_text(encoding="utf-8"))
     parts = {part for name in names for part in name.split(".")}

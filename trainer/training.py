@@ -9,13 +9,14 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
+from lpvff.runtime.modelfile import INTERRUPTED
 from lpvff.runtime.signals import measured_columns
 from lpvff.runtime.version import VERSION
 from lpvff.trainer.analysis.adaptation import with_adaptation
-from lpvff.trainer.analysis.diagnosis import doubts_about, fit_warnings, latency_warnings, log_warnings, ripple_warnings
-from lpvff.trainer.analysis.doubts import doubts_of
+from lpvff.trainer.analysis.diagnosis import fit_warnings, hazards_of, latency_hazards, log_warnings, ripple_warnings
+from lpvff.trainer.analysis.doubts import doubts_of, hazard_of_gain
 from lpvff.trainer.analysis.envelope import Envelope
-from lpvff.trainer.analysis.evaluation import evaluate_logs
+from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs
 from lpvff.trainer.analysis.forecast import forecast_for, has_reference
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.result import AxisResult, Result
@@ -38,7 +39,7 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.account import account_of, baseline_of, hertz
 from lpvff.trainer.search.final import Outcome, choose
 from lpvff.trainer.search.plan import Plan
-from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.record import Record, behind_drive
 from lpvff.trainer.search.workers import Workers, open_workers
 
 _HISTORY_KEPT = 200
@@ -104,6 +105,15 @@ def _fitted(
     )
 
 
+def _gain_hazards(model: AxisModel, plan: Plan, cutoff: float | None, validation: AxisEvaluation | None) -> list[str]:
+    """Returns a hazard if the model is far worse than plain gains, on the best test that there is."""
+    record = Record.of(model)
+    if not validation and record.selection and record.physical and record.physical.error is not None:
+        return hazard_of_gain(model, record.selection[0].error, record.physical.error, "held-out error")
+    fit, where = (validation, "validation") if validation else (evaluate_logs(model, plan.excerpt, cutoff), "training")
+    return hazard_of_gain(model, fit.rms, fit.physical.rms, f"error in u on the {where} data")
+
+
 def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None, drive: Diagnosis) -> AxisResult:
     """Returns the result of one axis: its fit on the training logs and on the `others`, with all warnings in its
     record.
@@ -113,11 +123,15 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
     cost, forecast = found.cost if found else on_training.cost, forecast_for(model, plan.excerpt)
     unused = best_explanation(logs, on_training, record.layout.input)
-    of_gain = [unused.message] if unused and unused.is_gain else []
-    findings: dict[str, Any] = {
-        "doubts": [*drive.doubts, *of_gain, *doubts_about(model, logs, on_training)],
-        "forecast": forecast and forecast.model_dump(),
-    }
+    hazards = (
+        *drive.hazards,
+        *([unused.message] if unused and unused.is_gain else []),
+        *hazards_of(model, logs, on_training),
+        *latency_hazards(record, model),
+        *([INTERRUPTED] if record.stop == Stop.INTERRUPTED else []),
+        *_gain_hazards(model, plan, outcome.cutoff, on_validation),
+    )
+    findings: dict[str, Any] = {"forecast": forecast and forecast.model_dump()}
     if (
         record.selection
         and logs.axes == 1
@@ -125,12 +139,11 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
         and math.isfinite(cost)
     ):
         findings["parameters"] = Parts(model, max(plan.excerpt.experiments, key=len)).parameters
-    model = replace(model, record={**model.record, **findings})
+    model = replace(model, record={**model.record, **findings}, hazards=hazards)
     doubts = doubts_of(model)
     warnings = [
         *doubts,
         *([unused.message] if unused else []),
-        *latency_warnings(record, model),
         *ripple_warnings(record),
         *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
         *drive.warnings,
@@ -185,7 +198,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     Returns
     -------
     Result
-        The model, its fit and its verdict. Read `warnings` before you deploy.
+        The model, its fit and its verdict. A model that is not `deployable` is refused on its way to a machine.
 
     Raises
     ------
@@ -201,18 +214,15 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
         plans = _with_chain(plans, watch)
         envelopes = [Envelope(plan.logs, plan.excerpt) for plan in plans]
-        smoothing, axes, outcomes = max(envelope.smoothing for envelope in envelopes), [], []
+        axes, outcomes = [], []
         for index, (plan, layout) in enumerate(zip(plans, data.layouts, strict=True)):
             watch.subject = f"{layout.output.column}: " if len(plans) > 1 else ""
             outcome, record = _fitted(plan, layout, data.references[index] if data.references else None, workers, watch)
-            deployed = replace(
-                outcome.model,
-                safety=envelopes[index].safety(config.safety, index, smoothing),
-                record=record.model_dump(mode="json"),
-                input_kind=plan.logs.drive.input_kind,
-                output_kind=plan.logs.drive.output_kind,
+            safety, deployed = (
+                envelopes[index].safety(config.safety, index),
+                behind_drive(outcome.model, plan.logs.drive),
             )
-            axes.append(deployed)
+            axes.append(replace(deployed, safety=safety, record=record.model_dump(mode="json")))
             outcomes.append(outcome)
         warned = [drive.warned(envelope.warnings) for drive, envelope in zip(drives, envelopes, strict=True)]
         results = [_judged(*part) for part in zip(Model.of(*axes).axes, plans, outcomes, others, warned, strict=True)]

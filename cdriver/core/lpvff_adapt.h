@@ -9,6 +9,7 @@
 #ifndef LPVFF_ADAPT_H
 #define LPVFF_ADAPT_H
 
+#include "lpvff_agreement.h"
 #include "lpvff_filter.h"
 #include "lpvff_terms.h"
 
@@ -23,8 +24,13 @@ enum {
     LPVFF_ERROR = LPVFF_GRAM + LPVFF_FACTORS * LPVFF_FACTORS, /* the tracking error after each of two low-passes */
     LPVFF_MOVES = LPVFF_ERROR + 2,                  /* 1 if the reference moved in the last step */
     LPVFF_LEARNS = LPVFF_MOVES + 1,                 /* 1 if that step may be learned from, and has not been yet */
-    LPVFF_RUNNING = LPVFF_LEARNS + 1                /* 0 until the parts have been worked out once */
+    LPVFF_INPUTS = LPVFF_LEARNS + 1,                /* the comparison of the whole input with the controller's */
+    LPVFF_OUTPUTS = LPVFF_INPUTS + LPVFF_AGREEMENT_STATE, /* and that of the output with the reference */
+    LPVFF_WEIGHT = LPVFF_OUTPUTS + LPVFF_AGREEMENT_STATE, /* of the samples in both, which grows towards 1 */
+    LPVFF_RUNNING = LPVFF_WEIGHT + 1                /* 0 until the parts have been worked out once */
 };
+/* Where each number stands in the history of one axis: the last u, the present reference, and each comparison's means. */
+enum { LPVFF_GIVEN, LPVFF_PRESENT, LPVFF_INPUT_MEANS, LPVFF_OUTPUT_MEANS = LPVFF_INPUT_MEANS + 2 };
 typedef char lpvff_adaptation_fits[LPVFF_RUNNING + 1 == LPVFF_ADAPTATION_STATE ? 1 : -1];
 
 /* Flags after which u was not what the model asked for, or the reference was none that it knows. */
@@ -32,12 +38,14 @@ typedef char lpvff_adaptation_fits[LPVFF_RUNNING + 1 == LPVFF_ADAPTATION_STATE ?
 
 LPVFF_INLINE lpvff_real lpvff_within(lpvff_real x, lpvff_real most) { return x < -most ? -most : x > most ? most : x; }
 
-LPVFF_INLINE int lpvff_bound_status(const lpvff_adaptation *d, const lpvff_real *state)
+/* Returns LPVFF_ADAPTATION_AT_BOUND and LPVFF_BAD_MEASUREMENT, as far as they hold. */
+LPVFF_INLINE int lpvff_adaptation_status(const lpvff_adaptation *d, const lpvff_real *state)
 {
     int reached = 0;
     for (int j = 0; j < d->count; j++)
         reached |= LPVFF_ABS(state[LPVFF_EXCESS + j]) >= d->bound;
-    return reached * LPVFF_ADAPTATION_AT_BOUND;
+    const int disagrees = state[LPVFF_INPUTS + LPVFF_DISAGREES] != 0 || state[LPVFF_OUTPUTS + LPVFF_DISAGREES] != 0;
+    return reached * LPVFF_ADAPTATION_AT_BOUND | disagrees * LPVFF_BAD_MEASUREMENT;
 }
 
 /* Works out the parts from the step's table of `values`, and returns what the factors add to u. */
@@ -62,17 +70,17 @@ LPVFF_INLINE lpvff_real lpvff_adapted(const lpvff_axis *a, lpvff_real *state, co
     return added;
 }
 
-/* Notes the u of a step and the present reference, for lpvff_adapt. Returns LPVFF_ADAPTATION_AT_BOUND or 0. */
+/* Notes the u of a step and the present reference, for lpvff_adapt. Returns the adaptation's flags. */
 LPVFF_INLINE int lpvff_note_step(const lpvff_model *m, int index, lpvff_state s, int started, int status, double u)
 {
     const lpvff_adaptation *const d = m->axes[index].adaptation;
     lpvff_real *const state = s.filter + d->filter;
     double *const noted = s.history + d->history, newer;
     const double r = s.history[index * m->differences + (m->velocity_step != 0)];
-    noted[0] = u;
-    noted[1] = lpvff_delay(noted + 2, d->preview, started, r, &newer);
+    noted[LPVFF_GIVEN] = u;
+    noted[LPVFF_PRESENT] = lpvff_delay(noted + LPVFF_NOTED, d->preview, started, r, &newer);
     state[LPVFF_LEARNS] = (status & LPVFF_UNFIT) || s.counters[LPVFF_BRIDGED] ? 0 : state[LPVFF_MOVES];
-    return lpvff_bound_status(d, state);
+    return lpvff_adaptation_status(d, state);
 }
 
 /* Returns the inverse plant times the tracking error. Two low-passes give the error's derivatives without its noise. */
@@ -121,8 +129,25 @@ LPVFF_INLINE void lpvff_estimate(const lpvff_adaptation *d, lpvff_real *state, l
     }
 }
 
+/* Takes a sample in motion, and returns whether the machine's signals can be those of a machine within the bounds: y
+ * follows the reference, and the input goes with the fixed controller's plus what the drive adds by itself. */
+LPVFF_INLINE int lpvff_is_plausible(const lpvff_adaptation *d, lpvff_real *state, double *noted, double u, double y)
+{
+    const lpvff_real weight = state[LPVFF_WEIGHT] += d->forgetting * (1 - state[LPVFF_WEIGHT]);
+    const lpvff_real rate = d->forgetting / weight, tolerance = (lpvff_real)0.25; /* no two units are that close */
+    const int is_settled = weight > (lpvff_real)0.1;
+    lpvff_real beside = state[LPVFF_PART + d->count];
+    for (int j = 0; j < d->count; j++)
+        beside -= state[LPVFF_EXCESS + j] * state[LPVFF_PART + j];
+    lpvff_compare(state + LPVFF_INPUTS, noted + LPVFF_INPUT_MEANS, noted[LPVFF_GIVEN] + (double)beside, u, rate);
+    lpvff_compare(state + LPVFF_OUTPUTS, noted + LPVFF_OUTPUT_MEANS, noted[LPVFF_PRESENT], y, rate);
+    const int is_wrong = lpvff_disagrees(state + LPVFF_INPUTS, d->least_ratio, d->most_ratio, is_settled) |
+                         lpvff_disagrees(state + LPVFF_OUTPUTS, 1 - tolerance, 1 + tolerance, is_settled);
+    return !is_wrong;
+}
+
 /* Takes the whole input and the measured output of the sample that was last stepped, for each axis. Returns
- * LPVFF_ADAPTATION_AT_BOUND or 0. A bad number holds the factors of all axes. */
+ * the adaptation's flags. A bad number holds the factors of all axes. */
 LPVFF_INLINE int lpvff_adapt(const lpvff_model *m, lpvff_state s, const double *u, const double *y)
 {
     int status = 0, is_good = s.counters[LPVFF_STARTED] && !s.counters[LPVFF_RAMP];
@@ -133,16 +158,17 @@ LPVFF_INLINE int lpvff_adapt(const lpvff_model *m, lpvff_state s, const double *
         const lpvff_axis *const a = &m->axes[i];
         const lpvff_adaptation *const d = a->adaptation;
         lpvff_real *const state = s.filter + d->filter;
-        const double *const noted = s.history + d->history;
+        double *const noted = s.history + d->history;
         const int is_known = is_good && state[LPVFF_RUNNING] != 0;
         const double travel = m->velocity_step != 0 ? y[i] * m->velocity_step : y[i];
-        const lpvff_real error = lpvff_within((lpvff_real)(is_known ? noted[1] - travel : 0), d->most_error);
-        const lpvff_real feedback = (lpvff_real)(is_known ? u[i] - noted[0] : 0);
+        const lpvff_real error = lpvff_within((lpvff_real)(is_known ? noted[LPVFF_PRESENT] - travel : 0), d->most_error);
+        const lpvff_real feedback = (lpvff_real)(is_known ? u[i] - noted[LPVFF_GIVEN] : 0);
         const int is_cut = !a->command.is_position && ((lpvff_real)u[i] <= a->u_min || (lpvff_real)u[i] >= a->u_max);
         const lpvff_real lacking = feedback - state[LPVFF_PART + d->count] + lpvff_input_for_error(d, state + LPVFF_ERROR, error);
-        lpvff_estimate(d, state, lacking, is_known && !is_cut ? state[LPVFF_LEARNS] : 0);
+        const int learns = is_known && state[LPVFF_LEARNS] != 0 && lpvff_is_plausible(d, state, noted, u[i], travel);
+        lpvff_estimate(d, state, lacking, learns && !is_cut);
         state[LPVFF_LEARNS] = 0;
-        status |= lpvff_bound_status(d, state);
+        status |= lpvff_adaptation_status(d, state);
     }
     return status;
 }

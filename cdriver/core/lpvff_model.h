@@ -31,7 +31,8 @@ enum lpvff_status {
     LPVFF_SATURATED = 8,      /* u was cut to the output limits */
     LPVFF_FAULT = 16,         /* latched until a reset: u ramps to zero, or a position command comes to rest */
     LPVFF_ROUGH_REFERENCE = 32,    /* a difference of r is far beyond those of training */
-    LPVFF_ADAPTATION_AT_BOUND = 64 /* a factor has reached its bound */
+    LPVFF_ADAPTATION_AT_BOUND = 64, /* a factor has reached its bound */
+    LPVFF_BAD_MEASUREMENT = 128     /* the adaptation gets a u or a y of the wrong sign or unit, and holds still */
 };
 
 enum { LPVFF_MAX_AXES = 8 };
@@ -155,20 +156,24 @@ typedef struct {
     int preview;
     double lowest; /* the travel */
     double highest;
+    double scale;   /* the unit of the reference, in that of the command */
+    double zero;    /* the command for a reference of 0 */
+    double braking; /* a deceleration that the drive is known to bear, in a sample squared; 0 if none is known */
 } lpvff_command;
 
 /* Indices into the state of a position command. A delay line of `preview` samples follows. Speeds are per sample. */
 enum lpvff_command_state {
     LPVFF_IS_KNOWN,      /* 0 until a reference has been good */
     LPVFF_LAST,          /* the command */
-    LPVFF_BASE,          /* the reference in it */
+    LPVFF_BASE,          /* the reference in it, in its unit */
     LPVFF_TOP_REFERENCE, /* the top speed of the reference, on good samples since the reset */
     LPVFF_TOP_COMMAND,   /* and that of the command */
     LPVFF_CAUTION,       /* samples for which a bad one still limits its speed */
+    LPVFF_GAP,           /* by how much the end of the travel has held the command back */
     LPVFF_COMMAND_STATE
 };
 
-enum { LPVFF_FACTORS = 5, LPVFF_ADAPTATION_STATE = 58 };
+enum { LPVFF_FACTORS = 5, LPVFF_ADAPTATION_STATE = 67, LPVFF_NOTED = 6 };
 
 /* One physical part of u, as a run of entries that are summed without 1/B. */
 typedef struct {
@@ -193,6 +198,8 @@ typedef struct {
     lpvff_real most_change; /* of a factor in a sample */
     lpvff_real smoothing;
     lpvff_real forgetting;
+    lpvff_real least_ratio; /* of the whole input to the controller's, for a machine within the bounds */
+    lpvff_real most_ratio;
     int history; /* where its own part of each starts */
     int filter;
 } lpvff_adaptation;
@@ -237,7 +244,7 @@ typedef struct {
     int *counters; /* LPVFF_COUNTERS */
     /* The differences of each reference, the held columns, and with a chain its force on each axis. Then for each
      * axis: the state of a position command; if it lags, a delay line and the differences behind it; and each
-     * signal's delay line. Last, for each axis that adapts: its last u, its present reference and a delay line. */
+     * signal's delay line. Last, for each axis that adapts: the LPVFF_NOTED numbers of lpvff_adapt.h, and a delay line. */
     double *history;
     /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, the
      * lines of its terms, and the state of any washout. Last, each one's adaptation. */
@@ -253,11 +260,12 @@ typedef struct {
     int preview;
     int max_bridged;
     int is_velocity;
+    int wait; /* 0 or 1: a further sample of delay for both outputs, since the averages' own is an even number */
 } lpvff_smoothing;
 
 typedef struct {
     int *counters;  /* LPVFF_SMOOTHER_COUNTERS */
-    double *memory; /* for each axis 2 + LPVFF_AVERAGES * (width + 2) + preview */
+    double *memory; /* for each axis 2 + LPVFF_AVERAGES * (width + 2) + preview + wait */
 } lpvff_smoother_state;
 /* END CFFI */
 

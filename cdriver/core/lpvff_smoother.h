@@ -25,7 +25,7 @@ LPVFF_INLINE double lpvff_average(int width, int at, double *ring, double x)
 
 LPVFF_INLINE double *lpvff_smoother_memory(const lpvff_smoothing *m, lpvff_smoother_state s, int axis)
 {
-    return s.memory + (long)axis * (2 + LPVFF_AVERAGES * (m->width + 2L) + m->preview);
+    return s.memory + (long)axis * (2 + LPVFF_AVERAGES * (m->width + 2L) + m->preview + m->wait);
 }
 
 /* Takes the machine to be at rest at `position`, which has one number for each axis. */
@@ -39,7 +39,7 @@ LPVFF_INLINE void lpvff_smoother_start(const lpvff_smoothing *m, lpvff_smoother_
         for (int i = 0; i < LPVFF_AVERAGES; i++)
             for (int k = 0; k < m->width + 2; k++)
                 *next++ = k < m->width ? position[axis] : 0;
-        for (int k = 0; k < m->preview; k++)
+        for (int k = 0; k < m->preview + m->wait; k++)
             *next++ = position[axis];
         if (!lpvff_is_position(position[axis]))
             s.counters[LPVFF_MISSED] = m->max_bridged + 1;
@@ -71,6 +71,7 @@ LPVFF_INLINE int lpvff_smooth(const lpvff_smoothing *m, lpvff_smoother_state s, 
 {
     const int status = lpvff_smoother_admit(m, s, r), at = s.counters[LPVFF_RING], oldest = s.counters[LPVFF_LINE];
     const int bridged = s.counters[LPVFF_MISSED] - (s.counters[LPVFF_MISSED] > m->max_bridged);
+    const int length = m->preview + m->wait;
     for (int axis = 0; axis < m->axes; axis++) {
         double *next = lpvff_smoother_memory(m, s, axis), x = next[0] + next[1] * bridged;
         if (m->is_velocity && (status & LPVFF_FAULT))
@@ -78,14 +79,14 @@ LPVFF_INLINE int lpvff_smooth(const lpvff_smoothing *m, lpvff_smoother_state s, 
         next += 2;
         for (int i = 0; i < LPVFF_AVERAGES; i++, next += m->width + 2)
             x = lpvff_average(m->width, at, next, x);
-        ahead[axis] = setpoint[axis] = x;
-        if (m->preview) {
+        ahead[axis] = setpoint[axis] = m->wait ? next[oldest ? oldest - 1 : length - 1] : x;
+        if (length) {
             setpoint[axis] = next[oldest];
             next[oldest] = x;
         }
     }
     s.counters[LPVFF_RING] = at + 1 < m->width ? at + 1 : 0;
-    s.counters[LPVFF_LINE] = oldest + 1 < m->preview ? oldest + 1 : 0;
+    s.counters[LPVFF_LINE] = oldest + 1 < length ? oldest + 1 : 0;
     return status;
 }
 

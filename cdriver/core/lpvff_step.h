@@ -15,11 +15,15 @@
 #include "lpvff_terms.h"
 
 /* Flags bad inputs, and holds the good columns. */
-LPVFF_INLINE int lpvff_admit(const lpvff_model *m, double *history, const double *r, const double *rho)
+LPVFF_INLINE int lpvff_admit(const lpvff_model *m, double *history, const double *r, const double *rho, int started)
 {
     int status = 0;
-    for (int i = 0; i < m->axis_count; i++)
-        status |= lpvff_is_position(r[i]) ? 0 : LPVFF_BAD_REFERENCE;
+    for (int i = 0; i < m->axis_count; i++) {
+        const lpvff_command *const command = &m->axes[i].command;
+        const int starts_command = LPVFF_RARELY(!started) && command->is_position;
+        if (!(starts_command ? lpvff_command_may_start(command, r[i]) : lpvff_is_position(r[i])))
+            status |= LPVFF_BAD_REFERENCE;
+    }
     for (int i = 0; i < m->columns; i++) {
         if (LPVFF_RARELY(!lpvff_below_power_of_two(rho[i], 1024)))
             status |= LPVFF_BAD_SCHEDULING;
@@ -161,10 +165,10 @@ LPVFF_INLINE int lpvff_ramp_down(const lpvff_model *m, lpvff_state s, int status
         if (!a->command.is_position) {
             u[i] = (double)(s.filter[a->filter] * share);
         } else if (state[LPVFF_IS_KNOWN] != 0) {
-            /* Where the command and the encoder have different zeros, the correction's limits keep that offset. */
-            const double end = lpvff_clamp(0, (double)a->u_min, (double)a->u_max);
-            const double correction = end + ((double)s.filter[a->filter] - end) * (double)share;
-            lpvff_command_stop(&a->command, state, lpvff_watch_reference(a, own) ? 0 : own[1], (double)share, correction);
+            const double zero = a->command.zero, travel = lpvff_watch_reference(a, own) ? 0 : own[1];
+            const double correction = zero + ((double)s.filter[a->filter] - zero) * (double)share;
+            const double braking = lpvff_command_braking(&a->command, state, m->ramp_samples);
+            lpvff_command_stop(&a->command, state, travel, (double)share, correction, braking);
             u[i] = state[LPVFF_LAST];
         }
     }
@@ -180,8 +184,8 @@ LPVFF_INLINE int lpvff_wait(const lpvff_model *m, lpvff_state s, const double *r
             u[i] = 0;
             continue;
         }
-        if (lpvff_is_position(r[i]))
-            lpvff_command_start(state, r[i]);
+        if (lpvff_command_may_start(&m->axes[i].command, r[i]))
+            lpvff_command_start(&m->axes[i].command, state, r[i]);
         if (state[LPVFF_IS_KNOWN] != 0)
             u[i] = state[LPVFF_LAST];
     }
@@ -193,17 +197,18 @@ LPVFF_INLINE int lpvff_add_reference(const lpvff_model *m, int index, lpvff_stat
 {
     const lpvff_command *const command = &m->axes[index].command;
     double *const own = s.history + index * m->differences, *const state = s.history + m->axes[index].history, newer;
-    const double base = lpvff_delay(state + LPVFF_COMMAND_STATE, command->preview, started, own[0], &newer);
+    const double present = lpvff_delay(state + LPVFF_COMMAND_STATE, command->preview, started, own[0], &newer);
     const int is_bridging = s.counters[LPVFF_BRIDGED] > 0;
     if (!started)
-        lpvff_command_start(state, base);
+        lpvff_command_start(command, state, present);
     else if (is_bridging && s.counters[LPVFF_CLEAN] == 0)
         state[LPVFF_CAUTION] = (double)m->ramp_samples + command->preview + m->differences;
     if (!is_bridging || s.counters[LPVFF_CLEAN] > 1)
-        state[LPVFF_TOP_REFERENCE] = lpvff_larger(state[LPVFF_TOP_REFERENCE], fabs(own[1]));
+        state[LPVFF_TOP_REFERENCE] = lpvff_larger(state[LPVFF_TOP_REFERENCE], command->scale * fabs(own[1]));
 
-    const double last = state[LPVFF_LAST];
-    const int status = lpvff_command_follow(command, state, base, *u);
+    /* The first correction is the one at rest, which the drive's command is taken to hold already. */
+    const double last = state[LPVFF_LAST], braking = started ? lpvff_command_braking(command, state, m->ramp_samples) : 0;
+    const int status = lpvff_command_follow(command, state, command->scale * present, *u, braking);
     *u = state[LPVFF_LAST];
     if (started && state[LPVFF_CAUTION] == 0)
         state[LPVFF_TOP_COMMAND] = lpvff_larger(state[LPVFF_TOP_COMMAND], fabs(*u - last));
@@ -284,7 +289,7 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
 LPVFF_INLINE int lpvff_step(const lpvff_model *m, lpvff_state s, const double *r, const double *rho, double *u)
 {
     const int started = s.counters[LPVFF_STARTED];
-    int status = lpvff_admit(m, s.history, r, rho);
+    int status = lpvff_admit(m, s.history, r, rho, started);
 
     if (LPVFF_RARELY(status | s.counters[LPVFF_RAMP] | s.counters[LPVFF_BRIDGED] | !started)) {
         if (s.counters[LPVFF_RAMP] || lpvff_count_bad(m, s.counters, status))

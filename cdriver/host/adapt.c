@@ -5,7 +5,7 @@
 
 void lpvff_controller_adapt_axes(lpvff_controller *c, const double *u, const double *y)
 {
-    c->status = (c->status & ~LPVFF_ADAPTATION_AT_BOUND) | lpvff_adapt(c->model, c->state, u, y);
+    c->status = (c->status & ~(LPVFF_ADAPTATION_AT_BOUND | LPVFF_BAD_MEASUREMENT)) | lpvff_adapt(c->model, c->state, u, y);
 }
 
 void lpvff_controller_adapt(lpvff_controller *c, double u, double y)

@@ -143,9 +143,9 @@ static void test_step(const lpvff_kernels *build, const lpvff_model *m, size_t h
 
 static void test_smoother(int axes)
 {
-    const lpvff_smoothing sizes = {axes, between(1, 9), between(0, 4), between(0, 3), between(0, 1)};
+    const lpvff_smoothing sizes = {axes, between(1, 9), between(0, 4), between(0, 3), between(0, 1), between(0, 1)};
     const size_t n = 200, all = n * (size_t)axes;
-    const size_t size = (size_t)(axes * (2 + LPVFF_AVERAGES * (sizes.width + 2) + sizes.preview));
+    const size_t size = (size_t)(axes * (2 + LPVFF_AVERAGES * (sizes.width + 2) + sizes.preview + sizes.wait));
     double *r = numbers(all, 1), *setpoints = numbers(all, 0);
     int counters[LPVFF_SMOOTHER_COUNTERS];
     lpvff_smoother s = {0};
@@ -180,7 +180,7 @@ static lpvff_axis some_axis(const lpvff_kernels *build, const lpvff_model *m, ta
     a.signal_count = between(0, 4), a.signals = t->signals, a.mixes = numbers((size_t)m->axis_count, 0.1);
     a.u_min = -1e30, a.u_max = 1e30, a.history = *history, a.filter = *filter;
     a.command.is_position = m->differences > 1 && m->velocity_step == 0 && between(0, 1);
-    a.command.preview = between(0, 3), a.command.lowest = -1e30, a.command.highest = 1e30;
+    a.command.preview = between(0, 3), a.command.lowest = -1e30, a.command.highest = 1e30, a.command.scale = 1;
     *history += a.command.is_position ? LPVFF_COMMAND_STATE + a.command.preview : 0;
     *history += a.lag ? a.lag + m->differences : 0;
     for (int i = 0; i < a.signal_count; i++) {

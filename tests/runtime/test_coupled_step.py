@@ -135,7 +135,7 @@ def test_a_wrong_count_is_named(call, message):
 
 
 def test_numbers_survive_a_round_trip_exactly(tmp_path):
-    model = coupled_model(limits=((-1e3, 2e3), None, None), smoothing=0.02)
+    model = coupled_model(limits=((-1e3, 2e3), None, None))
     model.save(tmp_path / "model.yaml")
     inputs, loaded = smooth_inputs(model), Controller.load(tmp_path / "model.yaml")
     assert np.array_equal(loaded.run(*inputs), Controller(model).run(*inputs)) and loaded.model.chain == CHAIN

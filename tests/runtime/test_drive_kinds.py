@@ -12,6 +12,7 @@ from models import (
     position_model,
     random_model,
     relative_error,
+    scaled_position_model,
     smooth_inputs,
     speed_model,
     stroke,
@@ -90,6 +91,36 @@ def test_the_correction_and_the_travel_keep_to_their_limits():
     assert (u[3:] - r[:-3]).max() == pytest.approx(1e-3) and u.max() == 0.2 < r[-1] and flags[-1] == Status.SATURATED
 
 
+@pytest.mark.parametrize("speed", [0.2, -0.2])
+def test_the_command_brakes_before_the_end_of_its_travel_and_leaves_it_gently(speed):
+    there, model = stroke(speed=speed), position_model(output_limits=(0.11, 0.19))
+    r = np.append(there, there[::-1])
+    (u, flags), (free, _) = updated_model(model, r), updated_model(position_model(), r)
+    assert np.abs(u - 0.15).max() == pytest.approx(0.04) and flags[700] == Status.SATURATED and flags[-1] == 0
+    assert np.abs(np.diff(u, 2)).max() < max(2 * TOP_SPEED / 50, 1.001 * np.abs(np.diff(free, 2)).max())
+    assert np.array_equal(u[:300], free[:300]) and u[-1] == free[-1]
+
+
+def test_a_move_that_stops_short_of_the_end_is_not_braked():
+    free, usual = updated_model(position_model(**WATCH), stroke())
+    u, flags = updated_model(position_model(output_limits=(0.1, free.max() + 1e-5), **WATCH), stroke())
+    assert np.array_equal(u, free) and np.array_equal(flags, usual)
+
+
+def test_a_first_reference_outside_the_travel_is_flagged_and_one_in_another_unit_gives_no_command():
+    model = position_model(output_limits=(0.2, 0.4))
+    assert updated_model(model, [0.15])[1] == [Status.SATURATED]
+    u, flags = updated_model(model, [300.0] * 5)
+    assert np.isnan(u).all() and flags[0] == Status.BAD_REFERENCE and flags[-1] & Status.FAULT
+
+
+def test_a_command_keeps_its_unit_and_its_zero_through_bad_samples():
+    model, r = scaled_position_model(), stroke()
+    u, _ = updated_model(model, losing(r, 650, 4), losing(np.full(700, 0.5), 0, 2))
+    assert u[:3] == pytest.approx(200, abs=0.01) and u[-1] == pytest.approx(260, abs=0.01)
+    assert np.abs(np.diff(u)).max() < 1.5 * 1000 * TOP_SPEED
+
+
 def test_from_outside_its_travel_a_command_only_moves_inwards():
     model = position_model(output_limits=(0.0, 0.1))
     outwards, inwards = (updated_model(model, stroke(speed=speed))[0] for speed in (0.2, -0.2))
@@ -128,7 +159,7 @@ def test_a_velocity_gives_the_u_of_its_running_sum_and_never_drifts():
 
 
 def test_after_a_fault_the_smoother_brings_a_velocity_to_zero():
-    setpoints = Smoother(speed_model(smoothing=0.01)).run(losing(np.full(200, 3.0), 100, 4))
+    setpoints = Smoother(speed_model()).run(losing(np.full(200, 3.0), 100, 4))
     assert setpoints[99] == 3 and setpoints[-1] == 0
 
 

@@ -23,7 +23,7 @@ def path(tmp_path):
 
 @pytest.mark.parametrize("name", VARIETY)
 def test_numbers_survive_a_round_trip_exactly(name, path):
-    model = random_model(**VARIETY[name], output_limits=(-30, 1e9), rough_above=(1, 2, 3, 4), smoothing=0.02)
+    model = random_model(**VARIETY[name], output_limits=(-30, 1e9), rough_above=(1, 2, 3, 4))
     model.save(path)
     inputs, loaded = smooth_inputs(model), Controller.load(path)
     assert np.array_equal(loaded.run(*inputs), Controller(model).run(*inputs))
@@ -38,6 +38,8 @@ def test_a_file_of_every_format_version_opens_whole(version, kind, tmp_path):
     controller, table = Controller.load(source), np.loadtxt(source.with_suffix(".csv"), delimiter=",", skiprows=1)
     assert relative_error(controller.run(table[:, 1], table[:, 2:]), table[:, 0]) < 1e-10
     assert controller.model.record == yamlfile.parse(source.read_text(encoding="utf-8"), 10**6)["record"]
+    controller.model.save(tmp_path / "again.yaml")
+    assert Model.load(tmp_path / "again.yaml").to_dict() == controller.model.to_dict()
 
 
 def test_a_file_of_format_3_adapts_as_it_did():

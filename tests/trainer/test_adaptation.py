@@ -38,6 +38,7 @@ def test_a_load_is_followed_and_its_factors_serve_after_a_restart(model, tmp_pat
 
 def test_an_unchanged_machine_loses_little(model):
     assert gain(task_of(MOTOR), Controller(model)) > 0.85
+    assert not task_of(LOADED).run(Controller(model), adapt=True).status & Status.BAD_MEASUREMENT
 
 
 def test_without_adapt_it_is_the_fixed_controller_bit_for_bit(model):
@@ -61,6 +62,18 @@ def test_bad_samples_saturation_and_a_collision_leave_the_factors_alone(model, l
     r = MOTOR.loop(901, 4000).r
     factors, _ = factors_along(model, r, np.where(np.arange(len(r)) // 500 == 4, lacking, 0))
     assert np.abs(factors - 1).max() < 1e-6
+
+
+@pytest.mark.parametrize(
+    ("of_u", "of_y"), [(-1, 1), (1000, 1), (1 / 35, 1), (0, 1), (1, -1), (1, 1000), (1, 1e-3), (1, 2 * np.pi)]
+)
+def test_a_wrong_sign_or_unit_holds_the_factors_and_raises_a_flag(model, of_u, of_y):
+    run, controller = MOTOR.loop(901, 4000, noisy=True).run(Controller(model)), Controller(model)
+    for ahead, u, y in zip(run.r[model.preview :].tolist(), run.u.tolist(), run.y.tolist(), strict=False):
+        controller.step(ahead)
+        controller.adapt(of_u * u, of_y * y)
+    assert controller.status == Status.BAD_MEASUREMENT
+    assert list(controller.adaptation.values()) == pytest.approx([1] * 5, abs=1e-3)
 
 
 def test_nothing_winds_up_at_rest(model):

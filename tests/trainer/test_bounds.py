@@ -1,6 +1,7 @@
 """References as planners really give them: u stays bounded, the step says so, and the smoother makes them usable."""
 
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -73,13 +74,24 @@ def test_with_the_smoother_it_tracks_better_than_the_expert_does(kind, model):
 
 def test_the_run_command_names_a_rough_reference_and_smooths_it_on_request(model, lpvff):
     model.save("model.yaml")
-    write_csv("moves.csv", {"r": ROUGH["trapezoid"]})
-    assert "--smooth" in lpvff("run", "model.yaml", "moves.csv", "--out", "u.csv")[2]
-    _, out, warnings = lpvff("run", "model.yaml", "moves.csv", "--out", "u.csv", "--smooth")
+    write_csv("moves.csv", {"r": (rounded := SMOOTH.round(4))})
+    command = "run", "model.yaml", "moves.csv", "--out", "u.csv"
+    status, _, error = lpvff(*command)
+    assert status == 2 and "--smooth" in error and not Path("u.csv").exists() and lpvff(*command, "--force")[0] == 0
+    _, out, warnings = lpvff(*command, "--smooth")
     _, r, u = np.loadtxt("u.csv", delimiter=",", skiprows=1).T
-    assert "must follow it" in out and "rougher" not in warnings and "of rest" not in warnings
-    assert np.array_equal(r, Smoother(model).run(ROUGH["trapezoid"])) and np.array_equal(u, Controller(model).run(r))
-    assert "s of rest" in lpvff("run", "model.yaml", "moves.csv", "--out", "u.csv", "--smooth", "0.4")[2]
+    assert "must follow it" in out and "cuts inside by" in out and "rougher" not in warnings
+    assert np.array_equal(r[: len(rounded)], Smoother(model).run(rounded)) and np.array_equal(
+        u, Controller(model).run(r)
+    )
+
+
+def test_a_smoothed_signal_goes_on_until_it_has_arrived(model, lpvff):
+    model.save("model.yaml")
+    write_csv("moves.csv", {"r": ROUGH["trapezoid"]})
+    lpvff("run", "model.yaml", "moves.csv", "--out", "u.csv", "--smooth", "0.4")
+    r = np.loadtxt("u.csv", delimiter=",", skiprows=1)[:, 1]
+    assert len(r) > len(ROUGH["trapezoid"]) and r[-1] == pytest.approx(ROUGH["trapezoid"][-1], abs=1e-14)
 
 
 def quick(log, **safety):
@@ -95,10 +107,10 @@ def test_a_retrained_model_can_be_swapped_in_unless_that_would_drop_limits_that_
     first, second = (quick(zoo.paper_log(seed)).model for seed in (0, 1))
     first.save(tmp_path / "model.yaml")
     assert Model.load(tmp_path / "model.yaml").safety == first.safety != second.safety
-    Controller(first).swap(second)
-    Controller(quick(zoo.paper_log(0), output_limits="none").model).swap(second)
+    Controller(first).swap(second, force=True)  # neither has been fitted
+    Controller(quick(zoo.paper_log(0), output_limits="none").model).swap(second, force=True)
     with pytest.raises(InputError, match="safety settings"):
-        Controller(changed(first, safety=replace(first.safety, output_limits=(-5, 5)))).swap(second)
+        Controller(changed(first, safety=replace(first.safety, output_limits=(-5, 5)))).swap(second, force=True)
 
 
 def test_a_rough_reference_in_the_log_is_named_and_sets_no_standard(log):

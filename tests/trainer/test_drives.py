@@ -12,9 +12,9 @@ import shared_data
 from drive_rigs import DRIVE_RIGS, Flywheel
 from rigs import RIGS, SETTLING
 
-from lpvff.runtime import Controller, InputError, Model
+from lpvff.runtime import Controller, InputError
 from lpvff.runtime.csvfile import write_csv
-from lpvff.runtime.safety import Safety
+from lpvff.runtime.plants import SampledPlant
 from lpvff.trainer import evaluate, export_model, refine, repeat, simulate, train, write_report
 from lpvff.trainer.config import load_config
 from lpvff.trainer.drives.target import diagnose
@@ -86,7 +86,8 @@ class TestKinds:
             ("cascade", {"kind": "position"}, "does not follow"),
             ("cascade", {"kind": "velocity"}, "does not go with the velocity"),
             ("machine tool", {"kind": "force"}, "Set the kind to position"),
-            ("machine tool", {"kind": "position", "gain": 1000}, "multiply the input's gain by 0.001"),
+            ("machine tool", {"kind": "force", "gain": 1000}, "Set the kind to position"),
+            ("machine tool", {"kind": "position", "gain": -1}, "does not follow"),
         ],
     )
     def test_a_kind_of_input_that_the_log_contradicts_is_refused(self, name, channel, message):
@@ -97,8 +98,9 @@ class TestKinds:
         log = {name: log_of("cascade")[name] for name in "uy"}
         with pytest.raises(InputError, match="seems to be a position"):
             train(config(log, output=SPEED))
-        assert "Set data.output.kind to velocity" in diagnosis(as_speeds(log)).doubts[0]
-        assert not diagnosis(as_speeds(log), output=SPEED).doubts
+        with pytest.raises(InputError, match=r"Set data\.output\.kind to velocity"):
+            train(config(as_speeds(log)))
+        assert not diagnosis(as_speeds(log), output=SPEED).hazards
 
     @pytest.mark.parametrize(
         ("data", "rest", "message"),
@@ -143,15 +145,23 @@ class TestPositionCommand:
         assert gains["velocity"] == pytest.approx(1 / 35 + 0.0015, rel=0.05) and "wpilib" not in gains
         assert gains["linuxcnc"]["FF0"] == pytest.approx(1, abs=1e-3) and gains["cia402"]["object"] == "60B0h"
 
-    def test_an_older_model_whose_u_follows_r_gets_a_warning(self, lpvff):
-        axis = trained("machine tool").model.axis
-        bias = axis.function.layers[0] + np.eye(axis.function.layers[0].shape[1])[0]
-        older = replace(axis, input_kind="force", safety=Safety(), record={"output_range": [0, 0.2]})
-        Model.of(replace(older, function=axis.function.with_layers([bias]))).save("old.yaml")
-        Model.of(older).save("force.yaml"), Model.of(axis).save("new.yaml")
-        for command in (["check"], ["export", "--to", "c", "--name", "axis", "--out", "axis"]):
-            warned = ["position 0" in lpvff(*command, f"{name}.yaml")[2] for name in ("old", "force", "new")]
-            assert warned == [True, False, False]
+    @pytest.mark.parametrize(("units", "source"), [(("u [mm]", "y [m]"), "their units"), (("u", "y"), "the fit")])
+    def test_a_command_in_other_units_keeps_its_gain_and_is_held_after_a_fault(self, units, source, tmp_path):
+        log = log_of("machine tool")
+        write_csv(tmp_path / "log.csv", dict(zip(units, (1000 * log["u"] + 50, log["y"]), strict=True)))
+        result = train(config(tmp_path / "log.csv"))
+        assert f"by {source}" in result.verdict and result.deployable
+        controller, r = Controller(result.model), TOOL.loop(901, 8000).r
+        assert TOOL.gain((controller.run(r) - 50) / 1000) > 5
+        assert controller.run(np.append(np.full(20, 0.15), np.full(200, np.nan))) == pytest.approx(200, abs=0.1)
+
+    def test_a_piezo_in_open_loop_is_one_at_any_scale(self):
+        rig = RIGS["piezo"]
+        u = 1e6 * rig.loop(1, 6000).r
+        plant = SampledPlant(rig.dynamics, rig.sample_time, 1, rig.encoder_step, noise=rig.encoder_step, seed=1)
+        drive = diagnosis({"u": u, "y": np.array([plant.step(x, ()) for x in u.tolist()])}).drive
+        assert drive.input_kind == "position" and drive.scale == pytest.approx(1e6, rel=0.2)
+        assert diagnosis({name: log_of("piezo")[name] for name in "uy"}).drive.input_kind == "force"
 
     def test_a_plant_that_takes_a_force_refuses_it(self):
         task = {"points": [0, 0.1], "velocity": 0.1, "acceleration": 1, "jerk": 30, "snap": 2000}
@@ -212,18 +222,18 @@ class TestCascade:
     @pytest.mark.parametrize("share", [0, 0.9])
     def test_one_that_is_too_small_is_a_doubt(self, share):
         found = diagnosis(replace(CASCADE, share=share, lag=0).log(1, 5000))
-        assert abs(float(re.search(r"about (\S+) %", found.doubts[0])[1]) - 100 * share) < 7 - 6 * share
-        assert "to 100 %" in found.doubts[0] and not found.drive.added
+        assert abs(float(re.search(r"about (\S+) %", found.hazards[0])[1]) - 100 * share) < 7 - 6 * share
+        assert "to 100 %" in found.hazards[0] and not found.drive.added
 
     def test_an_exact_one_gets_no_word_with_the_column_or_without(self):
         log = replace(CASCADE, lag=0).log(1, 5000)
         for found in (diagnosis(log), diagnosis({name: log[name] for name in "uyr"})):
-            assert not (found.notes or found.doubts or found.warnings or found.drive.added)
+            assert not (found.notes or found.hazards or found.warnings or found.drive.added)
 
     def test_without_the_column_it_says_what_to_log_and_a_named_one_is_used(self):
         log = dict(log_of("cascade"))
         log["offset"] = log.pop("ff")
-        assert "data.feedforward" in diagnosis(log).doubts[0]
+        assert "data.feedforward" in diagnosis(log).hazards[0]
         assert diagnosis(log, feedforward="offset").drive == diagnosis(log_of("cascade")).drive
 
     def test_the_verdict_starts_with_it_and_the_plain_gains_leave_out_what_the_drive_adds(self, tmp_path):

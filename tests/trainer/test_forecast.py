@@ -144,23 +144,6 @@ def test_one_sine_gets_a_doubt_and_no_tight_error_bars():
     assert alike and all(gain["standard_error"] > abs(gain["value"]) / 2 for gain in alike)
 
 
-@pytest.mark.parametrize(
-    ("record", "words"),
-    [({"doubts": ["The fit is poor: */ it is."]}, "The fit is poor"), ({"stop": "interrupted"}, "interrupted")],
-)
-def test_doubts_travel_with_the_model(record, words, lpvff):
-    changed(trained().model, record=trained().model.record | record).save("model.yaml")
-    write_csv("r.csv", {"r": zoo.random_moves(0, 500)})
-    export = ["export", "model.yaml", "--name", "axis", "--out", "out", "--to"]
-    for command in (["check", "model.yaml"], ["run", "model.yaml", "r.csv", "--out", "u.csv"], [*export, "c"]):
-        assert words in "".join(lpvff(*command)[1:]) and words in lpvff(*command, "--json")[1]
-    lpvff(*export, "gains")
-    assert (
-        words in Path("out/axis.h").read_text() and words in json.loads(Path("out/axis.json").read_text())["doubts"][0]
-    )
-    assert Path("out/axis.h").read_text().count("*/") == Path("out/axis.h").read_text().count("/*")
-
-
 def test_a_model_that_may_track_no_better_than_plain_gains_is_not_recommended(lpvff):
     record = trained().model.record
     forecast = record["forecast"] | {"plain_gains": 1.5 * record["forecast"]["expected"]}

@@ -9,7 +9,7 @@ from rigs import RIGS
 from signals import T, assert_true_to, force, loaded, position
 
 from lpvff.runtime import Controller, InputError
-from lpvff.trainer import evaluate, refine, train
+from lpvff.trainer import evaluate, train
 
 pytestmark = pytest.mark.xdist_group("input faults")
 FOUR = ["motor", "seal", "flexible gear", "lift"]
@@ -85,6 +85,14 @@ def test_the_feedback_shows_how_late_the_input_is_and_latency_mends_it(samples, 
     assert logs.warnings == [] and np.array_equal(logs.experiments[0].u, clean(name)["u"][:-samples])
 
 
+@pytest.mark.parametrize(("column", "lag"), [("u", 5), ("y", -3)])
+def test_a_latency_that_the_feedback_shows_is_taken_out_and_is_no_hazard(column, lag):
+    log = {name: late(clean("motor")[name], 4) if name == column else clean("motor")[name] for name in "uy"}
+    logs = loaded(log | {"t": np.arange(len(log["u"])) / 1000})
+    assert "mended by moving" in logs.warnings[0] and not logs.findings[0].texts(only_hazards=True)
+    assert np.array_equal(getattr(logs.experiments[0], column), log[column][abs(lag) :])
+
+
 def test_a_late_output_is_named():
     columns = {name: late(clean("motor")[name], 3) for name in "yr"}
     (warning,) = read("motor", columns).warnings
@@ -124,11 +132,6 @@ def test_in_open_loop_a_negative_delay_points_to_a_late_input():
 def test_the_papers_discrete_plant_gets_no_word_on_latency():
     config = zoo.paper_config(zoo.paper_log(0)) | {"model": {"scheduling": ["rho"]}}
     assert not any("latency" in warning for warning in train(config).warnings)
-
-
-def test_refine_refuses_a_run_with_a_late_input():
-    with pytest.raises(InputError, match="latency"):
-        refine(train(quick(clean("seal"))).model, [clean("seal") | {"u": late(clean("seal")["u"], 4)}])
 
 
 @cache

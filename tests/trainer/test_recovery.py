@@ -86,7 +86,7 @@ def test_a_polynomial_in_two_signals_finds_their_product():
     y, (first, second) = coloured(0), np.sin(np.arange(3000) / [[37], [91]])
     log = {"u": (2 + first * second**2) * y, "y": y, "first": first, "second": second}
     model = fitted(log, ["first", "second"], na=1, nb=1, coefficients=polynomial(3)).model
-    np.testing.assert_allclose(Controller(model).coefficients([0.5, -0.8])[0], [[2.32]], rtol=1e-6)
+    np.testing.assert_allclose(Controller(model).run([1.0], [[0.5, -0.8]]), [2.32], rtol=1e-6)
 
 
 @pytest.mark.parametrize(("activation", "kind"), [("relu", np.abs), ("silu", np.square), ("tanh", np.tanh)])

@@ -90,7 +90,11 @@ def with_adaptation(model: AxisModel, logs: Logs, config: Config) -> AxisModel:
         # Behind a drive, what goes with the velocity is mostly its own scale or lag, which does not change.
         gains=(spring, viscous + added[1] if model.input_kind == "force" else 0.0, mass),
         constant=constant,
-        inverse_plant=(plain[0] + model.commands_position, plain[1] + added[1], plain[2] + added[2]),
+        inverse_plant=(
+            plain[0] + (drive.scale if model.commands_position else 0.0),
+            plain[1] + added[1],
+            plain[2] + added[2],
+        ),
         added=added,
         delay=max(record.physical.delay, 0.0),
         band=(record.lowpass or HIGHEST_CUTOFF / model.sample_time) / 2,

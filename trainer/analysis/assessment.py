@@ -10,17 +10,16 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.description import HOMING, coupling_of, further_effects, gain_name, main_gains, validity
 from lpvff.trainer.analysis.doubts import (
-    CLEARLY,
     TONES,
     Tone,
     against_plain_gains,
     doubt_of_gain,
     doubts_of,
-    doubts_of_training,
 )
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.analysis.wording import number, quantity, span
 from lpvff.trainer.search.account import least_gain_of
+from lpvff.trainer.search.final import CLEARLY
 from lpvff.trainer.search.record import PlainGains, Record, Units
 
 Line = tuple[str, str]  # a label, and its text
@@ -81,7 +80,7 @@ class Assessment:
     def tone(self) -> Tone:
         """Returns whether the model is good, doubtful or bad against plain gains."""
         tones: list[Tone] = [found[1] for found in (self._measured, doubt_of_gain(self.model)) if found]
-        return max([*tones, "doubtful" if doubts_of_training(self.model) else "good"], key=TONES.index)
+        return max([*tones, "doubtful" if self.model.hazards else "good"], key=TONES.index)
 
     @property
     def _promise(self) -> list[str]:
@@ -116,7 +115,7 @@ class Assessment:
     @property
     def verdict(self) -> str:
         """Returns the verdict: any fault of the drive's set-up, then the doubts, then the expected gain."""
-        findings = dict.fromkeys([*doubts_of_training(self.model), *self.record.notes, *doubts_of(self.model)])
+        findings = dict.fromkeys([*self.model.hazards, *self.record.notes, *doubts_of(self.model)])
         return " ".join([*map(_first_sentence, findings), *self._following_error, *self._promise])
 
     @property

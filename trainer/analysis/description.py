@@ -3,17 +3,16 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
+from lpvff.cdriver.smoother import Smoothing
 from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.model import Model
+from lpvff.runtime.poles import constant_rates
 from lpvff.runtime.signals import REFERENCE_SIGNALS
-from lpvff.trainer.analysis.envelope import FAR_BEYOND
 from lpvff.trainer.analysis.wording import number, quantity, span
 from lpvff.trainer.regression.regressor import is_friction_curve
 from lpvff.trainer.search.gain_values import LINEAR
 from lpvff.trainer.search.record import PlainGains, Record, Units, drive_of
-from lpvff.trainer.stability.dynamics import constant_rates
 
 HOMING = "the encoder's zero where the log had it, since it depends on position"
 _CLEAR = 4.0  # standard errors. They leave out the misfit of so few terms, which is of about their size.
@@ -120,7 +119,7 @@ def validity(model: AxisModel) -> str:
     record, units, parts = Record.of(model), Units.of(model), []
     if record.samples:
         parts.append(f"from {span(*record.output_range, units.output)}")
-    if len(peaks := np.array(model.safety.rough_above[:2]) / FAR_BEYOND):
+    if all(peaks := model.safety.logged_peaks[:2]):
         speed, acceleration = (
             f"{number(x, 2)} {units.position and units.position + per}".strip()
             for x, per in zip(peaks, ("/s", "/s²"), strict=True)
@@ -132,3 +131,18 @@ def validity(model: AxisModel) -> str:
             parts.append(f"for {signal.column} from {span(signal.low, signal.high, unit)}")
     text = ", ".join(dict.fromkeys([*parts, f"at {number(1 / model.sample_time, 6)} Hz"]))
     return f"{text[0].upper()}{text[1:]}."
+
+
+def cost_of_smoothing(model: Model, smoothing: Smoothing) -> str:
+    """Returns sentences on what a smoother costs: its delay, and how far it takes the setpoint off the planned path."""
+    axis, seconds = model.axes[0], model.sample_time
+    text = f"The smoother delays the setpoint by {quantity(smoothing.delay * seconds, 's')}."
+    if model.takes_velocity or not smoothing.variance:
+        return text
+    per_acceleration, logged = smoothing.variance * seconds**2 / 2, axis.safety.logged_peaks[1]
+    distance = quantity(per_acceleration * logged, Units.of(axis).output, 2)
+    example = f", which is {distance} at the log's peak acceleration" if logged else ""
+    return (
+        f"{text} On a curved path it cuts inside by {per_acceleration:.2g} s² times the acceleration{example}. Use it "
+        "only if the reference is rough or has no look-ahead, and then with the same delay on all axes of a path."
+    )

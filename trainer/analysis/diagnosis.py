@@ -1,11 +1,13 @@
-"""The warnings that go with a trained model. Each says what to do next."""
+"""The hazards and the warnings that go with a trained model. Each says what to do next."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
 from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.model import UNSTABLE
 from lpvff.trainer.analysis.description import gain_name
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.config.fitting import ModelSettings
@@ -21,20 +23,26 @@ from lpvff.trainer.search.record import Record
 _POOR_FIT = 0.3  # relative RMS
 _OTHER_WAY = 0.05  # of the range of speeds: the least that counts as turning the other way
 _OVERFIT = 2.0  # validation over training, in RMS
-_FEWEST_SPEED_CHANGES = 4  # a ramp and a step each way, since a speed loop has no load that goes with position
+_FEWEST_SAFE_MOVES = 4  # a slow and a fast one each way, as in SysId's tests: fewer cannot tell friction from inertia
+_LEAST_DELAY = -1.25  # samples. A plant that is simulated by backward differences has −1.
 _SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
 
 
-def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
-    """Yields the reasons not to rely on the model, whatever its figures say.
+def _moves(logs: Logs, dataset: Dataset) -> Array:
+    """Returns the signed length of each move, which in a speed loop is a change of speed."""
+    return moves_in([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
+
+
+def hazards_of(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
+    """Yields the reasons for which the model can do harm, whatever its figures say.
 
     The first sentence of each can stand alone.
     """
-    yield from messages_about((found.name, found.texts(only_unmended=True)) for found in logs.findings)
+    yield from messages_about((found.name, found.texts(only_hazards=True)) for found in logs.findings)
     dataset = training.dataset
-    moves = moves_in([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
+    moves = _moves(logs, dataset)
     is_one_way = len(set(np.sign(moves))) == 1
-    if is_one_way or len(moves) < (_FEWEST_SPEED_CHANGES if model.output_kind == "velocity" else FEWEST_MOVES):
+    if is_one_way or len(moves) < _FEWEST_SAFE_MOVES:
         extent = "moves in one direction only" if is_one_way else f"has only {len(moves)} moves"
         yield (
             f"It rests on too little data: the log {extent}. It holds for that motion alone. Record a dozen moves "
@@ -60,16 +68,16 @@ def doubts_about(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iter
         )
 
 
-def latency_warnings(record: Record, model: AxisModel) -> Iterator[str]:
-    """Yields a warning if the motion seems to come before the force that causes it.
+def latency_hazards(record: Record, model: AxisModel) -> Iterator[str]:
+    """Yields a hazard if the motion seems to come well before the force that causes it.
 
     Beside a network or poles, the delay of the plain gains also makes up for the dynamics that they lack.
     """
     is_known = record.is_linear and model.structure.nb == 1 and model.input_kind == "force"
-    if is_known and record.physical and record.physical.delay <= -model.sample_time:
+    if is_known and record.physical and record.physical.delay < _LEAST_DELAY * model.sample_time:
         yield (
-            "The delay comes out negative, so u may have been logged later than y. If so, give that latency in "
-            "data.input. With the reference in the log, lpvff can usually tell its size."
+            "The delay comes out negative, so u seems to have been logged later than y, and the controller would be "
+            "mistimed. Give that latency in data.input. With the reference in the log, lpvff can usually tell its size."
         )
 
 
@@ -88,6 +96,11 @@ def log_warnings(logs: Logs, dataset: Dataset, model: AxisModel, settings: Model
     speeds = np.concatenate([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
     if model.output_kind == "velocity" and min(speeds.max(), -speeds.min()) < _OTHER_WAY * np.ptp(speeds):
         yield "The log turns one way only, so it cannot tell friction from a load. Do not use the model the other way."
+    if model.output_kind == "position" and _FEWEST_SAFE_MOVES <= (moves := len(_moves(logs, dataset))) < FEWEST_MOVES:
+        yield (
+            f"The log has only {moves} moves, which show little more than plain gains. To gain more, record a dozen "
+            "moves of several lengths and speeds."
+        )
     if left_out := len(logs.experiments) - len(dataset.stretches):
         yield f"{left_out} experiment(s) were too short for the preview and the low-pass, and were left out."
     # Of the signals that training added, only a network's inputs need their whole range covered.
@@ -111,7 +124,7 @@ def fit_warnings(outcome: Outcome, training: AxisEvaluation, validation: AxisEva
         yield "B was made constant in ρ, since no stable fit had it vary. A richer log may allow that."
     if found := outcome.fit:
         if not found.stable:
-            yield "The controller is unstable for some ρ. Do not deploy it. Train with stability: guaranteed."
+            yield UNSTABLE
         history = found.history
         if found.stop is Stop.LIMIT and history[-1] < 0.95 * history[len(history) * 3 // 4 - 1]:
             yield "The cost was still falling at the last iteration. Raise training.max_iterations."

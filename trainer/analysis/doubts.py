@@ -1,19 +1,24 @@
-"""The doubts that go wherever a model goes, how it stands against plain gains, and whether to deploy it."""
+"""The doubts that go wherever a model goes, how it stands against plain gains, and whether to deploy it.
+
+A doubt for which the model can do harm is a hazard, and keeps it from being deployed. The only other doubt is that it
+gains little over plain gains.
+"""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Literal
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.wording import number, quantity
-from lpvff.trainer.estimation.monitor import Stop
+from lpvff.trainer.search.final import CLEARLY
 from lpvff.trainer.search.record import Record, Units
 
 Tone = Literal["good", "doubtful", "bad"]
 TONES: tuple[Tone, ...] = ("good", "doubtful", "bad")
 
-INTERRUPTED = "Training was interrupted, and this is only the best model so far. Train again to finish it."
-CLEARLY = 1.05  # the ratio of errors that counts as a difference
+_WORSE = "It does worse than plain gains: "
+_HARMFULLY = 2.0  # the ratio of errors from which a model would spoil a machine that runs on plain gains
 
 
 def compared(own: float, other: float) -> tuple[str, Tone]:
@@ -28,9 +33,24 @@ def compared(own: float, other: float) -> tuple[str, Tone]:
 def against_plain_gains(own: float, plain: float, what: str) -> tuple[str, Tone]:
     """Returns a sentence on the model's error, which `what` names, beside that of plain gains."""
     words, tone = compared(own, plain)
-    lead = {"good": "", "doubtful": "It gains nothing: ", "bad": "It does worse than plain gains: "}[tone]
+    lead = {"good": "", "doubtful": "It gains nothing: ", "bad": _WORSE}[tone]
     sentence = f"{lead}its {what} is {words} that of plain gains."
     return sentence[0].upper() + sentence[1:], tone
+
+
+def _remedy(model: AxisModel) -> str:
+    is_open = "auto" in Record.of(model).settings.get("model", {}).get("scheduling", ["auto"])
+    return f"{'Leave the model section out' if is_open else 'Add auto to model.scheduling'}, and train again."
+
+
+def hazard_of_gain(model: AxisModel, own: float, plain: float, what: str) -> list[str]:
+    """Returns the hazard of a model whose error, which `what` names, is far above that of plain gains, or nothing."""
+    return [f"{against_plain_gains(own, plain, what)[0]} {_remedy(model)}"] if own > _HARMFULLY * plain else []
+
+
+def for_plain_gains(model: Model) -> Model:
+    """Returns the model with the hazards that its plain gains share, which are all but that of being worse than they."""
+    return Model(tuple(replace(a, hazards=tuple(x for x in a.hazards if not x.startswith(_WORSE))) for a in model.axes))
 
 
 def doubt_of_gain(model: AxisModel) -> tuple[str, Tone] | None:
@@ -41,9 +61,7 @@ def doubt_of_gain(model: AxisModel) -> tuple[str, Tone] | None:
         if tone == "doubtful":
             return f"{finding} They will do as well, unless a longer or quieter log shows more.", tone
         if tone == "bad":
-            is_open = "auto" in record.settings.get("model", {}).get("scheduling", ["auto"])
-            remedy = "Leave the model section out" if is_open else "Add auto to model.scheduling"
-            return f"{finding} {remedy}, and train again.", tone
+            return f"{finding} {_remedy(model)}", tone
     if (forecast := record.forecast) and forecast.plain_gains < forecast.high:
         plain, high = (quantity(x, Units.of(model).output, 2) for x in (forecast.plain_gains, forecast.high))
         return (
@@ -54,17 +72,10 @@ def doubt_of_gain(model: AxisModel) -> tuple[str, Tone] | None:
     return None
 
 
-def doubts_of_training(model: AxisModel) -> list[str]:
-    """Returns why the model's u may be wrong. Older files name an interruption only by their `stop`."""
-    record, of_gain = Record.of(model), doubt_of_gain(model)
-    doubts = [*record.doubts, *([INTERRUPTED] if record.stop == Stop.INTERRUPTED else [])]
-    return [doubt for doubt in dict.fromkeys(doubts) if not (of_gain and doubt == of_gain[0])]
-
-
 def doubts_of(model: AxisModel) -> list[str]:
     """Returns all doubts of an axis, the gravest first."""
     of_gain = doubt_of_gain(model)
-    return [*doubts_of_training(model), *(of_gain[:1] if of_gain else ())]
+    return list(dict.fromkeys([*model.hazards, *(of_gain[:1] if of_gain else ())]))
 
 
 def by_axis(axes: Sequence[AxisModel], texts: Sequence[Sequence[str]]) -> list[str]:
@@ -78,14 +89,17 @@ def all_doubts(model: Model) -> list[str]:
     return by_axis(model.axes, list(map(doubts_of, model.axes)))
 
 
-def advice(axes: Sequence[AxisModel], better: Tone, is_unstable: bool, has_warnings: bool) -> tuple[str, Tone]:
-    """Returns one line on whether to deploy the model. `better` is how it stands against plain gains."""
+def advice(model: Model, better: Tone, is_unstable: bool, has_warnings: bool) -> tuple[str, Tone]:
+    """Returns one line on whether to deploy the model. `better` is how it stands against plain gains.
+
+    It says "Do not deploy" of exactly those models that are refused on their way to a machine.
+    """
     if is_unstable:
         return "Do not deploy it: it is unstable.", "bad"
-    if any(map(doubts_of_training, axes)):
+    if not model.deployable:
         return "Do not deploy it: deal with the first warning, and train again.", "bad"
     if better == "bad":
-        return "Do not deploy it: a simpler feedforward does better.", "bad"
+        return "It may not be worth deploying: a simpler feedforward does better.", "doubtful"
     if better == "doubtful":
         return "It may not be worth deploying: plain gains may do as well.", "doubtful"
     if has_warnings:

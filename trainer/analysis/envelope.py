@@ -1,4 +1,4 @@
-"""What the logs reached, and the guards that follow from it: output limits, roughness and smoothing."""
+"""What the logs reached, and the guards that follow from it: output limits and roughness."""
 
 import math
 from collections.abc import Iterable
@@ -8,16 +8,11 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import WATCHED
-from lpvff.cdriver.smoother import AVERAGES
-from lpvff.runtime.axis import MAX_SMOOTHING
-from lpvff.runtime.safety import Safety, widened
+from lpvff.runtime.safety import FAR_BEYOND, Safety, widened
 from lpvff.trainer.config.fitting import SafetySettings, of_axis
-from lpvff.trainer.drives.target import zero_offset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF, find_band
-
-FAR_BEYOND = 20.0  # moves that are twice as quick have 16 times the snap
 
 
 def _peaks(paths: Iterable[Array]) -> Array:
@@ -49,14 +44,6 @@ class Envelope:
         is_planned = all(e.r is not None for e in experiments) and not self.is_reference_rough
         # A reference that is far gentler than the motion, such as a constant, is not what moved the machine.
         self._peaks = planned if is_planned and planned[0] > moved[0] / 2 else moved
-        # The averages give a step in acceleration the logs' snap, and have their first zero at the cut-off or below.
-        self._width = max(math.sqrt(self._peaks[1] / (self._peaks[3] or math.inf)), 1 / (cutoff or HIGHEST_CUTOFF))
-
-    @property
-    def smoothing(self) -> float:
-        """Returns the delay in seconds of a smoother that suits this axis."""
-        delay = min(AVERAGES * (math.ceil(self._width) - 1) / 2, MAX_SMOOTHING) * self._logs.sample_time
-        return float(f"{delay:.9g}")
 
     def _limited(self, settings: SafetySettings, axis: int) -> Safety:
         """Returns the config's settings for that axis, with the limits that it leaves to the logs."""
@@ -66,14 +53,14 @@ class Envelope:
             safety = replace(safety, output_limits=widened(low, high), peak_input=max(-low, high))
         if self._logs.drive.input_kind == "position" and of_axis(settings.correction_limits, axis) == "auto":
             least, most = _span(experiment.u for experiment in experiments)
-            safety = replace(safety, correction_limits=widened(least, most, zero_offset(self._logs)))
+            safety = replace(safety, correction_limits=widened(least, most, self._logs.drive.zero))
         return safety
 
-    def safety(self, settings: SafetySettings, axis: int, smoothing: float) -> Safety:
+    def safety(self, settings: SafetySettings, axis: int) -> Safety:
         sample_time, safety = self._logs.sample_time, self._limited(settings, axis)
         sizes = FAR_BEYOND * self._peaks / sample_time ** np.arange(1, WATCHED + 1)
         rough_above = tuple(float(f"{size:.3g}") for size in sizes) if sizes.all() else ()
-        return replace(safety, rough_above=rough_above, smoothing=smoothing)
+        return replace(safety, rough_above=rough_above)
 
     @property
     def warnings(self) -> list[str]:

@@ -16,6 +16,7 @@ from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 from lpvff.trainer.analysis.forecast import has_reference, logged_error, rms
+from lpvff.trainer.analysis.scale import wrong_scale
 from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass, settling
@@ -42,6 +43,7 @@ class AxisEvaluation:
     warnings: Sequence[str] = ()
     _baseline: "_Baseline | None" = None
     tracking_error: float | None = None  # the RMS of r − y, where the log has the reference
+    wrong_scale: str | None = None  # why the log cannot be of the model's machine in the model's units, if so
 
     @cached_property
     def plain_gains(self) -> PlainGains:
@@ -187,7 +189,7 @@ def evaluate_logs(
 
 
 def plain_gains_of(logs: Logs, cutoff: float | None) -> PlainGains:
-    """Fits plain gains for a model whose record has none.
+    """Fits plain gains to the logs alone.
 
     A noisy sensor needs a low-pass, which must leave enough rows.
     """
@@ -267,5 +269,7 @@ def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
     logged, fits = read_for(model, sources, layouts, references=named if has_named else None), []
     for axis, own, as_logged in zip(model.axes, all_behind(map(drive_of, model.axes), logged), logged, strict=True):
         fit = evaluate_logs(axis, own, Record.of(axis).cutoff(model.sample_time))
-        fits.append(replace(fit, tracking_error=rms(logged_error(as_logged)) if has_reference(as_logged) else None))
+        error, cause = rms(logged_error(as_logged)) if has_reference(as_logged) else None, wrong_scale(axis, own)
+        warnings = [cause, *fit.warnings] if cause else fit.warnings
+        fits.append(replace(fit, tracking_error=error, warnings=warnings, wrong_scale=cause))
     return Evaluation(fits)

@@ -8,7 +8,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.envelope import FAR_BEYOND
+from lpvff.runtime.safety import FAR_BEYOND
 from lpvff.trainer.search.record import Record
 
 _TIMED_SECONDS = 0.02

@@ -144,10 +144,16 @@ class Result:
     def verdict(self) -> str:
         return " ".join(by_axis(self.model.axes, [[axis.verdict] for axis in self.axes]))
 
+    @property
+    def deployable(self) -> bool:
+        """Returns whether the model may go to a machine, which is so unless the verdict says "Do not deploy"."""
+        return self.model.deployable and self.stability.verdict is not Verdict.UNSTABLE
+
     def to_dict(self) -> dict[str, Any]:
         if len(self.axes) == 1:
-            return self.axes[0].to_dict()
+            return {"deployable": self.deployable} | self.axes[0].to_dict()
         return {
+            "deployable": self.deployable,
             "verdict": self.verdict,
             "preview": self.model.preview,
             "sample_time": self.model.sample_time,
@@ -165,7 +171,7 @@ class Result:
     def _advice(self) -> str:
         better = max((axis.assessment.tone for axis in self.axes), key=TONES.index)
         verdict = self.stability.verdict
-        line, _ = advice(self.model.axes, better, verdict is Verdict.UNSTABLE, bool(self.warnings))
+        line, _ = advice(self.model, better, verdict is Verdict.UNSTABLE, bool(self.warnings))
         stable = {
             Verdict.CERTIFIED: " It is proved stable.",
             Verdict.FROZEN_STABLE: " It is stable only while ρ moves slowly.",

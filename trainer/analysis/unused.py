@@ -58,10 +58,13 @@ def _explanations(logs: Logs, fit: AxisEvaluation, may_scale: bool) -> Iterator[
     """
     pieces = [(logs.experiments[stretch.experiment], stretch) for stretch in fit.dataset.stretches]
     residual, u = np.concatenate(fit.residuals), np.concatenate(fit.predictions)
+    whole = u + np.concatenate(
+        [(experiment.logged_input - experiment.u)[stretch.rows] for experiment, stretch in pieces]
+    )
     velocity = np.concatenate([np.gradient(stretch.y[:, 0]) for _, stretch in pieces])
     acceleration = np.concatenate([np.gradient(np.gradient(stretch.y[:, 0])) for _, stretch in pieces])
     parts = np.array([u, np.ones(len(u)), velocity, acceleration])
-    if not (np.isfinite(fit.cost) and (whole := _left(parts, residual)[1])):
+    if not (np.isfinite(fit.cost) and (unexplained := _left(parts, residual)[1])):
         return
     for name in (name for name in pieces[0][0].unused if all(name in experiment.unused for experiment, _ in pieces)):
         own = [experiment.unused[name][stretch.rows] for experiment, stretch in pieces]
@@ -69,14 +72,14 @@ def _explanations(logs: Logs, fit: AxisEvaluation, may_scale: bool) -> Iterator[
         slow = np.concatenate([uniform_filter1d(x, 1 + len(u) // _MOVES) for x in own])
         if may_scale and 0 < column.std() < _STEADY * column.mean():
             # The model may have taken up the sag under load as a law of u, and so that is fitted apart from the drift.
-            scalings = u * np.array([slow - slow.mean(), column - slow]) / column.mean()
-            weights, left = _left(np.vstack([scalings, parts]), residual)
+            scalings = whole * np.array([slow - slow.mean(), column - slow]) / column.mean()
+            weights, left = _left(np.vstack([scalings, parts, whole]), residual)
             # The weight is −1 if u is over the column, and smaller as far as the model has taken that up.
             if -1.5 < np.average(weights[:2], weights=scalings.var(axis=1) * weights[:2] ** 2 + 1e-300) < -0.25:
-                yield Explanation(name, 1 - left / whole, True)
+                yield Explanation(name, 1 - left / unexplained, True)
         if slow.var() > _SLOW * column.var() > 0 and abs(np.corrcoef(column, u)[0, 1]) < _COPY:
             left = _left(np.vstack([parts * (slow - slow.mean()), parts]), residual)[1]
-            yield Explanation(name, 1 - left / whole, False)
+            yield Explanation(name, 1 - left / unexplained, False)
 
 
 def best_explanation(logs: Logs, fit: AxisEvaluation, given: Input) -> Explanation | None:

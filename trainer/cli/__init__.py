@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 __all__ = ["main"]
 
-UNSTABLE, MISTAKE, INTERRUPTED = 1, 2, 130  # exit statuses
+NOT_DEPLOYABLE, MISTAKE, INTERRUPTED = 1, 2, 130  # exit statuses
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -4,11 +4,10 @@ from argparse import Namespace
 
 from lpvff.cdriver.library import BUILD_NAME
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.command import unguarded_commands
 from lpvff.trainer.analysis.doubts import all_doubts
 from lpvff.trainer.analysis.exercise import step_time
-from lpvff.trainer.cli import UNSTABLE
-from lpvff.trainer.cli.output import show, warn
+from lpvff.trainer.cli import NOT_DEPLOYABLE
+from lpvff.trainer.cli.output import show
 from lpvff.trainer.stability import Verdict, check_stability
 
 
@@ -18,7 +17,9 @@ def run(arguments: Namespace) -> int:
     divisor = (
         f"proved to be at least {stability.least_divisor:.4g}" if stability.least_divisor else "no bound was proved"
     )
+    is_deployable = model.deployable and stability.verdict is not Verdict.UNSTABLE
     lines = [
+        "Deploy?     " + ("Nothing stands against it." if is_deployable else "Do not deploy it."),
         *(f"Doubt       {doubt}" for doubt in all_doubts(model)),
         f"Stability   {stability.describe()}",
         f"Poles       the largest frozen one has radius {stability.pole_radius:.7g}",
@@ -26,13 +27,12 @@ def run(arguments: Namespace) -> int:
         f"Timing      {seconds * 1e9:.0f} ns a step on this machine ({BUILD_NAME}), "
         f"{seconds / model.sample_time:.2g} of the sample time",
     ]
-    warnings = list(unguarded_commands(model))
     figures = {
+        "deployable": is_deployable,
         "step_time": seconds,
         "sample_time": model.sample_time,
-        "warnings": warnings,
+        "warnings": model.hazards,
         "doubts": all_doubts(model),
     }
     show(arguments, "\n".join(lines), stability.to_dict() | figures)
-    warn(warnings)
-    return UNSTABLE if stability.verdict is Verdict.UNSTABLE else 0
+    return 0 if is_deployable else NOT_DEPLOYABLE

@@ -29,7 +29,9 @@ def _lines(assessment: Assessment) -> list[tuple[str, str]]:
     record, fit = assessment.record, assessment.fit
     scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
     lines = [*assessment.lines(), *assessment.details(), ("Fit", describe_fit(fit, assessment.model) + scope)]
-    if fit.tracking_error is not None:
+    if fit.wrong_scale:
+        lines = [("Verdict", f"{fit.wrong_scale} This log says nothing of the model."), *lines[1:]]
+    elif fit.tracking_error is not None:
         lines.insert(2, ("Measured", _measured(fit.tracking_error, record.forecast, Units.of(assessment.model).output)))
     if not record.physical:
         lines.append(("Note", "The file holds no plain gains, so they were fitted to this log, which flatters them."))

@@ -11,7 +11,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import write_text
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.cli.output import note, require_writable, show, table, warn
-from lpvff.trainer.drives.kinds import input_kind
+from lpvff.trainer.drives.kinds import drive_shown
 from lpvff.trainer.logs.layout import Dialect, Layout
 from lpvff.trainer.logs.loading import load_logs
 from lpvff.trainer.logs.roles import Roles
@@ -59,7 +59,8 @@ def _tried(draft: Draft, log: Path) -> Draft:
                 for u, y in zip(_listed(draft.input), _listed(draft.output), strict=True)
             ]
             axes = load_logs([log], layouts, (), references=_listed(reference) or None)
-            return replace(draft, reference=reference, input_kinds=list(map(input_kind, axes, layouts)))
+            kinds = [drive.input_kind for drive, _ in map(drive_shown, axes, layouts)]
+            return replace(draft, reference=reference, input_kinds=kinds)
     return draft
 
 

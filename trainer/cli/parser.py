@@ -14,7 +14,7 @@ from your own log to C:
   lpvff report model.yaml --config config.yaml --out report.html
   lpvff export model.yaml --to c --name axis --out axis
 
-exit status: 0 done, 1 the model is unstable (check), 2 a mistake in the input, 130 interrupted"""
+exit status: 0 done, 1 the model may not be deployed (check), 2 a mistake in the input, 130 interrupted"""
 
 
 def build_parser() -> argparse.ArgumentParser:
@@ -41,8 +41,13 @@ def build_parser() -> argparse.ArgumentParser:
     def verbose(parser: argparse.ArgumentParser) -> None:
         parser.add_argument("--verbose", action="store_true", help="log each decision of the search on standard error")
 
+    def force(sub: argparse.ArgumentParser) -> None:
+        sub.add_argument(
+            "--force", action="store_true", help="go on with a model that may not be deployed, at your own risk"
+        )
+
     def smoothing(sub: argparse.ArgumentParser, effect: str) -> None:
-        summary = f"{effect}; SECONDS is its delay, by default the model's"
+        summary = f"{effect}; SECONDS is its whole delay, by default 24 samples"
         sub.add_argument("--smooth", nargs="?", type=float, const=True, default=False, metavar="SECONDS", help=summary)
 
     demo = command("demo", "a simulated machine, from data to closed loop")
@@ -100,6 +105,8 @@ def build_parser() -> argparse.ArgumentParser:
         )
         again.add_argument("--out", type=Path, required=True, metavar=out)
         verbose(again)
+        if name == "repeat":
+            force(again)
 
     run = command("run", "the feedforward signal for a trajectory", "model", "reference")
     run.add_argument("--out", type=Path, required=True, metavar="CSV")
@@ -107,6 +114,7 @@ def build_parser() -> argparse.ArgumentParser:
         "--column", action="append", help="of the reference, once for each axis; default: r, or else the trained output"
     )
     smoothing(run, "pass the reference through the smoother")
+    force(run)
 
     simulate = command("simulate", "the closed loop with the config's plant", "config")
     simulate.add_argument("--model", type=Path, help="left out, only the baselines run")
@@ -116,14 +124,14 @@ def build_parser() -> argparse.ArgumentParser:
     simulate.add_argument("--adapt", action="store_true", help="also run the model while it adapts")
     simulate.add_argument("--out", type=Path, metavar="CSV", help="write the last run as a training log")
 
-    command("check", "stability and timing; exit status 1 if unstable", "model")
+    command("check", "doubts, stability and timing; exit status 1 if the model may not be deployed", "model")
 
     export = command("export", "write the controller for a machine or a tool", "model")
     export.add_argument("--to", required=True, metavar="c|fmu|gains|linuxcnc|matlab")
     export.add_argument("--name", required=True, help="a C identifier: the prefix of all files and functions")
     export.add_argument("--out", type=Path, required=True, metavar="DIR")
     export.add_argument("--precision", choices=("double", "single"), default="double")
-    export.add_argument("--force", action="store_true", help="export an unstable model too")
+    force(export)
     export.add_argument("--adapt", action="store_true", help="add the factors that follow a machine that changes")
     smoothing(export, "put the smoother into an FMU, which C and LinuxCNC have anyway")
 

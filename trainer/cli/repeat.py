@@ -8,7 +8,7 @@ from lpvff.trainer.runs.repeating import repeat
 
 def run(arguments: Namespace) -> int:
     require_writable(arguments.out, arguments.model, *arguments.logs)
-    signal = repeat(arguments.model, arguments.logs)
+    signal = repeat(arguments.model, arguments.logs, force=arguments.force)
     signal.save(arguments.out)
     show(arguments, signal.summary(), signal.to_dict())
     warn(signal.warnings)

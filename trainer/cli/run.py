@@ -6,26 +6,17 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
-from lpvff.runtime.controller import Controller, Status
+from lpvff.runtime.controller import Controller
 from lpvff.runtime.csvfile import numbered, write_csv
-from lpvff.runtime.errors import InputError
-from lpvff.runtime.smoother import Smoother
+from lpvff.runtime.errors import located
+from lpvff.runtime.smoother import Smoother, smoothing_for
+from lpvff.trainer.analysis.description import cost_of_smoothing
 from lpvff.trainer.analysis.doubts import all_doubts
 from lpvff.trainer.analysis.evaluation import layouts_of
+from lpvff.trainer.analysis.signal_checks import checked_signal
 from lpvff.trainer.cli.output import note, require_writable, show, warn
 from lpvff.trainer.logs.trajectory import load_trajectory
 from lpvff.trainer.search.record import Record, Units
-from lpvff.trainer.stability.dynamics import Denominator
-
-_FLAGGED = {
-    Status.OUT_OF_RANGE: (
-        "A scheduling signal left its training range, so it was clamped, or a ripple was faded out. Train on a log "
-        "that covers it."
-    ),
-    Status.SATURATED: "u was cut to the model's output limits. Plan a gentler move.",
-    Status.ROUGH_REFERENCE: "The reference is far rougher than any in training, so u is large and wrong. Plan it with "
-    "limits on jerk and snap and save it with all digits, or use --smooth.",
-}
 
 
 def _described(u: Array, column: str, axis: AxisModel) -> str:
@@ -35,34 +26,34 @@ def _described(u: Array, column: str, axis: AxisModel) -> str:
     return text if logged.gain == 1 else f"{text}. u is {logged.column!r} times {logged.gain!r}."
 
 
+def _smoothed(smoother: Smoother, r: Array, sample_time: float) -> Array:
+    """Returns the setpoints, with as many further samples as it takes them to arrive where the reference ends."""
+    settling = 4 * round(smoother.delay / sample_time)
+    setpoints = smoother.run(np.pad(r, ((0, settling), (0, 0)), "edge"))
+    arrived = np.flatnonzero(~np.isclose(setpoints, r[-1], rtol=1e-14, atol=0).all(axis=1)).max(initial=-1) + 2
+    return setpoints[: max(len(r), arrived)]
+
+
 def run(arguments: Namespace) -> int:
     require_writable(arguments.out, arguments.model, arguments.reference)
-    controller = Controller.load(arguments.model)
+    controller = Controller.load(arguments.model, arguments.force)
     model = controller.model
     layouts, units = layouts_of(model), Record.of(model.axes[0]).units
     trajectory = load_trajectory(
         arguments.reference, layouts, model.sample_time, model.columns, units, arguments.column
     )
-    r, warnings, smoothed = trajectory.r, [*all_doubts(model), *trajectory.warnings], ""
+    r, rho, smoothed = trajectory.r, trajectory.rho, ""
     if arguments.smooth is not False:
-        smoother = Smoother(model, None if arguments.smooth is True else arguments.smooth)
-        r, smoothed = (
-            smoother.run(r),
-            f"\nr is smoothed, and {smoother.delay:.4g} s late. The feedback loop must follow it.",
-        )
-        if short := np.abs(r[-1] - trajectory.r[-1]).max():
-            warnings.append(
-                f"The smoothed r ends {short:.3g} from where the reference does. End the "
-                f"reference with {2 * smoother.delay:.3g} s of rest."
-            )
-    u = controller.run(r, trajectory.rho)
-    if controller.run_status & Status.FAULT:
-        raise InputError(f"{arguments.model}: the controller diverged on this reference. Run `lpvff check` on it.")
+        delay = None if arguments.smooth is True else arguments.smooth
+        r = _smoothed(Smoother(model, delay), r, model.sample_time)
+        rho = rho[np.minimum(np.arange(len(r)), len(rho) - 1)]
+        cost = cost_of_smoothing(model, smoothing_for(model, delay))
+        smoothed = f"\nr is smoothed, and the feedback loop must follow it. {cost}"
+    u = controller.run(r, rho)
+    with located(arguments.reference):
+        warnings = [*all_doubts(model), *trajectory.warnings, *checked_signal(controller.run_status, arguments.force)]
     write_csv(arguments.out, {"t": np.arange(len(u)) * model.sample_time} | numbered("r", r) | numbered("u", u))
 
-    warnings += [text for flag, text in _FLAGGED.items() if controller.run_status & flag]
-    if not all(Denominator(axis).looks_stable() for axis in model.axes):
-        warnings.append("The controller is unstable for some ρ. Do not apply this signal. Run `lpvff check`.")
     peak, rms = float(np.abs(u).max()), float(np.sqrt(np.mean(u**2)))
     text = "\n".join(map(_described, u.T, trajectory.columns, model.axes))
     show(

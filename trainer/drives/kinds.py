@@ -7,18 +7,19 @@ from functools import cached_property
 import numpy as np
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.axis import InputKind
 from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.drives.cascade import direction
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.faults.balance import smoothed, smoothing_width
-from lpvff.trainer.logs.layout import Layout
+from lpvff.trainer.logs.feedback import feedback_lag
+from lpvff.trainer.logs.layout import Layout, unit_of
+from lpvff.trainer.logs.units import unit_ratio
 from lpvff.trainer.regression.closed_loop import fit_feedback
 from lpvff.trainer.regression.settings import SETTINGS
 
 _SURELY = 0.02  # a spring is not so nearly 1 in the log's units by chance, nor is a piezo so free of hysteresis
 _SAME_SCALE = 2.0  # the factor by which a soft servo's command may outgrow its position, as under gravity
-_MOSTLY = 0.25  # of u: the most that its velocity may leave unexplained, for auto to take u for a velocity
+_MOSTLY = 0.25  # of u: the most that the motion may leave unexplained, for auto to take u for a command
 _HARDLY = 0.5  # and the most that it may leave of a u that the config calls a velocity
 _CLEAR = 1.5  # the ratio of two misfits that decides between two kinds
 _LIKELY = 1.15  # and that which will do for a signal that also rests at zero, as a velocity does
@@ -36,6 +37,7 @@ class _Smoothed:
     """The signals of an axis without their noise, end to end. Derivatives are per sample."""
 
     logs: Logs
+    by_units: float | None = None  # the unit of y in that of u, if both are known to be lengths or angles
 
     @cached_property
     def _width(self) -> int:
@@ -68,66 +70,90 @@ class _Smoothed:
     def left_by_velocity(self) -> float:
         return _fitted([self.y(1)], self.u)[1]
 
+    @cached_property
+    def scale(self) -> tuple[float, str]:
+        """Returns the unit of y in that of a position command, and where that comes from unless it is 1."""
+        slope = self.by_position[0]
+        for scale, source in ((self.by_units, "their units"), (1.0, "")):
+            if scale and 1 / _SAME_SCALE < slope / scale < _SAME_SCALE:
+                return scale, source if scale != 1 else ""
+        return slope, "the fit"
+
     @property
-    def is_surely_position(self) -> bool:
-        slope, left = self.by_position
-        return abs(slope - 1) < _SURELY and left < _SURELY
+    def zero(self) -> float:
+        """Returns the command for a y of 0. That is 0 as long as friction and sag can explain the following error."""
+        error, motion = self.u - self.scale[0] * self.y(), [self.y(1), self.y(2)]
+        low, middle, high = np.quantile(error - _fitted(motion, error)[0] @ np.array(motion), [0.05, 0.5, 0.95])
+        return 0.0 if abs(middle) <= high - low else float(middle)
 
     @property
     def may_be_position(self) -> bool:
-        is_same_scale = 1 / _SAME_SCALE < self.by_position[0] < _SAME_SCALE
-        return is_same_scale and bool(np.std(self.u - self.y()) < self.u.std())
+        """Returns whether most of u goes with y itself, and with its sign."""
+        follower = self.scale[0] * self.y()
+        return bool(self.scale[0] > 0 and np.std(self.u - follower) < self.u.std() < follower.std() / _HARDLY)
 
     @property
-    def is_likely_position(self) -> bool:
-        """Returns whether y follows u from the same zero.
+    def sets_position(self) -> bool:
+        """Returns whether y follows u closely, or loosely where their units or their sizes and zeros agree as well."""
+        (scale, source), y = self.scale, self.y()
+        is_alike = scale == self.by_units or (not source and np.mean((self.u - y) ** 2) < y.var())
+        return self.may_be_position and bool(is_alike or self.by_position[1] < _MOSTLY)
 
-        A u that differs from the logged reference comes from a feedback loop.
-        """
-        error, experiments = self.u - self.y(), self.logs.experiments
-        if not (self.may_be_position and np.mean(error**2) < self.y().var()):
-            return False
+    @property
+    def is_surely_position(self) -> bool:
+        """Returns whether u is too close to y, in one unit or in the logged ones, to be anything else."""
+        (scale, source), (slope, left) = self.scale, self.by_position
+        return source != "the fit" and abs(slope / scale - 1) < _SURELY and left < _SURELY
+
+    @cached_property
+    def has_feedback(self) -> bool:
+        """Returns whether u answers the sensor's noise, or corrects for y as the logged reference alone would not."""
+        experiments, scale = self.logs.experiments, self.scale[0]
         references = [experiment.r for experiment in experiments if experiment.r is not None]
-        return len(references) < len(experiments) or bool(_CLEAR * np.std(self.u - self.of(references)) < error.std())
+        if len(references) == len(experiments) and self.by_position[1] > _SURELY:
+            return bool(_CLEAR * np.std(self.u - scale * self.of(references)) > np.std(self.u - scale * self.y()))
+        return feedback_lag([(e.u, -e.y if e.r is None else e.r - e.y) for e in experiments]) is not None
+
+    @property
+    def is_position(self) -> bool:
+        """Returns whether u sets the position with no feedback around it, so that a fault must hold u."""
+        return self.is_surely_position or (self.sets_position and not self.has_feedback)
 
 
-def _position_error(log: _Smoothed, u: str, y: str) -> InputError:
-    slope, left = log.by_position
-    if left < _HARDLY < abs(slope) * log.y().std() / log.u.std():
-        return InputError(
-            f"data.input.kind is position, but {u} is about {slope:.3g} times {y}. A position command must have the "
-            f"unit and the sign of the output: multiply the input's gain by {1 / slope:.3g}, or by the exact factor."
-        )
-    return InputError(
-        f"data.input.kind is position, but {y} does not follow {u}. Check the columns, or set the kind to force or "
-        "velocity."
-    )
-
-
-def input_kind(logs: Logs, layout: Layout) -> InputKind:
-    """Returns the config's kind of input, or for auto the one that the log shows.
+def drive_shown(logs: Logs, layout: Layout) -> tuple[Drive, list[str]]:
+    """Returns the drive with the config's kind of input, or for auto the one that the log shows, and notes on that.
 
     Raises InputError if the log contradicts the config.
     """
-    log, given = _Smoothed(logs.excerpt(SETTINGS.most_samples)), layout.input.kind
+    by_units = unit_ratio(unit_of(layout.output, logs.units), unit_of(layout.input, logs.units))
+    log, kind = _Smoothed(logs.excerpt(SETTINGS.most_samples), by_units), layout.input.kind
     u, y = shown(layout.input.column), shown(layout.output.column)
-    has_position = layout.output.kind == "position"
-    if given == "auto":
-        if has_position and (log.is_surely_position or log.is_likely_position):
-            return "position"
-        return "velocity" if log.left_by_velocity < _MOSTLY else "force"
-    if given == "position" and not log.may_be_position:
-        raise _position_error(log, u, y)
-    if given != "position" and has_position and log.is_surely_position:
+    is_position, notes = layout.output.kind == "position" and log.is_position, []
+    if kind == "auto":
+        kind = "position" if is_position else "velocity" if log.left_by_velocity < _MOSTLY else "force"
+        reasons = {"position": "since the output follows it", "velocity": "since it goes with the velocity"}
+        notes = [f"The input {u} was taken for a {kind} command, {reasons[kind]}."] if kind in reasons else []
+    if kind == "position" and not log.may_be_position:
         raise InputError(
-            f"data.input.kind is {given}, but {y} follows {u} as it would a position command. Set the kind to position."
+            f"data.input.kind is position, but {y} does not follow {u}. Check the columns and their signs, or set the "
+            "kind to force or velocity."
         )
-    if given == "velocity" and log.left_by_velocity > _HARDLY:
+    if kind != "position" and is_position:
+        raise InputError(
+            f"data.input.kind is {kind}, but {y} follows {u} as it would a position command. After a fault, such a u "
+            "must be held, and not ramped to 0. Set the kind to position, for a piezo in open loop too."
+        )
+    if kind == "velocity" and log.left_by_velocity > _HARDLY:
         raise InputError(
             f"data.input.kind is velocity, but {u} does not go with the velocity of {y}. Check the columns, or set "
             "the kind to force."
         )
-    return given
+    if kind != "position":
+        return Drive(kind, layout.output.kind), notes
+    scale, source = log.scale
+    if source:
+        notes.append(f"The command {u} has another unit than {y}: by {source}, it is {scale:.6g} times that.")
+    return Drive(kind, layout.output.kind, scale=scale, zero=log.zero), notes
 
 
 def contradiction_of_output(logs: Logs, layout: Layout) -> str | None:

@@ -1,19 +1,19 @@
 """Takes from a logged u the part that the controller's equation need not give, and says what was found.
 
-That part is y itself for a position command, and K y for a drive that adds K r by itself. What is left is the input of
-an equivalent loop, with the inverse plant F − K and the feedback C + K. Every later stage works on that loop, and so
-needs no knowledge of drives.
+That part is y itself, in the unit of u, for a position command, and K y for a drive that adds K r by itself. What is
+left is the input of an equivalent loop, with the inverse plant F − K and the feedback C + K. Every later stage works on
+that loop, and so needs no knowledge of drives.
 """
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from lpvff.cdriver.library import Array
-from lpvff.runtime.errors import InputError, shown
+from lpvff.runtime.errors import InputError
 from lpvff.trainer.drives.cascade import Cascade, derivatives, estimate_cascade
-from lpvff.trainer.drives.kinds import contradiction_of_output, input_kind
+from lpvff.trainer.drives.kinds import contradiction_of_output, drive_shown
 from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.logs.layout import Layout
 
@@ -22,11 +22,11 @@ _RETRAIN = "If you change that, record a new log and train again."
 
 @dataclass(frozen=True)
 class Diagnosis:
-    """The drive of one axis, and what its user should know. Notes and doubts go at the start of the verdict."""
+    """The drive of one axis, and what its user should know. Notes and hazards go at the start of the verdict."""
 
     drive: Drive
     notes: tuple[str, ...] = ()
-    doubts: tuple[str, ...] = ()
+    hazards: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
 
     def warned(self, warnings: Iterable[str]) -> "Diagnosis":
@@ -35,7 +35,7 @@ class Diagnosis:
 
 def _less_the_drive(experiment: Experiment, drive: Drive, sample_time: float) -> Experiment:
     if drive.input_kind == "position":
-        return replace(experiment, u=experiment.u - experiment.y, command=experiment.u)
+        return replace(experiment, u=experiment.u - drive.scale * experiment.y, command=experiment.u)
     added = np.array(drive.added) @ derivatives(experiment.y, len(drive.added) + 1, sample_time)[1:]
     return replace(experiment, u=experiment.u - added, command=experiment.u)
 
@@ -49,20 +49,13 @@ def behind(drive: Drive, logs: Logs) -> Logs:
     )
 
 
-def zero_offset(logs: Logs) -> float:
-    """Returns the following error nearest to 0, which is 0 unless the command and the encoder have different zeros."""
-    errors = np.concatenate([experiment.u for experiment in logs.experiments])
-    return float(np.clip(0.0, errors.min(), errors.max()))
-
-
 def _with_commands_as_references(axes: Sequence[Logs]) -> Sequence[Logs]:
     """Returns the logs with position commands in place of a missing reference. No disturbance reaches either."""
     is_planned = all(experiment.r is not None for experiment in axes[0].experiments)
     if is_planned or any(axis.drive.input_kind != "position" for axis in axes):
         return axes
-    offsets = list(map(zero_offset, axes))
     commands = [
-        np.column_stack([e.logged_input for e in own]) - offsets
+        np.column_stack([(e.logged_input - a.drive.zero) / a.drive.scale for e, a in zip(own, axes, strict=True)])
         for own in zip(*(axis.experiments for axis in axes), strict=True)
     ]
 
@@ -82,8 +75,8 @@ def _percent(share: float) -> str:
     return f"{max(100 - float(f'{100 * (1 - share):.2g}'), 0):g}"
 
 
-def _offset_doubt(cascade: Cascade) -> str:
-    """Returns the doubt for a drive that adds a multiple of the reference's position to u.
+def _offset_hazard(cascade: Cascade) -> str:
+    """Returns the hazard of a drive that adds a multiple of the reference's position to u.
 
     A feedforward that cancelled it would have to fight the velocity loop's integrator, and would soon saturate.
     """
@@ -134,12 +127,12 @@ def with_cascade(drive: Drive, logs: Logs) -> Diagnosis:
         logs = replace(logs, experiments=[replace(experiment, ff=None) for experiment in logs.experiments])
         if drive.added or not ((cascade := estimate_cascade(logs)) and _suggests_cascade(cascade, logs)):
             return Diagnosis(drive)
-        doubt = (
+        hazard = (
             "The log suggests a cascade whose velocity offset is off or mistimed, so the drive adds a part of u by "
             "itself, and this controller would add it again. Log the feedforward that was applied, even if it is 0, "
             "and name that column in data.feedforward."
         )
-        return Diagnosis(drive, doubts=(doubt,))
+        return Diagnosis(drive, hazards=(hazard,))
     if not (cascade := estimate_cascade(logs)):
         warning = (
             "The logged feedforward was not used: what it leaves of u is no PID of the tracking error, so it does not "
@@ -147,30 +140,16 @@ def with_cascade(drive: Drive, logs: Logs) -> Diagnosis:
         )
         return Diagnosis(drive, warnings=(warning,))
     if cascade.added[0]:
-        return Diagnosis(replace(drive, added=()), doubts=(_offset_doubt(cascade),))
+        return Diagnosis(replace(drive, added=()), hazards=(_offset_hazard(cascade),))
     if not cascade.added.any():
         return Diagnosis(replace(drive, added=()))
     return Diagnosis(replace(drive, added=tuple(cascade.added[1:].tolist())), notes=(_added_note(cascade),))
 
 
-def _output_doubts(logs: Logs, layout: Layout) -> Iterator[str]:
-    """Yields a doubt if the log contradicts the kind of output, or raises InputError if the config stated that kind.
-
-    The default is only doubted, since older configs could not state it.
-    """
-    if contradiction := contradiction_of_output(logs, layout):
-        if "kind" in layout.output.model_fields_set:
-            raise InputError(contradiction)
-        yield contradiction
-
-
 def diagnose(logs: Logs, layout: Layout) -> Diagnosis:
     """Returns the drive that made the logs of one axis. Raises InputError if they contradict the config."""
-    kind = input_kind(logs, layout)
-    doubts = () if kind == "position" else tuple(_output_doubts(logs, layout))
-    found = with_cascade(Drive(kind, layout.output.kind), logs)
-    notes = found.notes
-    if layout.input.kind == "auto" and kind != "force":
-        reason = "since the output follows it" if kind == "position" else "since it goes with the velocity"
-        notes = (*notes, f"The input {shown(layout.input.column)} was taken for a {kind} command, {reason}.")
-    return replace(found, notes=notes, doubts=(*doubts, *found.doubts))
+    drive, notes = drive_shown(logs, layout)
+    if drive.input_kind != "position" and (contradiction := contradiction_of_output(logs, layout)):
+        raise InputError(contradiction)
+    found = with_cascade(drive, logs)
+    return replace(found, notes=(*found.notes, *notes))

@@ -9,6 +9,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
+from lpvff.runtime.poles import Denominator
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.families import Family, MlpFamily
 from lpvff.trainer.estimation.gram import Mapper
@@ -20,7 +21,6 @@ from lpvff.trainer.estimation.parameters import Parameters, PriorKnowledge
 from lpvff.trainer.estimation.prior import Prior
 from lpvff.trainer.estimation.stabilise import stabilise
 from lpvff.trainer.estimation.start import Start, find_start
-from lpvff.trainer.stability.dynamics import Denominator
 
 _NOISE_ROUNDS = 6  # a limit on work: the rounds end once the cost stands still
 _INSISTING = 200  # iterations

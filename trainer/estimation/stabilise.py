@@ -8,12 +8,12 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.poles import Denominator, natural_rate, poles, sample_range, transitions
 from lpvff.runtime.signals import features
 from lpvff.trainer.estimation.methods import Problem
 from lpvff.trainer.estimation.methods.lm import descent_for
 from lpvff.trainer.estimation.objective import OutputError, Point
 from lpvff.trainer.stability import Verdict, check_axis
-from lpvff.trainer.stability.dynamics import Denominator, natural_rate, poles, sample_range, transitions
 from lpvff.trainer.stability.lyapunov import common_factor
 
 _GRID = (128, 600)  # points for one signal, and for more

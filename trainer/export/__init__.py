@@ -1,6 +1,5 @@
 """Exports: the step function's own source with one model as constants, or plain gains."""
 
-import warnings
 from collections.abc import Callable, Sequence
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,7 +7,7 @@ from pathlib import Path
 from lpvff.runtime.errors import InputError, shown, suggestion
 from lpvff.runtime.files import PathLike, replacing, writable
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.command import unguarded_commands
+from lpvff.trainer.analysis.doubts import for_plain_gains
 from lpvff.trainer.export import c, fmu, gains, linuxcnc, matlab
 from lpvff.trainer.export.request import Request
 from lpvff.trainer.stability import Stability, Verdict, check_stability
@@ -42,19 +41,17 @@ def write_export(
     """
     if to not in TARGETS:
         raise InputError(f"there is no export target {shown(to)}. {suggestion(to, TARGETS)}")
-    model = model.with_smoothing(None if isinstance(smooth, bool) else smooth)
     if adapt and to == "gains":
         raise InputError("plain gains cannot adapt. Leave --adapt out, or export C.")
     if to != "gains" and (adapt or any(axis.adaptation and axis.adaptation.is_requested for axis in model.axes)):
         model.require_adaptation()
     else:
         model = model.without_adaptation()
-    request = Request(model, name, Path(out), precision, check_stability(model), smooth is not False)
+    request = Request(model, name, Path(out), precision, check_stability(model), smooth)
     if request.stability.verdict is Verdict.UNSTABLE and not force:
         raise InputError(f"the model is {request.stability.describe()} To export it anyway, use --force.")
+    (for_plain_gains(model) if to == "gains" else model).require_deployable(force)
     files = TARGETS[to](request)
-    for warning in unguarded_commands(model):
-        warnings.warn(warning, stacklevel=3)
     targets = [writable(request.out / path, inputs) for path in files]
     with ExitStack() as stack:  # no file is put in place until all are written
         for path, content in files.items():
@@ -91,9 +88,9 @@ def export_model(
     precision
         "double" or "single".
     force
-        Exports an unstable model too.
+        Exports a model that may not be deployed too.
     smooth
-        Puts the smoother into an FMU. C and LinuxCNC have it anyway. A number is its delay in seconds.
+        Puts the smoother into an FMU. C and LinuxCNC have it anyway. A number is its whole delay in seconds.
     adapt
         Adds the adaptation. A model whose config has that section gets it anyway.
 
@@ -105,7 +102,7 @@ def export_model(
     Raises
     ------
     InputError
-        If the model is unstable, the name is taken, the target cannot hold this model, or a file cannot be written.
-        No file is then changed.
+        If the model may not be deployed, the name is taken, the target cannot hold this model, or a file cannot be
+        written. No file is then changed.
     """
     return write_export(model, to, name, out, precision, force, smooth, adapt)[0].stability

@@ -48,7 +48,7 @@ def _recorded(request: Request) -> dict[str, object]:
             stepper.adapt(*((applied, now) if len(ahead) > 1 else (applied[0], now[0])))
         rows.append((good, point or [0], u.tolist(), status, axis, applied, now))
     # A position command is in double at either precision, and only its correction may be rounded.
-    present = np.where([axis.commands_position for axis in model.axes], present, 0.0)
+    present = present * [axis.command_scale if axis.commands_position else 0.0 for axis in model.axes]
     peaks = np.abs([row[2] for row in rows] - present).max(axis=0) + _ROUNDING * np.abs(present).max(axis=0)
     return {"samples": rows, "tolerance": _TOLERANCE[request.precision] * peaks}
 
@@ -102,7 +102,7 @@ def sources(request: Request) -> dict[str, bytes]:
     return {
         f"{name}.h": request.render("controller.h.jinja", **values),
         f"{name}.c": request.render("controller.c.jinja", **values),
-        **({f"{name}_smoother.c": request.render("smoother.c.jinja")} if request.has_smoother else {}),
+        **({f"{name}_smoother.c": request.render("smoother.c.jinja")} if request.smoothing else {}),
         **{header.name: header.read_bytes() for header in sorted(core, key=str) if header.name.endswith(".h")},
     }
 

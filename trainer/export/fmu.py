@@ -16,6 +16,7 @@ from pathlib import Path
 from types import ModuleType
 
 from lpvff.runtime.errors import InputError, optional_module
+from lpvff.trainer.analysis.description import cost_of_smoothing
 from lpvff.trainer.export import c
 from lpvff.trainer.export.request import Request
 
@@ -88,7 +89,9 @@ def _input_names(columns: tuple[str, ...], taken: tuple[str, ...]) -> list[str]:
 
 def files(request: Request) -> dict[str, bytes]:
     sources, name = c.sources(request), request.name
-    if not request.smooths:
+    if request.smoothing and request.smooths:
+        request.notes.append(cost_of_smoothing(request.model, request.smoothing))
+    else:
         sources.pop(f"{name}_smoother.c", None)
     guid = uuid.UUID(bytes=hashlib.sha256(b"".join(sources.values())).digest()[:16])
     factors = tuple(request.model.factor_bounds)

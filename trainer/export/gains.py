@@ -2,7 +2,6 @@
 
 import json
 import math
-import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -91,6 +90,7 @@ def _gains_of(axis: AxisLabels) -> dict[str, Any]:
         "sample_time": axis.model.sample_time,
         "input_kind": axis.model.input_kind,
         "output_kind": axis.model.output_kind,
+        "command_scale": axis.model.command_scale if axis.model.commands_position else None,
         "input": axis.record.layout.input.column,
         "output": axis.record.layout.output.column,
         "units": {name: axis.units.gain(name) for name in _GAINS} | {"preview": "samples"},
@@ -101,7 +101,8 @@ def _gains_of(axis: AxisLabels) -> dict[str, Any]:
 
 
 def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
-    what = "What to add to the reference, to get " if model.commands_position else ""
+    scaled = "" if model.command_scale == 1 else f"{model.command_scale:.9g} times "
+    what = f"What to add to {scaled}the reference, to get " if model.commands_position else ""
     yield printable(f"{what}{gains['input']} from the reference of {gains['output']}:")
     yield from (
         f"  {name:<13}{gains[name]:>13.6g}  {printable(unit)}".rstrip() for name, unit in gains["units"].items()
@@ -123,12 +124,6 @@ def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
 def files(request: Request) -> dict[str, bytes]:
     request.refuse_smoother("gains")
     sets = [_gains_of(axis) for axis in request.axes]
-    if any("before_refining" in axis.record for axis in request.model.axes):
-        warnings.warn(
-            "The model was refined, and the gains are still those of its training. If the machine has changed, "
-            "train on a new log.",
-            stacklevel=2,
-        )
     request.notes.extend(line for pair in zip(sets, request.model.axes, strict=True) for line in _described(*pair))
     content = sets[0] if len(sets) == 1 else {"axes": sets, "doubts": request.doubts}
     return {f"{request.name}.json": (json.dumps(content, indent=2) + "\n").encode()}

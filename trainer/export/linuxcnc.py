@@ -1,7 +1,6 @@
 """A LinuxCNC HAL component around the C export, and the wiring that goes with it."""
 
 import shlex
-import warnings
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -50,13 +49,7 @@ def files(request: Request) -> dict[str, bytes]:
     """Returns the component and its wiring. The sources get a folder, since halcompile makes a NAME.c of its own."""
     name, model = request.name, request.model
     require_hal_name(name, model.factor_bounds)
-    if not request.has_smoother:
-        warnings.warn(
-            "The model does not say how much smoothing suits it, so with predict off the component only delays r. A "
-            "trapezoidal planner needs smoothing: give --smooth SECONDS, or train again.",
-            stacklevel=2,
-        )
-        request = replace(request, model=model.with_smoothing(0.0))
+    request = replace(request, smooth=request.smooth if request.smooths else True)  # the component always holds one
     values = {
         "inputs": axis_names("rho", len(model.columns)) if model.columns else [],
         "idle_gains": [_idle_gains(*pair) for pair in zip(request.axes, _mean_load(model), strict=True)],

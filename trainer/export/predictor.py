@@ -12,7 +12,6 @@ from lpvff.cdriver.library import Array
 from lpvff.cdriver.smoother import AVERAGES
 from lpvff.runtime.controller import Controller, Status
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.envelope import FAR_BEYOND
 from lpvff.trainer.analysis.exercise import sweep
 
 WIDEST = 32  # samples in each average
@@ -29,7 +28,7 @@ def predicted(r: Array, horizon: int, width: int) -> Array:
 
 def _saturates(model: Model, horizon: int, width: int) -> bool:
     """Returns whether a step from rest to half the largest acceleration of the logs takes u to its limits."""
-    accelerations = [axis.safety.rough_above[1] / FAR_BEYOND if axis.safety.rough_above else 0.0 for axis in model.axes]
+    accelerations = [axis.safety.logged_peaks[1] for axis in model.axes]
     times = model.sample_time * np.arange(AVERAGES * (width + 1) + model.preview)
     ahead = predicted(np.outer(times**2 / 4, accelerations), horizon, width)
     (start, _, _), (_, middle, _) = sweep(model, 3)

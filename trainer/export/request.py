@@ -10,11 +10,14 @@ from typing import NamedTuple
 import jinja2
 import numpy as np
 
+from lpvff.cdriver.smoother import Smoothing
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, shown
 from lpvff.runtime.model import Model
+from lpvff.runtime.smoother import smoothing_for
 from lpvff.runtime.version import VERSION
+from lpvff.trainer.analysis.description import cost_of_smoothing
 from lpvff.trainer.analysis.doubts import all_doubts
 from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability import Stability
@@ -47,7 +50,7 @@ class Request:
     out: Path
     precision: str
     stability: Stability
-    smooths: bool = False  # whether the smoother was asked for
+    smooth: bool | float = False  # whether the smoother was asked for, or its delay in seconds
     notes: list[str] = field(default_factory=list)  # a target adds what it has to tell the user
 
     def __post_init__(self) -> None:
@@ -70,8 +73,18 @@ class Request:
         return all_doubts(self.model)
 
     @property
-    def has_smoother(self) -> bool:
-        return self.smooths or self.model.axes[0].safety.smoothing is not None
+    def smooths(self) -> bool:
+        return self.smooth is not False
+
+    @property
+    def smoothing(self) -> Smoothing | None:
+        """Returns the smoother. One that nobody asked for is left out if the model cannot meet the default delay."""
+        try:
+            return smoothing_for(self.model, None if isinstance(self.smooth, bool) else self.smooth)
+        except InputError:
+            if self.smooths:
+                raise
+            return None
 
     def refuse_smoother(self, target: str) -> None:
         if self.smooths:
@@ -95,7 +108,9 @@ class Request:
             "commands_position": any(axis.commands_position for axis in self.model.axes),
             "coupled": len(self.model.axes) > 1,
             "positions": "const double *" if len(self.model.axes) > 1 else "double ",
-            "smoothing": self.model.pack_smoothing() if self.has_smoother else None,
+            "smooths": self.smooths,
+            "smoothing": (smoothing := self.smoothing),
+            "smoothing_cost": smoothing and cost_of_smoothing(self.model, smoothing),
         }
         return _templates().get_template(template).render(**vars(self), **common, **values).encode()
 

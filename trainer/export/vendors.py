@@ -45,7 +45,7 @@ def pid_gains(gains: Mapping[str, Any], model: AxisModel) -> list[float]:
     now = advanced([gains[name] for name in LINEAR], gains["preview"] * model.sample_time)
     of_pid = _on_differences(now[1:] if model.output_kind == "velocity" else now, model.sample_time)
     if model.commands_position:
-        of_pid[0] += 1
+        of_pid[0] += model.command_scale
     return of_pid[:4]
 
 

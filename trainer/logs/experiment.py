@@ -21,6 +21,8 @@ class Drive:
     input_kind: InputKind = "force"
     output_kind: OutputKind = "position"
     added: tuple[float, ...] = ()  # the drive's own gains on the reference's velocity and acceleration, if it has any
+    scale: float = 1.0  # a position command at rest is scale · y + zero
+    zero: float = 0.0
 
     @property
     def is_partial(self) -> bool:

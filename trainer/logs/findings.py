@@ -18,6 +18,7 @@ class Fault:
     finding: str  # what is wrong, and where
     mending: str  # what was done about it; empty if nothing can be
     remedy: str
+    is_harmful: bool = True  # whether a controller can do harm if the fault is left in the log
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +32,12 @@ class Findings:
     faults: Sequence[Fault]
     were_mended: bool
 
-    def texts(self, only_unmended: bool = False) -> list[str]:
-        """Returns a message for each fault, without the name of the log."""
+    def texts(self, only_hazards: bool = False) -> list[str]:
+        """Returns a message for each fault, without the name of the log. Hazards are harmful and not mended."""
         texts = []
         for fault in self.faults:
             done = fault.mending and (fault.mending if self.were_mended else "It was left so, as data.mend is false.")
-            if not only_unmended or not (fault.mending and self.were_mended):
+            if not only_hazards or (fault.is_harmful and not (fault.mending and self.were_mended)):
                 texts.append(" ".join(filter(None, (fault.finding, done, fault.remedy))))
         return texts
 

@@ -1,6 +1,7 @@
 """What a config says of a log: its columns, its clock and its dialect."""
 
 import codecs
+from collections.abc import Mapping
 from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, StrictBool, field_validator
@@ -98,6 +99,11 @@ class Dialect(Settings):
         except (LookupError, TypeError, ValueError):
             raise ValueError(f"{encoding!r} is not a text encoding") from None
         return encoding
+
+
+def unit_of(channel: Input | Output, units: Mapping[str, str]) -> str:
+    """Returns the unit of a channel after its gain, or nothing if that is unknown. `units` are those of the files."""
+    return channel.unit or (units.get(channel.column, "") if channel.gain == 1 else "")
 
 
 LoggedOrName = Annotated[Logged, BeforeValidator(_named, json_schema_input_type=Logged | str)]

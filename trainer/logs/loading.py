@@ -21,13 +21,13 @@ from lpvff.trainer.logs.reading import Reading, Role
 from lpvff.trainer.logs.sources import is_file, open_log
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import seconds
+from lpvff.trainer.logs.units import plain_spelling
 from lpvff.trainer.logs.unused import unused_columns
 
 Stretches = Sequence[tuple[float, float]]
 
 MODELS = "the model's"  # whose sample time a log must have
 _REFERENCE_COVERS = 0.9  # of the log, at least; the rest is given up for its sake
-_MICRO = str.maketrans("µμ", "uu")
 
 
 def _kept(times: Array, keep: Stretches, sample_time: float) -> NDArray[np.bool_]:
@@ -272,7 +272,7 @@ def _joined(parts: Sequence[Logs]) -> Logs:
 def require_units(known: dict[str, str], names: Sequence[str], found: Sequence[str]) -> None:
     """Adds to `known`."""
     for name, unit in zip(names, found, strict=True):
-        if unit and known.setdefault(name, unit).translate(_MICRO) != unit.translate(_MICRO):
+        if unit and plain_spelling(known.setdefault(name, unit)) != plain_spelling(unit):
             raise InputError(
                 f"{shown(name)} is in {shown(unit)} here, but in {shown(known[name])} in training. Convert it."
             )

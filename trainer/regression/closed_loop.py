@@ -83,8 +83,8 @@ def estimate_closed_loop(plain_fit: LeastSquaresFit, applied: Array | None = Non
     motion, structure = plain_fit.motion, plain_fit.structure
     weights = dict(zip(structure.regressors, plain_fit.weights, strict=True))
     inverse_plant = np.array([weights.get(term, 0.0) for term in (SPRING, VISCOUS, INERTIA)])
-    if motion.space.drive.input_kind == "position":  # u − y is the correction plus r − y: a feedback gain of 1
-        return ClosedLoopModel(inverse_plant, np.array([0.0, 1.0]), structure.delay)
+    if motion.space.drive.input_kind == "position":  # the following error is the correction plus scale · (r − y)
+        return ClosedLoopModel(inverse_plant, np.array([0.0, motion.space.drive.scale]), structure.delay)
     if not plain_fit.regression.planned:
         return None
     # The square root of the frequency weighs down the integrator's unknown start.

@@ -7,12 +7,12 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from lpvff.runtime.poles import with_rates
 from lpvff.runtime.signals import MAX_SIGNALS, Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.regression.timing import Timing
-from lpvff.trainer.stability.dynamics import with_rates
 
 
 @lru_cache(maxsize=256)

@@ -9,6 +9,7 @@ from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.prior import autocorrelation
 from lpvff.trainer.report.drawing import BLUE, GREEN, GREY, ORANGE, Figure, at, label, line, panels
 from lpvff.trainer.report.study import LEARNED, Study
+from lpvff.trainer.search.record import learned_name
 from lpvff.trainer.simulation.closed_loop import LABELS
 
 _TIME = "time [s]"
@@ -23,7 +24,7 @@ def _over_time(parts: Sequence[Array], sample_time: float) -> tuple[Array, Array
 
 def fit_figure(study: Study) -> Figure:
     unit, sample_time, columns = study.units.input, study.model.sample_time, len(study.fits)
-    fitted = "correction u − y" if study.model.commands_position else "input u"
+    fitted = f"correction {learned_name(study.model)}" if study.model.commands_position else "input u"
     axes = [(_TIME, label(name, unit)) for name in (fitted, "residual") for _ in study.fits]
     figure = panels(axes, columns, [f"{name.capitalize()} data" for name in study.fits])
     for column, fits in enumerate(study.fits.values()):

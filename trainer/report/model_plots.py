@@ -4,11 +4,11 @@ import numpy as np
 import plotly.graph_objects as go
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.poles import Denominator, poles, sample_range
 from lpvff.trainer.analysis.frozen import frozen_response
 from lpvff.trainer.analysis.uncertainty import standard_errors
 from lpvff.trainer.report.drawing import BLUE, GREY, SERIES, Figure, at, label, line, panels, text
 from lpvff.trainer.report.study import Study
-from lpvff.trainer.stability.dynamics import Denominator, poles, sample_range
 
 _POINTS = 201
 _SLICES = {"median": 50, "10th percentile": 10, "90th percentile": 90}

@@ -6,7 +6,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.simulation import Run
 from lpvff.trainer.analysis.assessment import Assessment
-from lpvff.trainer.analysis.command import Peaks, command_peaks, unguarded_commands
+from lpvff.trainer.analysis.command import Peaks, command_peaks
 from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for, plain_gains_of
 from lpvff.trainer.analysis.forecast import TrackingModel, has_reference
@@ -65,7 +65,6 @@ def _study(
     logs: dict[str, Logs],
     runs: dict[str, Run],
     peaks: tuple[Peaks, Peaks] | None,
-    unguarded: list[str],
 ) -> Study:
     record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
@@ -79,7 +78,6 @@ def _study(
         *record.warnings,
         *(warning for fit in fits.values() for warning in fit[LEARNED].warnings),
     ]
-    warnings += unguarded
     if record.data_hash and record.data_hash != logs["training"].digest():
         warnings.append(
             "The config's training logs are not the ones that this model was trained on, so the confidence bands and "
@@ -123,7 +121,6 @@ def make_studies(model: Model, config: Config) -> list[Study]:
             {key: part[i] for key, part in logs.items()},
             {key: run.of_axis(i) for key, run in runs.items()},
             peaks[i] if axis.commands_position else None,
-            list(unguarded_commands(model)),
         )
         for i, axis in enumerate(model.axes)
     ]

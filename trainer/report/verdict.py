@@ -3,8 +3,9 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.description import validity
-from lpvff.trainer.analysis.doubts import TONES, Tone, advice, by_axis, compared, doubts_of_training
+from lpvff.trainer.analysis.doubts import TONES, Tone, advice, by_axis, compared
 from lpvff.trainer.analysis.wording import span
 from lpvff.trainer.report.study import LEARNED, Study
 from lpvff.trainer.simulation.closed_loop import LABELS, baseline_of
@@ -66,7 +67,7 @@ def _safe(study: Study) -> Answer:
         Verdict.UNSTABLE: ("No. Do not deploy it.", "bad"),
     }
     short, tone = answers[study.stability.verdict]
-    if doubts_of_training(study.whole) and tone == "good":
+    if study.whole.hazards and tone == "good":
         short, tone = "It is stable, but its u may be wrong.", "doubtful"
     limits = study.model.safety.output_limits
     bound = (
@@ -93,7 +94,7 @@ def warnings_of(studies: Sequence[Study]) -> list[str]:
 def advice_on(studies: Sequence[Study], given: Sequence[Answer]) -> tuple[str, Tone]:
     """Returns one line, from the `given` answers."""
     better, valid, safe = (answer.tone for answer in given)
-    return advice([study.whole for study in studies], better, safe == "bad", "doubtful" in (valid, safe))
+    return advice(Model(tuple(study.whole for study in studies)), better, safe == "bad", "doubtful" in (valid, safe))
 
 
 def answers(studies: Sequence[Study]) -> list[Answer]:

@@ -17,8 +17,10 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
+from lpvff.runtime.poles import constant_rates, with_rates
 from lpvff.trainer.analysis.evaluation import layouts_of, read_for
 from lpvff.trainer.analysis.forecast import logged_error, rms
+from lpvff.trainer.analysis.scale import wrong_scale
 from lpvff.trainer.analysis.wording import quantity, span
 from lpvff.trainer.drives.coupling import has_own_loops
 from lpvff.trainer.drives.target import behind, with_cascade
@@ -28,13 +30,11 @@ from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.findings import messages_about
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF
 from lpvff.trainer.search.record import Forecast, Record, Units, drive_of
-from lpvff.trainer.stability.dynamics import constant_rates, with_rates
 
 WORSE = 1.25  # in RMS tracking error: beyond what disturbances do from run to run
 MOSTLY_MODEL_ERROR = math.sqrt(2)  # times the least that it can be: from there an error is more misfit than noise
 _LEAST_DAMPING = 0.25  # of the poles of the inverse plant: a peak of 2
 _FORGOTTEN = 8  # widths of travel, which leave 2 % of a rounded friction state
-_MISLEADING = ("sign", "limit", "absolute value", "latency")  # faults that make a run teach the wrong input
 
 
 def load_runs(model: Model, sources: Any) -> list[list[Logs]]:
@@ -55,8 +55,8 @@ def load_runs(model: Model, sources: Any) -> list[list[Logs]]:
         drive, showing = drive_of(axis), [run for run in own if run.experiments[0].ff is not None]
         if showing:
             found = with_cascade(drive, showing[-1])
-            if found.doubts:
-                raise InputError(f"{showing[-1].experiments[0].name}: {found.doubts[0]}")
+            if found.hazards:
+                raise InputError(f"{showing[-1].experiments[0].name}: {found.hazards[0]}")
             drive = found.drive
         axes.append([behind(drive, run) for run in own])
     return list(map(list, zip(*axes, strict=True)))
@@ -90,14 +90,16 @@ def warnings_of(runs: Sequence[Sequence[Logs]]) -> list[str]:
     return messages_about(remarks for run in runs for axis in run for remarks in axis.remarks)
 
 
-def require_sound(runs: Sequence[Sequence[Logs]]) -> None:
-    """Refuses runs with a fault that would teach the wrong input.
+def require_sound(model: Model, runs: Sequence[Sequence[Logs]], with_model: Sequence[Logs]) -> None:
+    """Refuses runs that would teach the wrong input: those with a harmful fault, and those on another scale.
 
-    Training only warns of those, but what is learned here goes straight to the machine.
+    `with_model` is the run that the model has driven.
     """
-    for found in (found for run in runs for axis in run for found in axis.findings):
-        if misleading := [fault for fault in found.faults if fault.kind in _MISLEADING]:
-            raise InputError(f"{found.name}: {replace(found, faults=misleading).texts()[0]} Leave this run out.")
+    for run in runs:
+        for axis, logs in zip(model.axes, run, strict=True):
+            faults = [text for found in logs.findings for text in found.texts(only_hazards=True)]
+            if cause := next(iter(faults), None) or wrong_scale(axis, logs, run is with_model):
+                raise InputError(f"{logs.experiments[0].name}: {cause} Mend this run, or leave it out.")
 
 
 def step_after(runs: int) -> float:

@@ -13,7 +13,8 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
-from lpvff.trainer.analysis.doubts import by_axis, doubts_of_training
+from lpvff.trainer.analysis.doubts import by_axis
+from lpvff.trainer.analysis.evaluation import plain_gains_of
 from lpvff.trainer.analysis.forecast import forecast_after
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import expected_gain
@@ -32,12 +33,12 @@ from lpvff.trainer.runs.logged_runs import (
 from lpvff.trainer.runs.retraining import retrained
 from lpvff.trainer.runs.rounding import with_smooth_references
 from lpvff.trainer.runs.warm_start import updated_model
-from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.record import Record, behind_drive, drive_of
 from lpvff.trainer.search.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one
 _BEFORE, _ORIGIN = "before_refining", "refined_from"  # models in the record
-_REWRITTEN = ("forecast", "doubts", "drive_gains", _ORIGIN)  # the keys of the record that an undoing must restore
+_REWRITTEN = ("forecast", "physical", "drive_gains", _ORIGIN)  # the keys of the record that an undoing must restore
 _KEPT = "so the old model is kept."
 
 
@@ -93,8 +94,10 @@ def _earlier(model: AxisModel, key: str, chain: Chain | None) -> AxisModel | Non
     if not stored:
         return None
     if "record" in stored:
-        record = {name: value for name, value in record.items() if name not in _REWRITTEN} | stored["record"]
-    return AxisModel.from_section(Section({**stored, "record": record}, f"record.{key}."), chain)
+        record.pop(_ORIGIN, None)
+        record |= stored["record"]
+    earlier = AxisModel.from_section(Section({**stored, "record": record}, f"record.{key}."), chain)
+    return _in_place_of(model, earlier, record)
 
 
 def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisModel, float] | None:
@@ -109,8 +112,8 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
 
 def _in_place_of(old: AxisModel, new: AxisModel, record: dict[str, Any]) -> AxisModel:
     """Returns the new equation with all else of the old model."""
-    kinds: dict[str, Any] = {"input_kind": old.input_kind, "output_kind": old.output_kind}
-    return replace(new, safety=old.safety, record=record, adaptation=old.adaptation, **kinds)
+    driven = behind_drive(new, drive_of(old))
+    return replace(driven, safety=old.safety, record=record, adaptation=old.adaptation, hazards=old.hazards)
 
 
 def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: Workers) -> tuple[AxisModel, float]:
@@ -129,6 +132,10 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
     before = _stored(model) | {"record": {key: model.record[key] for key in _REWRITTEN if key in model.record}}
     record = {key: value for key, value in model.record.items() if key != _ORIGIN} | {_BEFORE: before}
     record["drive_gains"] = list(data.drive.added)
+    if Record.of(model).physical:  # the machine may have changed, and the exported gains must be its present ones
+        record["physical"] = plain_gains_of(data.measured, Record.of(model).cutoff(model.sample_time)).model_dump(
+            mode="json"
+        )
     gain = expected_gain(data, model, new)
     if gain > MOSTLY_MODEL_ERROR:
         rival = retrained(model, data.measured, "auto", chain, workers)
@@ -157,7 +164,7 @@ def _refined(
     if not gain > 1:
         return model, 1.0, [*notes, f"What could be gained is within the noise, {_KEPT}"]
     forecast = forecast_after(Record.of(model).forecast, errors[-1], errors[-1] / gain)
-    new = replace(new, record={**new.record, "forecast": forecast.model_dump(), "doubts": doubts_of_training(model)})
+    new = replace(new, record={**new.record, "forecast": forecast.model_dump()})
     better = f"{gain:.3g} times" if gain >= 2 else f"{100 * (gain - 1):.2g} %"
     return new, gain, [*notes, f"The new model is expected to track {better} better. {expectation(forecast, model)}"]
 
@@ -186,7 +193,7 @@ def refine(model: Model | PathLike, logs: Any) -> Refinement:
     """
     model = model if isinstance(model, Model) else Model.load(model)
     runs = with_smooth_references(model, load_runs(model, logs))
-    require_sound(runs)
+    require_sound(model, runs, runs[-1])
     of_axes = runs_of_axes(model, runs)
     errors = [[max(tracking_error(run), 1e-300) for run in own] for own in of_axes]
     with open_workers() as workers:

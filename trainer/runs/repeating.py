@@ -8,13 +8,14 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
-from lpvff.runtime.controller import Controller, Status
+from lpvff.runtime.controller import Controller
 from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.doubts import by_axis
 from lpvff.trainer.analysis.forecast import forecast_after
+from lpvff.trainer.analysis.signal_checks import checked_signal
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.logs.timebase import seconds
 from lpvff.trainer.runs.correction import correction_for
@@ -100,7 +101,7 @@ def _notes(errors: Sequence[float], correction: Array, u: Array, model: AxisMode
     return [*notes, "Nothing repeats above the noise so far, so the signal is the model's own."]
 
 
-def repeat(model: Model | PathLike, logs: Any) -> Repetition:
+def repeat(model: Model | PathLike, logs: Any, force: bool = False) -> Repetition:
     """Learns a better feedforward signal for one trajectory that repeats.
 
     Parameters
@@ -109,6 +110,8 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
         The controller of the first run.
     logs
         All runs so far, oldest first: files, mappings of arrays or data frames. Each holds the reference.
+    force
+        Takes a model that may not be deployed too.
 
     Returns
     -------
@@ -118,11 +121,13 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
     Raises
     ------
     InputError
-        If a log lacks the reference, has a fault that cannot be mended, or does not match the model or the first run.
+        If the model may not be deployed, or a log lacks the reference, has a fault that cannot be mended, or does not
+        match the model or the first run.
     """
     model = model if isinstance(model, Model) else Model.load(model)
+    model.require_deployable(force)
     given = load_runs(model, logs)
-    require_sound(given)
+    require_sound(model, given, given[0])
     runs, warnings = _whole(given)
     _require_one_path([run[0].experiments[0] for run in runs], model.sample_time)
     columns = {
@@ -136,15 +141,14 @@ def repeat(model: Model | PathLike, logs: Any) -> Repetition:
     r, controller = _references(runs[-1][0]), Controller(model)
     runs, rho = with_smooth_references(model, runs), [columns[name][-1] for name in model.columns]
     u = controller.run(_references(runs[-1][0]), np.reshape(rho, (-1, len(r))).T)
-    if flags := controller.run_status & ~Status.SATURATED:
-        warnings.append(f"On this trajectory the controller raises {flags.name}. See `lpvff run`.")
+    warnings += checked_signal(controller.run_status, force)
     errors, notes = [[tracking_error(run[i]) for run in runs] for i in range(len(model.axes))], []
     with open_workers() as workers:
         pairs = zip(model.axes, runs_of_axes(model, runs), strict=True)
         corrections = [correction_for(*pair, model.chain, workers) for pair in pairs]
     for axis, path, own, (correction, left), by_run in zip(model.axes, r.T, u.T, corrections, errors, strict=True):
         forecast = forecast_after(None, by_run[-1], left * by_run[0])
-        learned = own - path if axis.commands_position else own
+        learned = own - axis.command_scale * path if axis.commands_position else own
         notes.append([*_notes(by_run, correction, learned, axis), expectation(forecast, axis)])
         low, high = axis.safety.output_limits or (-np.inf, np.inf)
         own[:] = np.clip(own + correction, low, high)

@@ -8,18 +8,14 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.signals import measured_columns
-from lpvff.trainer.effects.registry import PLAIN
 from lpvff.trainer.effects.ripple import ripples
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.regression.closed_loop import ClosedLoopModel, estimate_closed_loop
-from lpvff.trainer.regression.fit import LeastSquaresFit, select
-from lpvff.trainer.regression.varpro import tune
-from lpvff.trainer.regression.weighting import reweighted
+from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.search.candidates import Candidate
 from lpvff.trainer.search.final import Outcome
-from lpvff.trainer.search.forward_selection import without_unphysical_terms
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.plain_gains import PLAIN_SELECTION, at_delay, fit_plain_gains, on_all_rows
+from lpvff.trainer.search.plain_gains import PLAIN_SELECTION, at_delay, fit_plain_gains, for_tracking, on_all_rows
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.record import Entry, Loop, PlainGains, Step
 from lpvff.trainer.search.selection import Selection
@@ -31,17 +27,6 @@ def hertz(cutoff: float | None, sample_time: float) -> float | None:
 
 def _finite(error: float) -> float | None:
     return error if math.isfinite(error) else None
-
-
-def _for_tracking(plain_fit: LeastSquaresFit, closed_loop: ClosedLoopModel | None) -> LeastSquaresFit:
-    """Returns the plain gains under a weighting half-way to the tracking error, since they cannot fit everywhere."""
-    if not closed_loop:
-        return plain_fit
-    trust = plain_fit.regression.weighting
-    fit = reweighted(plain_fit, lambda frequency: trust(frequency) * np.sqrt(closed_loop.envelope(frequency)))
-    return without_unphysical_terms(
-        tune(select(fit, [regressor for effect in PLAIN for regressor in effect.regressors(fit)]))
-    )
 
 
 def least_gain_of(gain: float) -> float:
@@ -70,13 +55,13 @@ def baseline_of(plan: Plan, model: AxisModel) -> dict[str, Any]:
     """Returns the fields of a `Record` that a forecast needs, for a config that left nothing to choose."""
     plain_fit = fit_plain_gains(plan.blocks, replace(plan.free_space, named=()), plan.band.output)
     loop = estimate_closed_loop(plain_fit)
-    return {"physical": PlainGains.of(_for_tracking(plain_fit, loop)), "loop": _loop(plan, plain_fit, loop, model)}
+    return {"physical": PlainGains.of(for_tracking(plain_fit, loop)), "loop": _loop(plan, plain_fit, loop, model)}
 
 
 def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, Any]:
     """Returns the plain gains of all moves, and how the chosen model compares with them on the held-out moves."""
     criterion, whole = selection.criterion, on_all_rows(selection.plain_fit, selection.plan.blocks)
-    plain = selection.judged(LinearModel(_for_tracking(selection.plain_fit, criterion.closed_loop))).error
+    plain = selection.baseline.error
     tested, last = selection.tried[outcome.trial].error, criterion(outcome.model)
     in_u = min(plain.input.size, selection.judged(LinearModel(selection.plain_fit)).error.input.size)
     # Left free, the delay of so few terms also stands in for what they lack. A position command cannot show one.
@@ -84,7 +69,7 @@ def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, An
     if outcome.delay is not None and whole.space.drive.input_kind != "position":
         whole = PLAIN_SELECTION.refit(at_delay(whole, outcome.delay))
     return {
-        "physical": PlainGains.of(_for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
+        "physical": PlainGains.of(for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
         "least_gain": least_gain_of(in_u / max(tested.input.size, last.input.size, 1e-300)),
         "optimism": max(_finite(tested.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
         "loop": _loop(selection.plan, selection.plain_fit, criterion.closed_loop, outcome.model),

@@ -23,13 +23,15 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.varpro import tune
 from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.correction import Correction, correction_of
-from lpvff.trainer.search.forward_selection import LOG, without_unphysical_terms
+from lpvff.trainer.search.forward_selection import LOG, finished, without_unphysical_terms
 from lpvff.trainer.search.linear import LinearModel
-from lpvff.trainer.search.plain_gains import machine_delay, on_all_rows
+from lpvff.trainer.search.plain_gains import PLAIN_SELECTION, for_tracking, machine_delay, on_all_rows
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.selection import AnyTrial, Selection
 from lpvff.trainer.search.workers import Workers
 from lpvff.trainer.stability import Stability, Verdict, check_axis
+
+CLEARLY = 1.05  # the ratio of errors that counts as a difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,8 +173,18 @@ class FinalFit:
                 yield replace(outcome, trial=selection.tried.index(trial), error=worse), is_good or not below
 
     def best_of(self, selection: Selection) -> Outcome:
-        """Returns the best class, unless its last fit or its repair has cost it the place that it earned."""
-        return self._first_fit_to_ship(self._judged(selection))
+        """Returns the best class, unless its last fit or its repair has cost it the place that it earned.
+
+        Where that is clearly worse than the plain gains, and the config allows those, they take its place.
+        """
+        outcome, plan, plain = self._first_fit_to_ship(self._judged(selection)), self.plan, selection.baseline
+        is_untuned = plan.allows_linear and vars(plan.space) == vars(plan.free_space)
+        if not (is_untuned and CLEARLY * plain.error.size < outcome.error):
+            return outcome
+        fit = PLAIN_SELECTION(on_all_rows(selection.initial, plan.blocks))
+        selection.note(plain, is_kept=True)
+        model = finished(for_tracking(fit, selection.criterion.closed_loop)).model
+        return Outcome(model, plan.band.output, trial=len(selection.tried) - 1, error=plain.error.size)
 
 
 def choose(plan: Plan, workers: Workers, progress: Progress) -> tuple[Outcome, Selection | None]:

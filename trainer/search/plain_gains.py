@@ -3,10 +3,13 @@
 import math
 from dataclasses import replace
 
+import numpy as np
+
 from lpvff.trainer.effects.friction import coulomb_curve
 from lpvff.trainer.effects.registry import PLAIN, parameters_of
 from lpvff.trainer.effects.rigid_body import rigid_regressors
-from lpvff.trainer.regression.fit import LeastSquaresFit, Regression, best
+from lpvff.trainer.regression.closed_loop import ClosedLoopModel
+from lpvff.trainer.regression.fit import LeastSquaresFit, Regression, best, select
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter
@@ -15,8 +18,9 @@ from lpvff.trainer.regression.rows import Rows
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.regression.structure import ModelStructure
+from lpvff.trainer.regression.varpro import tune
 from lpvff.trainer.regression.weighting import reweighted, trusted
-from lpvff.trainer.search.forward_selection import ForwardSelection
+from lpvff.trainer.search.forward_selection import ForwardSelection, without_unphysical_terms
 
 _PREVIEWS = (0, 1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512)  # half an octave apart
 
@@ -65,6 +69,17 @@ def fit_plain_gains(
     blocks: Blocks, space: SearchSpace, cutoff: float | None, holds_out: bool = False
 ) -> LeastSquaresFit:
     return PLAIN_SELECTION(initial_model(blocks, space, cutoff, holds_out))
+
+
+def for_tracking(plain_fit: LeastSquaresFit, closed_loop: ClosedLoopModel | None) -> LeastSquaresFit:
+    """Returns the plain gains under a weighting half-way to the tracking error, since they cannot fit everywhere."""
+    if not closed_loop:
+        return plain_fit
+    trust = plain_fit.regression.weighting
+    fit = reweighted(plain_fit, lambda frequency: trust(frequency) * np.sqrt(closed_loop.envelope(frequency)))
+    return without_unphysical_terms(
+        tune(select(fit, [regressor for effect in PLAIN for regressor in effect.regressors(fit)]))
+    )
 
 
 def machine_delay(fit: LeastSquaresFit) -> float | None:

@@ -1,6 +1,6 @@
 """The `record` of a model file: how the model was trained, and how to read further logs for it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from pydantic import Field
@@ -10,7 +10,7 @@ from lpvff.runtime.errors import located
 from lpvff.runtime.section import Section
 from lpvff.trainer.effects.rigid_body import compacted
 from lpvff.trainer.logs.experiment import Drive
-from lpvff.trainer.logs.layout import Input, Layout, Output
+from lpvff.trainer.logs.layout import Input, Layout, Output, unit_of
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.search.gain_values import LINEAR, confounded_gains, gains_of
 from lpvff.trainer.validation.mistakes import validated
@@ -114,7 +114,6 @@ class Record(Settings):
     stop: str = ""
     history: list[tuple[int, Number]] = Field(default=[])  # iteration and cost
     notes: list[str] = Field(default=[])  # on the drive, which a verdict starts with
-    doubts: list[str] = Field(default=[])  # those of the warnings that go wherever the model goes
     warnings: list[str] = Field(default=[])
 
     @classmethod
@@ -134,17 +133,23 @@ class Record(Settings):
         """Returns the low-pass of training, in cycles per sample."""
         return self.lowpass and self.lowpass * sample_time
 
-    def unit(self, channel: Input | Output) -> str:
-        return channel.unit or (self.units.get(channel.column, "") if channel.gain == 1 else "")
-
 
 def drive_of(model: AxisModel) -> Drive:
-    return Drive(model.input_kind, model.output_kind, tuple(Record.of(model).drive_gains))
+    added = tuple(Record.of(model).drive_gains)
+    return Drive(model.input_kind, model.output_kind, added, model.command_scale, model.command_zero)
+
+
+def behind_drive(model: AxisModel, drive: Drive) -> AxisModel:
+    """Returns the equation as the controller for that drive."""
+    kinds: dict[str, Any] = {"input_kind": drive.input_kind, "output_kind": drive.output_kind}
+    return replace(model, **kinds, command_scale=drive.scale, command_zero=drive.zero)
 
 
 def learned_name(model: AxisModel) -> str:
     """Returns what the model's equation gives, which is what fits and plots are about."""
-    return "u − y" if model.commands_position else "u"
+    if not model.commands_position:
+        return "u"
+    return "u − y" if model.command_scale == 1 else f"u − {model.command_scale:.6g} y"
 
 
 @dataclass(frozen=True)
@@ -159,7 +164,7 @@ class Units:
     @classmethod
     def of(cls, model: AxisModel) -> "Units":
         record = Record.of(model)
-        output = record.unit(record.layout.output)
+        output = unit_of(record.layout.output, record.units)
         position = output
         if output and model.output_kind == "velocity":
             position = output.removesuffix("/s") if output.endswith("/s") else f"({output} s)"
@@ -168,7 +173,7 @@ class Units:
             record.units.get(s.column, "") if s.column else "" if s.hysteresis else derived[s.order]
             for s in model.signals
         ]
-        return cls(record.unit(record.layout.input), output, signals, position)
+        return cls(unit_of(record.layout.input, record.units), output, signals, position)
 
     def gain(self, name: str) -> str:
         return self.coefficient(f"a{LINEAR.index(name)}" if name in LINEAR else "c")

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.poles import constant_rates
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Term
 from lpvff.trainer.effects.coupling.constant import cross_terms
@@ -18,7 +19,6 @@ from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.timing import drives_friction, trailing
 from lpvff.trainer.search.plain_gains import most_preview, regression_on
-from lpvff.trainer.stability.dynamics import constant_rates
 
 
 def _untimed(signal: Signal, space: SearchSpace) -> Signal:

@@ -24,7 +24,7 @@ from lpvff.trainer.search.criterion import Criterion
 from lpvff.trainer.search.forward_selection import LOG, finished
 from lpvff.trainer.search.linear import LinearModel, nested_models
 from lpvff.trainer.search.network import NetworkSearch
-from lpvff.trainer.search.plain_gains import fit_plain_gains, previews_for
+from lpvff.trainer.search.plain_gains import fit_plain_gains, for_tracking, previews_for
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.trials import Trial, simplest_of_the_best
 from lpvff.trainer.search.workers import Workers
@@ -49,7 +49,7 @@ class Selection:
     kept: list[AnyTrial] = field(default_factory=list)
 
     @cached_property
-    def _initial(self) -> LeastSquaresFit:
+    def initial(self) -> LeastSquaresFit:
         """Returns the fit of the plain gains, as far as the config allows them."""
         self.progress.stage("Fitting the plain gains")
         return fit_plain_gains(self.plan.blocks, self.plan.space, self.plan.band.output, holds_out=True)
@@ -59,7 +59,7 @@ class Selection:
         """Returns the fit of the plain gains, whatever the config allows. It is the baseline of the verdict."""
         plan, plain = self.plan, replace(self.plan.free_space, named=())
         if vars(plain) == vars(plan.space):
-            return self._initial
+            return self.initial
         return fit_plain_gains(plan.blocks, plain, plan.band.output, holds_out=True)
 
     def _effects(self, highest: Tier) -> tuple[Effect, ...]:
@@ -70,7 +70,7 @@ class Selection:
         """Returns the nested models: the plain gains, then those with the common effects, then those with the special
         ones.
         """
-        models = [LinearModel(self._initial)]
+        models = [LinearModel(self.initial)]
         self.progress.stage("Trying the effects")
         for tier in (Tier.COMMON, Tier.SPECIAL):
             models += nested_models(models[-1], self._effects(tier), self.progress)
@@ -99,10 +99,15 @@ class Selection:
         model = finished(linear.fit).model
         return Trial(linear.name, linear, model, self.criterion(model), "it diverges on the log")
 
+    @cached_property
+    def baseline(self) -> Trial[LinearModel]:
+        """Returns the plain gains as an engineer would use them, fitted for tracking."""
+        return self.judged(LinearModel(for_tracking(self.plain_fit, self.criterion.closed_loop)))
+
     @property
     def _is_well_tested(self) -> bool:
         """Returns whether each step has passed a strong test: over many moves, and on the reference too."""
-        return self._initial.regression.rows.has_many_moves and self._initial.motion.planned is not None
+        return self.initial.regression.rows.has_many_moves and self.initial.motion.planned is not None
 
     def reopened(self, linear: LinearModel) -> LinearModel:
         """Returns the model with its effects and all that no held-out move has refused. More data may show more."""
@@ -123,7 +128,7 @@ class Selection:
         linear = [cast(Trial[LinearModel], t) for t in (self.tried[0], *self.kept) if isinstance(t.source, LinearModel)]
         return [other for other in linear if other.source.tier < tier][-1]
 
-    def _note(self, trial: AnyTrial, is_kept: bool) -> None:
+    def note(self, trial: AnyTrial, is_kept: bool) -> None:
         LOG.info(
             "%s: the held-out error is %.3g %%, and the model is %s.",
             trial.name,
@@ -145,11 +150,11 @@ class Selection:
             is_best = trial.error.beats(self.kept[-1].error)
         else:
             is_best = not any(simpler.error.refutes(trial.error) for simpler in self.kept)
-        self._note(trial, is_best and (not self.needs_to_help(trial) or self._helps(trial, self.rival_of(trial))))
+        self.note(trial, is_best and (not self.needs_to_help(trial) or self._helps(trial, self.rival_of(trial))))
 
     def _linear(self) -> Trial[LinearModel]:
         """Tries all models whose weights enter linearly, and returns the best."""
-        self._note(self.judged(self._nested[0]), True)
+        self.note(self.judged(self._nested[0]), True)
         for model in self._nested[1:]:
             self._try_linear(model)
         flexible = [effect for effect in self.plan.effects if effect.tier is Tier.FLEXIBLE]
@@ -202,7 +207,7 @@ class Selection:
             return
         for trial in self._flexible(linear):
             is_best = trial.error.beats(self.kept[-1].error) if self.kept else math.isfinite(trial.error.size)
-            self._note(trial, is_best and (not plan.allows_linear or self._helps(trial, linear)))
+            self.note(trial, is_best and (not plan.allows_linear or self._helps(trial, linear)))
         if not self.kept and not self.progress.interrupted:
             raise InputError(f"no model could be fitted as the config asks: {self.tried[-1].failure}")
         if not self.kept:

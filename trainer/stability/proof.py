@@ -11,7 +11,7 @@ from itertools import product
 import numpy as np
 
 from lpvff.cdriver.library import Array
-from lpvff.trainer.stability.dynamics import Denominator, transitions
+from lpvff.runtime.poles import Denominator, transitions
 from lpvff.trainer.stability.enclosure import Enclosure, enclose
 
 _MOST_AXES = 8  # of a cell's polytope; past this, its slopes are folded into a box

@@ -11,7 +11,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.trainer.stability.dynamics import Denominator, natural_rate, sample_range, transitions
+from lpvff.runtime.poles import Denominator, natural_rate, sample_range, transitions
 from lpvff.trainer.stability.lyapunov import common_factor, contraction, own_factors
 from lpvff.trainer.stability.proof import Proof, prove
 

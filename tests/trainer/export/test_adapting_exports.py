@@ -63,6 +63,35 @@ int main(void)
     return 0;
 }
 """
+WRONGLY_WIRED = """
+#include <math.h>
+#include "axis.h"
+int main(void)
+{
+    double u = 0, rho[8] = {0}, factors[AXIS_FACTOR_COUNT];
+    int status = 0;
+    axis_state state;
+    axis_reset(&state);
+    for (int k = 0; k < 2000; k++) {
+        const double r = 0.8 - 0.01 * cos(k * 0.01) * (1 - exp(-k * k / 1e4));
+        axis_step(&state, r, rho, &u);
+        status = axis_adapt(&state, OF_U * u, OF_Y * r);
+    }
+    axis_get_factors(&state, factors);
+    for (int j = 0; j < AXIS_FACTOR_COUNT; j++)
+        if (fabs(factors[j] - 1) > 1e-3)
+            return 1;
+    return status == AXIS_BAD_MEASUREMENT ? 0 : 2;
+}
+"""
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
+@pytest.mark.parametrize(("of_u", "of_y"), [(-1, 1), (0.001, 1), (1, -1), (1, 1000)])
+def test_c_holds_the_factors_at_a_wrong_sign_or_unit(of_u, of_y, precision, tmp_path):
+    export_model(MODELS["force"](), "c", "axis", tmp_path, precision, adapt=True)
+    (tmp_path / "main.c").write_text(WRONGLY_WIRED)
+    assert subprocess.run(build(tmp_path, f"-DOF_U={of_u}", f"-DOF_Y={of_y}", "axis.c", "main.c")).returncode == 0
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)

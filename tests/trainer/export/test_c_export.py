@@ -12,6 +12,7 @@ from models import (
     position_model,
     random_model,
     relative_error,
+    scaled_position_model,
     smooth_inputs,
     speed_model,
     stroke,
@@ -70,7 +71,7 @@ def exported_run(model, precision, folder, r, rho, *options):
 @pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.slow
 def test_a_coupled_export_matches_the_controller_as_closely(precision, tmp_path, tool):
-    controller = Controller(coupled_model(smoothing=0.01))
+    controller = Controller(coupled_model())
     r, rho = smooth_inputs(controller.model)
     u, _ = exported_run(controller.model, precision, tmp_path, r, rho, "-O3", "-march=native")
     assert max(map(relative_error, u.T, controller.run(r, rho).T)) < TOLERANCES[precision]
@@ -123,6 +124,15 @@ def test_a_position_command_and_a_speed_loop_match_the_controller(make, precisio
 
 
 @pytest.mark.parametrize("precision", TOLERANCES)
+def test_a_command_keeps_its_unit_and_zero_and_brakes_before_the_end_of_its_travel(precision, tmp_path):
+    model, r, rho = scaled_position_model(output_limits=(100, 240)), stroke(), np.full((700, 1), 0.5)
+    r[:4], rho[1] = 150, np.nan
+    u, flags = exported_run(model, precision, tmp_path, r, rho)
+    assert u[0] == -7 and list(flags[:3]) == [1, 2, 0] and u[1:3] == pytest.approx(200, abs=0.01)
+    assert u[-1] == u.max() == 240 and flags[-1] == 8 and np.diff(u[300:], 2).min() > -2 * 0.2 / 50
+
+
+@pytest.mark.parametrize("precision", TOLERANCES)
 @pytest.mark.parametrize("first", [100, 350], ids=["at rest", "at full speed"])
 def test_lost_samples_never_move_a_position_command_faster_than_the_reference_moved(first, precision, tmp_path):
     r = stroke()
@@ -143,21 +153,21 @@ def test_single_precision_is_finite_for_any_double(name, tmp_path):
 
 @pytest.mark.parametrize("precision", TOLERANCES)
 def test_the_smoother_gives_what_it_does_in_python(precision, tmp_path):
-    model = random_model(preview=3, smoothing=0.004)
+    model = random_model(preview=3)
     export_model(model, "c", "axis", tmp_path, precision, smooth=0.012)
     (tmp_path / "main.c").write_text(SMOOTHING_PIPE)
     r, smoother = smooth_inputs(model)[0].round(5), Smoother(model, 0.012)
     r[[300, 600, 601, 602, 603]] = np.nan
     found = np.frombuffer(subprocess.check_output(build(tmp_path, *tmp_path.glob("*.c")), input=r.tobytes()))
     np.testing.assert_allclose(found.reshape(-1, 3), [(*smoother.step(x), smoother.status) for x in r], rtol=1e-15)
-    assert "AXIS_SMOOTHER_DELAY 15 " in (tmp_path / "axis.h").read_text()
+    assert "AXIS_SMOOTHER_DELAY 12 " in (tmp_path / "axis.h").read_text()
 
 
 @pytest.mark.slow
 def test_two_exports_link_into_one_cpp_program(tmp_path, tool):
     for name, precision in (("x", "double"), ("y", "single")):
         export_model(
-            random_model(**VARIETY["every_signal" if name == "x" else "physics_and_network"], smoothing=0.01),
+            random_model(**VARIETY["every_signal" if name == "x" else "physics_and_network"]),
             "c",
             name,
             tmp_path,
@@ -210,9 +220,11 @@ def test_the_self_test_has_no_nan_among_its_constants(tmp_path):
 @pytest.mark.parametrize(("ramp_time", "fits"), [(30, True), (40, False)])
 def test_an_int_of_16_bits_is_enough_or_is_refused(ramp_time, fits, tmp_path, tool):
     """The MSP430 has such an int, as the C2000 does. Clang has no C library for it, so the test stands in."""
-    export_model(coupled_model(ramp_time=ramp_time, smoothing=0.1), "c", "axis", tmp_path, "single")
+    export_model(coupled_model(ramp_time=ramp_time), "c", "axis", tmp_path, "single")
     (tmp_path / "string.h").write_text("#define memcpy __builtin_memcpy\n#define memset __builtin_memset\n")
-    (tmp_path / "math.h").write_text("".join(f"#define {f} __builtin_{f}\n" for f in ("fabs", "fabsf", "signbit")))
+    (tmp_path / "math.h").write_text(
+        "".join(f"#define {f} __builtin_{f}\n" for f in ("fabs", "fabsf", "signbit", "sqrt"))
+    )
     command = [tool("clang"), "--target=msp430", "-ffreestanding", "-I.", "-fsyntax-only", "-Wconversion", *WARNINGS]
     done = subprocess.run([*command, "axis.c", "axis_smoother.c"], cwd=tmp_path, capture_output=True, text=True)
     assert not done.stderr if fits else "beyond the range of int" in done.stderr, done.stderr
@@ -233,7 +245,7 @@ def test_the_header_bounds_the_stack(name, precision, tmp_path, tool):
 
 
 def test_the_cmake_snippet_builds(tmp_path, tool):
-    export_model(random_model(smoothing=0.01), "c", "axis", tmp_path / "axis")
+    export_model(random_model(), "c", "axis", tmp_path / "axis")
     (tmp_path / "CMakeLists.txt").write_text(
         "cmake_minimum_required(VERSION 3.10)\nproject(p C)\ninclude(axis/axis.cmake)\n"
     )

@@ -10,7 +10,15 @@ import pytest
 from exports import HOSTILE, TOLERANCES, build, hostile_model
 from fmpy.fmi1 import FMICallException
 from fmpy.validation import validate_fmu
-from models import VARIETY, coupled_model, position_model, random_model, relative_error, smooth_inputs
+from models import (
+    VARIETY,
+    coupled_model,
+    position_model,
+    random_model,
+    relative_error,
+    scaled_position_model,
+    smooth_inputs,
+)
 
 from lpvff.runtime import Controller, InputError, Smoother
 from lpvff.trainer import export_model
@@ -61,17 +69,18 @@ def test_it_is_valid_and_gives_the_controllers_u(name, precision, tmp_path):
 
 
 @pytest.mark.parametrize("smooth", [False, True])
-def test_a_position_command_and_a_setpoint_start_at_r(smooth, tmp_path):
-    export_model(position_model(smoothing=0.01), "fmu", "axis", tmp_path, smooth=smooth)
+@pytest.mark.parametrize(("make", "u"), [(position_model, 0.15), (scaled_position_model, 200)])
+def test_a_position_command_and_a_setpoint_start_at_r(make, u, smooth, tmp_path):
+    export_model(make(), "fmu", "axis", tmp_path, smooth=smooth)
     assert validate_fmu(str(tmp_path / "axis.fmu")) == []
     found = fmpy.simulate_fmu(
         str(tmp_path / "axis.fmu"), stop_time=0.01, output_interval=1e-3, start_values={"r": 0.15}
     )
-    assert found["u"] == pytest.approx(0.15, abs=2e-4) and (not smooth or (found["setpoint"] == 0.15).all())
+    assert found["u"] == pytest.approx(u, abs=2e-4) and (not smooth or (found["setpoint"] == 0.15).all())
 
 
 def test_on_request_it_smooths_r_and_hands_back_the_setpoint(tmp_path):
-    model = random_model(preview=2, smoothing=0.01)
+    model = random_model(preview=2)
     export_model(model, "fmu", "axis", tmp_path, smooth=True)
     assert validate_fmu(str(tmp_path / "axis.fmu")) == []
     r, rho = smooth_inputs(model)

@@ -12,6 +12,7 @@ from models import (
     position_model,
     random_model,
     relative_error,
+    scaled_position_model,
     smooth_inputs,
     speed_model,
     stroke,
@@ -68,9 +69,11 @@ def halrun(folder, with_components, tool):
 
 @pytest.fixture
 def replay(folder, halrun):
-    def run(model, r, rho, enable=1, period=1_000_000, extra_delay=0, measured=None, settings=(), output="u"):
+    def run(
+        model, r, rho, enable=1, period=1_000_000, extra_delay=0, measured=None, settings=(), output="u", smooth=False
+    ):
         """u, the setpoints, the flags, and what HAL printed. `measured` has the columns for applied and measured."""
-        export_model(model, "linuxcnc", "trial_axis", folder, adapt=measured is not None)
+        export_model(model, "linuxcnc", "trial_axis", folder, smooth=smooth, adapt=measured is not None)
         (folder / "trialtape.comp").write_text(TAPE.replace("FOLDER", str(folder)))
         rows, count = np.zeros((len(r), 9)), len(model.axes)
         rows[:, : count + rho.shape[1]], rows[:, 8] = np.column_stack([r, rho]), enable
@@ -110,7 +113,7 @@ def replay(folder, halrun):
 
 @pytest.mark.parametrize("name", ["physics_and_network", "coupled"])
 def test_u_is_the_controllers_for_the_setpoint_that_it_hands_back(name, replay):
-    model = random_model(**VARIETY[name], smoothing=0.01) if name in VARIETY else coupled_model(smoothing=0.01)
+    model = random_model(**VARIETY[name]) if name in VARIETY else coupled_model()
     r, rho = smooth_inputs(model)
     u, setpoints, _, _ = replay(model, r, rho, extra_delay=3)
     assert relative_error(setpoints[3:], Smoother(model).run(r)[:-3]) < 1e-15
@@ -118,7 +121,7 @@ def test_u_is_the_controllers_for_the_setpoint_that_it_hands_back(name, replay):
 
 
 def test_it_adapts_as_python_does_from_the_factors_that_are_set(replay):
-    model = adapting(random_model(**VARIETY["physics"], smoothing=0.01))
+    model = adapting(random_model(**VARIETY["physics"]))
     r, rho = smooth_inputs(model)
     setpoints, controller, expected = Smoother(model).run(r), Controller(model), []
     applied, controller.adaptation = controller.run(setpoints, rho) + 0.05, {"inertia": 1.2}
@@ -133,16 +136,21 @@ def test_it_adapts_as_python_does_from_the_factors_that_are_set(replay):
 def test_a_position_command_is_r_while_it_is_off_and_comes_to_rest_after_a_fault(replay):
     r, enable = stroke(), np.arange(700) >= 50
     r[[20, *range(350, 354)]] = np.nan
-    u, _, flags, _ = replay(position_model(smoothing=0.01), r, np.full((700, 1), 0.5), enable)
+    u, _, flags, _ = replay(position_model(), r, np.full((700, 1), 0.5), enable)
     assert (u[:50] == 0.15).all() and int(flags[-1]) & Status.FAULT and u[-1] == pytest.approx(r[349], abs=1e-3)
+
+
+def test_a_command_in_other_units_keeps_them_while_it_is_off_and_when_it_starts(replay):
+    r, enable = np.full(100, 0.15), np.arange(100) >= 50
+    command, *_ = replay(scaled_position_model(), r, np.full((100, 1), 0.5), enable, output="command")
+    assert command == pytest.approx(200)
 
 
 def test_while_it_is_off_r_passes_and_a_fault_is_cleared(replay):
     model = random_model(preview=2)
     (r, rho), enable = smooth_inputs(model), np.arange(1000) // 100 != 6
     r[[0, 500, 501, 502, 503]] = np.nan
-    with pytest.warns(UserWarning, match="only delays r"):
-        u, setpoints, flags, _ = replay(model, r, rho / 2, enable)
+    u, setpoints, flags, _ = replay(model, r, rho / 2, enable, smooth=0.002)
     assert (
         flags[0] == Status.BAD_REFERENCE and np.isfinite(setpoints).all() and np.array_equal(setpoints[3:500], r[1:498])
     )
@@ -151,7 +159,7 @@ def test_while_it_is_off_r_passes_and_a_fault_is_cleared(replay):
 
 
 def test_a_wrong_period_is_a_fault(replay):
-    model = random_model(smoothing=0.01)
+    model = random_model()
     r, rho = smooth_inputs(model, 0.1)
     u, setpoints, flags, printed = replay(model, r, rho, period=2_000_000)
     assert (flags == Status.FAULT).all() and not u.any() and np.array_equal(setpoints, r)
@@ -160,7 +168,7 @@ def test_a_wrong_period_is_a_fault(replay):
 
 @pytest.mark.parametrize(("name", "width"), [("physics_and_network", 1), ("coupled", 32)])
 def test_with_predict_the_setpoint_is_one_period_old(name, width, replay):
-    model = random_model(**VARIETY[name], smoothing=0.01) if name in VARIETY else coupled_model(smoothing=0.01)
+    model = random_model(**VARIETY[name]) if name in VARIETY else coupled_model()
     r, rho = (np.concatenate([x[:1], x]) for x in smooth_inputs(model))
     u, setpoints, _, _ = replay(model, r, rho, settings=["predict true", f"predict-width {width}"])
     controller, ahead = Controller(model), r[0] + predicted(r - r[0], model.preview - 1, width)
@@ -178,7 +186,7 @@ def test_the_predictor_is_exact_at_a_constant_acceleration(width):
 
 
 def test_the_bias_does_not_jump_at_a_start_or_a_stop_and_holds_the_load_after_a_fault(replay):
-    model, r, rho = random_model(smoothing=0.01), stroke(), np.full((700, 1), 0.5)
+    model, r, rho = random_model(), stroke(), np.full((700, 1), 0.5)
     r, rho, enable = np.append(r, np.full(300, r[-1])), np.vstack([rho, rho[:300]]), np.arange(1000) // 20 % 45 != 0
     settings = ["predict true", "idle-bias 7"]
     bias, *_ = replay(model, r, rho, enable, settings=settings, output="bias")
@@ -197,13 +205,13 @@ MACHINE = ["trivkins", "tpmod", "homemod", "motmod servo_period_nsec=1000000 num
 )
 def test_the_wiring_loads_beside_motion_with_the_longest_name_and_names_stay_text(make, folder, halrun):
     name = "a" * 31
-    export_model(make(smoothing=0.01), "linuxcnc", name, folder)
+    export_model(make(), "linuxcnc", name, folder)
     lines = [*(f"loadrt {module}" for module in MACHINE), (folder / f"{name}.hal").read_text(), "show sig"]
     assert f"{name}-drive" in halrun(lines)
 
 
 def test_the_wiring_of_the_released_component_still_runs(folder, halrun):
-    export_model(random_model(smoothing=0.01), "linuxcnc", "trial_axis", folder)
+    export_model(random_model(), "linuxcnc", "trial_axis", folder)
     wiring = Path(__file__).with_name("released.hal").read_text()
     lines = [*(f"loadrt {module}" for module in MACHINE), wiring, "sets trial_axis-measured 0.25", "start"]
     assert "\n0.25\n" in "\n" + halrun([*lines, "loadusr -w sleep 0.3", "gets trial_axis-reported"])
@@ -212,4 +220,4 @@ def test_the_wiring_of_the_released_component_still_runs(folder, halrun):
 @pytest.mark.parametrize("name", ["a" * 32, "hal_axis", "axis_", "pid", "gantry", "motion"])
 def test_a_name_must_suit_hal(name, tmp_path):
     with pytest.raises(InputError, match="does not suit HAL"):
-        export_model(random_model(smoothing=0.01), "linuxcnc", name, tmp_path)
+        export_model(random_model(), "linuxcnc", name, tmp_path)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import shown
+from lpvff.trainer.logs.feedback import feedback_lag
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.timebase import seconds
 
@@ -70,6 +71,12 @@ class Recording:
     @property
     def follows_reference(self) -> bool:
         return self.r is not None and bool(np.std(self.joined(self.r - self.y)) < np.std(self.joined(self.y)))
+
+    @cached_property
+    def feedback_lag(self) -> int | None:
+        """Returns the samples by which u answers the error, or None if the log does not clearly show any feedback."""
+        error = self.r - self.y if self.r is not None and self.follows_reference else -self.y
+        return feedback_lag([(self.u[piece], error[piece]) for piece in self.pieces])
 
     @property
     def output(self) -> str:

@@ -1,5 +1,7 @@
 """A position with too few digits or counts."""
 
+import math
+
 import numpy as np
 
 from lpvff.cdriver.library import Array
@@ -31,7 +33,8 @@ def _step(y: Array) -> float:
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """Looks for a coarse resolution.
 
-    Rounding is a fault where it is both the main error of y and large against the motion.
+    Rounding is a fault where it is both the main error of y and large against the motion. It is a hazard only where the
+    logger has dropped digits that the machine has: the grid is then a decimal one, and no feedback answers its steps.
     """
     log = balance.log
     step = _step(log.joined(log.y))
@@ -46,7 +49,8 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
         f"{log.output} has a resolution of only {step:.3g}, {places(log.whole)}, so the "
         "controller misses fast dynamics and the detail of friction, and tracks worse than it could."
     )
-    in_counts = abs(step - 1) < 1e-6
-    remedy = "Use a finer sensor." if in_counts else "Log it with all its digits or in counts, or use a finer sensor."
-    remedy = f"This cannot be mended. {remedy}"
-    return log, [Fault("resolution", log.whole, finding, "", remedy)]
+    is_decimal = step < 0.5 and abs(math.log10(step) - round(math.log10(step))) < 1e-3
+    if is_decimal and log.feedback_lag is None:
+        return log, [Fault("resolution", log.whole, finding, "", "This cannot be mended. Log it with all its digits.")]
+    remedy = "The sensor itself seems to be that coarse, so the controller is sound. A finer one would gain more."
+    return log, [Fault("resolution", log.whole, finding, "", remedy, is_harmful=False)]
