@@ -49,8 +49,9 @@ def hazard_of_gain(model: AxisModel, own: float, plain: float, what: str) -> lis
 
 
 def for_plain_gains(model: Model) -> Model:
-    """Returns the model with the hazards that its plain gains share, which are all but that of being worse than they."""
-    return Model(tuple(replace(a, hazards=tuple(x for x in a.hazards if not x.startswith(_WORSE))) for a in model.axes))
+    """Returns the model with the hazards that its plain gains share: all but that of being worse than they."""
+    shared = [tuple(text for text in axis.hazards if not text.startswith(_WORSE)) for axis in model.axes]
+    return Model(tuple(replace(axis, hazards=own) for axis, own in zip(model.axes, shared, strict=True)))
 
 
 def doubt_of_gain(model: AxisModel) -> tuple[str, Tone] | None:

@@ -27,9 +27,11 @@ def _described(u: Array, column: str, axis: AxisModel) -> str:
 
 
 def _smoothed(smoother: Smoother, r: Array, sample_time: float) -> Array:
-    """Returns the setpoints, with as many further samples as it takes them to arrive where the reference ends."""
-    settling = 4 * round(smoother.delay / sample_time)
-    setpoints = smoother.run(np.pad(r, ((0, settling), (0, 0)), "edge"))
+    """Returns the setpoints. If the reference ends at rest, they go on until they have arrived there."""
+    ends_at_rest = (r[-1] == r[-2:]).all()
+    setpoints = smoother.run(
+        np.pad(r, ((0, 4 * round(smoother.delay / sample_time) if ends_at_rest else 0), (0, 0)), "edge")
+    )
     arrived = np.flatnonzero(~np.isclose(setpoints, r[-1], rtol=1e-14, atol=0).all(axis=1)).max(initial=-1) + 2
     return setpoints[: max(len(r), arrived)]
 
