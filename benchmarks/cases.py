@@ -47,7 +47,9 @@ class Case:
         return dict(zoo.paper_config(log, model=model, training=training))
 
     def dataset(self, log: dict[str, Array]) -> Dataset:
-        experiment = Experiment("", log["u"], log["y"], np.column_stack([log[name] for name in self.columns]))
+        experiment = Experiment(
+            "", log["u"], log["y"], np.column_stack([log[name] for name in self.columns]), columns=tuple(self.columns)
+        )
         signals = [Signal(name) for name in self.columns]
         return build_dataset(Logs([experiment], SAMPLE_TIME), Structure(5, 3), signals, None, find_ranges=True)
 

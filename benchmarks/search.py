@@ -35,7 +35,7 @@ def _run(job: tuple[str, str, int]) -> Run:
     except InputError as refusal:
         return run | {"refused": str(refusal)}
     run |= {"seconds": time.process_time() - start, "memory": peak_memory()}
-    chosen = [f"{axis.record['selection'][0]['rung']} {axis.size}" for axis in model.axes]
+    chosen = [f"{axis.record['selection'][0]['name']} {axis.size}" for axis in model.axes]
     return run | {"scores": case.score(Controller(model), seed), "chosen": chosen}
 
 

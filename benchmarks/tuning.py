@@ -39,7 +39,7 @@ def _show(name: str, runs: Sequence[tuple[dict[str, Any], int, Sequence[Score]]]
         result = train(config | {"training": {"workers": 1}}, seed=seed)
         times.append(time.process_time() - start)
         scores.append([score(Controller(result.model)) for score in scorers])
-        chosen = (entry["rung"] for axis in result.model.axes for entry in axis.record["selection"][:1])
+        chosen = (entry["name"] for axis in result.model.axes for entry in axis.record["selection"][:1])
         notes |= {str(result.stability.verdict), *chosen}
     extents = [" to ".join(dict.fromkeys(map(_figure, (min(x), max(x))))) for x in zip(*scores, strict=True)]
     row(name, len(runs), *extents, f"{max(times):.0f} s", "  " + ", ".join(sorted(notes)))

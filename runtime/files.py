@@ -1,6 +1,5 @@
-"""Decoding users' text files, and writing files whole or not at all."""
+"""Reading users' files within a limit, and writing files whole or not at all."""
 
-import codecs
 import os
 import secrets
 import shutil
@@ -13,28 +12,6 @@ from typing import IO
 from lpvff.runtime.errors import InputError
 
 PathLike = str | os.PathLike[str]
-
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),  # before UTF-16, whose mark it starts with
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
-
-
-def guess_encoding(head: bytes) -> str:
-    """Returns the encoding that the first bytes of a file show. Text that is not Unicode counts as cp1252."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    even, odd = head[::2].count(0), head[1::2].count(0)
-    if abs(even - odd) > len(head) // 4:
-        return "utf-16-be" if even > odd else "utf-16-le"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8-sig"
 
 
 def require_file(path: Path, max_bytes: int) -> None:
@@ -51,13 +28,9 @@ def require_file(path: Path, max_bytes: int) -> None:
         raise InputError("the file is empty")
 
 
-def read_text(path: Path, max_bytes: int) -> str:
+def read_bytes(path: Path, max_bytes: int) -> bytes:
     require_file(path, max_bytes)
-    raw = path.read_bytes()
-    try:
-        return raw.decode(guess_encoding(raw))
-    except UnicodeDecodeError as error:
-        raise InputError(f"is damaged or not text (byte {error.start}). Save it as UTF-8.") from None
+    return path.read_bytes()
 
 
 def resolved(path: PathLike) -> Path:

@@ -13,7 +13,7 @@ from lpvff.runtime import yamlfile
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.files import PathLike, read_text, write_text
+from lpvff.runtime.files import PathLike, read_bytes, write_text
 from lpvff.runtime.section import Section
 
 FORMAT_VERSION = 4
@@ -49,7 +49,7 @@ def write(path: PathLike, content: dict[str, Any]) -> None:
 
 
 def read(path: Path, verify: bool) -> Section:
-    content = yamlfile.parse(read_text(path, MAX_BYTES), MAX_VALUES)
+    content = yamlfile.parse(read_bytes(path, MAX_BYTES), MAX_VALUES)
     if not isinstance(content, dict) or "format_version" not in content:
         raise InputError("has no format_version: it is not an lpvff model file, or it is cut short")
     version = Section(content).integer("format_version")
@@ -77,7 +77,8 @@ def read(path: Path, verify: bool) -> Section:
 def _equation(axis: Section) -> dict[str, Any]:
     """Returns the keys of one axis of format 1 to 3 as format 4 has them, with those of the models in its record.
 
-    Format 1 has no terms, and formats 1 and 2 have no kinds. The smoother's delay is no longer a matter of the model.
+    Format 1 has no terms, and formats 1 and 2 have no kinds. The smoother's delay is no longer a matter of the model,
+    and the models that were tried have a name, in place of three keys of the first search.
     """
     content = {"terms": [], "input_kind": "force", "output_kind": "position"} | axis.content
     content["safety"] = {key: value for key, value in axis.section("safety").content.items() if key != "smoothing"}
@@ -86,6 +87,15 @@ def _equation(axis: Section) -> dict[str, Any]:
     old, record = axis.section("record"), dict(axis.section("record").content)
     for key in filter(old.has, ("before_refining", "refined_from")):
         record[key] = _equation(old.section(key))
+    if old.has("selection"):
+        record["selection"] = [
+            {
+                "name" if key == "rung" else key: value
+                for key, value in entry.content.items()
+                if key not in ("ignored", "lag")
+            }
+            for entry in old.sections("selection")
+        ]
     if old.has("physical"):
         record["physical"] = record["physical"] | {"model": _equation(old.section("physical").section("model"))}
     return content | {"record": record}

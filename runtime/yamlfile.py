@@ -55,7 +55,7 @@ _teach_scalars(_Loader, _Dumper)
 _Loader.add_constructor("tag:yaml.org,2002:int", lambda _, node: int(node.value))
 
 
-def _check_size(text: str, max_values: int) -> None:
+def _check_size(text: str | bytes, max_values: int) -> None:
     """Counts values as if each alias were written out, without building anything."""
     total = 0
     sizes: dict[str | None, int] = {}
@@ -78,7 +78,7 @@ def _check_size(text: str, max_values: int) -> None:
             raise InputError(f"holds more than {max_values:,} values with its aliases expanded, which is the limit")
 
 
-def parse(text: str, max_values: int) -> object:
+def parse(text: str | bytes, max_values: int) -> object:
     try:
         _check_size(text, max_values)
         return yaml.load(text, _Loader)
@@ -88,8 +88,11 @@ def parse(text: str, max_values: int) -> object:
         if "nesting depth" in str(error.problem):  # libyaml's scanner looks ahead, and may meet its own limit first
             raise InputError(_TOO_DEEP) from None
         line = f"line {error.problem_mark.line + 1}: " if error.problem_mark else ""
-        hint = ". It holds tabs or no-break spaces: use plain spaces." if re.search("[\t\u00a0]", text) else ""
+        has_odd_spaces = re.search(b"\t|\xc2\xa0", text if isinstance(text, bytes) else text.encode())
+        hint = ". It holds tabs or no-break spaces: use plain spaces." if has_odd_spaces else ""
         raise InputError(f"{line}not valid YAML, damaged or cut short: {error.problem}{hint}") from None
+    except yaml.reader.ReaderError as error:
+        raise InputError(f"is damaged, or not UTF-8 text (byte {error.position}). Save it as UTF-8.") from None
     except (yaml.YAMLError, ValueError, TypeError, KeyError, AttributeError, RecursionError) as error:
         raise InputError(f"not valid YAML: {error}") from None
 

@@ -17,13 +17,12 @@ from lpvff.trainer.analysis.diagnosis import fit_warnings, hazards_of, latency_h
 from lpvff.trainer.analysis.doubts import doubts_of, hazard_of_gain
 from lpvff.trainer.analysis.envelope import Envelope
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs
-from lpvff.trainer.analysis.forecast import forecast_for, has_reference
+from lpvff.trainer.analysis.forecast import forecast_for
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.result import AxisResult, Result
 from lpvff.trainer.analysis.unused import best_explanation
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
-from lpvff.trainer.config.fitting import ModelSettings, Scheduling
 from lpvff.trainer.drives.coupling import has_own_loops, side_by_side
 from lpvff.trainer.drives.limits import without_bursts
 from lpvff.trainer.drives.target import Diagnosis, all_behind, diagnose
@@ -33,7 +32,7 @@ from lpvff.trainer.estimation.progress import Progress, watching
 from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.layout import Layout
-from lpvff.trainer.logs.loading import has_column, load_logs
+from lpvff.trainer.logs.loading import load_logs
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.account import account_of, baseline_of, hertz
@@ -43,19 +42,6 @@ from lpvff.trainer.search.record import Record, behind_drive
 from lpvff.trainer.search.workers import Workers, open_workers
 
 _HISTORY_KEPT = 200
-
-
-def _settings(config: Config, data: Data) -> ModelSettings:
-    """Returns the model settings.
-
-    If a log has a column called auto, that word in the config's list means the column.
-    """
-    settings = config.model
-    is_written = "scheduling" in settings.model_fields_set and "auto" in settings.scheduling
-    if is_written and has_column(data.train[0], "auto", data.layouts[0], config.folder):
-        listed = [Scheduling(column=entry) if entry == "auto" else entry for entry in settings.scheduling]
-        return settings.model_copy(update={"scheduling": listed})
-    return settings
 
 
 def _thinned(history: Sequence[float]) -> list[tuple[int, float]]:
@@ -79,9 +65,7 @@ def _fitted(
 ) -> tuple[Outcome, Record]:
     """Returns the model of one axis, and the record of how it came about."""
     logs, (outcome, selection) = plan.logs, choose(plan, workers, watch)
-    choice: dict[str, Any] = account_of(selection, outcome) if selection else {}
-    if not selection and has_reference(logs):
-        choice = baseline_of(plan, outcome.model)
+    choice = account_of(selection, outcome) if selection else baseline_of(plan, outcome.model)
     found, measured = outcome.fit, np.concatenate([logs.as_measured(experiment.y) for experiment in logs.experiments])
     resolved = layout.input.model_copy(update={"kind": logs.drive.input_kind})
     return outcome, Record(
@@ -105,12 +89,12 @@ def _fitted(
     )
 
 
-def _gain_hazards(model: AxisModel, plan: Plan, cutoff: float | None, validation: AxisEvaluation | None) -> list[str]:
+def _gain_hazards(model: AxisModel, training: AxisEvaluation, validation: AxisEvaluation | None) -> list[str]:
     """Returns a hazard if the model is far worse than plain gains, on the best test that there is."""
     record = Record.of(model)
     if not validation and record.selection and record.physical and record.physical.error is not None:
         return hazard_of_gain(model, record.selection[0].error, record.physical.error, "held-out error")
-    fit, where = (validation, "validation") if validation else (evaluate_logs(model, plan.excerpt, cutoff), "training")
+    fit, where = (validation, "validation") if validation else (training, "training")
     return hazard_of_gain(model, fit.rms, fit.physical.rms, f"error in u on the {where} data")
 
 
@@ -120,7 +104,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     """
     logs, record, found = plan.logs, Record.of(model), outcome.fit
     on_training = evaluate_logs(model, logs, outcome.cutoff)
-    on_validation = evaluate_logs(model, others, outcome.cutoff, on_training) if others else None
+    on_validation = evaluate_logs(model, others, outcome.cutoff) if others else None
     cost, forecast = found.cost if found else on_training.cost, forecast_for(model, plan.excerpt)
     unused = best_explanation(logs, on_training, record.layout.input)
     hazards = (
@@ -129,7 +113,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
         *hazards_of(model, logs, on_training),
         *latency_hazards(record, model),
         *([INTERRUPTED] if record.stop == Stop.INTERRUPTED else []),
-        *_gain_hazards(model, plan, outcome.cutoff, on_validation),
+        *_gain_hazards(model, on_training, on_validation),
     )
     findings: dict[str, Any] = {"forecast": forecast and forecast.model_dump()}
     if (
@@ -154,8 +138,9 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     return AxisResult(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)
 
 
-def _loaded(config: Config, data: Data, settings: ModelSettings) -> list[tuple[Logs, Logs | None, Diagnosis]]:
+def _loaded(config: Config, data: Data) -> list[tuple[Logs, Logs | None, Diagnosis]]:
     """Returns, for each axis, its training and validation logs with the u to learn, and what its drive is like."""
+    settings = config.model
     columns = measured_columns([entry.signal for entry in settings.named])
     logs = load_logs(
         data.train, data.layouts, columns, config.folder, references=data.references, keep=data.keep, with_unused=True
@@ -208,9 +193,8 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     config = load_config(config)
     config = config if seed is None else config.updated("training", seed=seed)
     data, training = config.require(config.data, "data", "training"), config.training
-    settings = _settings(config, data)
-    logs, others, drives = zip(*_loaded(config, data, settings), strict=True)
-    plans = [Plan(config, data.lowpass, settings.of_axis(index), own) for index, own in enumerate(logs)]
+    logs, others, drives = zip(*_loaded(config, data), strict=True)
+    plans = [Plan(config, data.lowpass, config.model.of_axis(index), own) for index, own in enumerate(logs)]
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
         plans = _with_chain(plans, watch)
         envelopes = [Envelope(plan.logs, plan.excerpt) for plan in plans]

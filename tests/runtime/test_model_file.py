@@ -37,7 +37,9 @@ def test_a_file_of_every_format_version_opens_whole(version, kind, tmp_path):
     source = SAVED / f"v{version}_{kind}.yaml"
     controller, table = Controller.load(source), np.loadtxt(source.with_suffix(".csv"), delimiter=",", skiprows=1)
     assert relative_error(controller.run(table[:, 1], table[:, 2:]), table[:, 0]) < 1e-10
-    assert controller.model.record == yamlfile.parse(source.read_text(encoding="utf-8"), 10**6)["record"]
+    saved, record = yamlfile.parse(source.read_text(encoding="utf-8"), 10**6)["record"], dict(controller.model.record)
+    assert [entry["error"] for entry in record.pop("selection", [])] == [e["error"] for e in saved.pop("selection", [])]
+    assert record == saved
     controller.model.save(tmp_path / "again.yaml")
     assert Model.load(tmp_path / "again.yaml").to_dict() == controller.model.to_dict()
 

@@ -104,12 +104,12 @@ def test_init_lists_the_log_and_writes_a_config_that_trains(lpvff):
 
 
 @pytest.mark.parametrize(
-    ("extra", "options", "expected"),
-    [({}, [], ["rho", "auto"]), ({"auto": LOG.u}, [], ["rho"]), ({}, ["--scheduling", "rho"], ["rho"])],
-    ids=["default", "a column called auto", "as given"],
+    ("options", "expected"),
+    [([], ["rho", "auto"]), (["--scheduling", "rho"], ["rho"])],
+    ids=["default", "as given"],
 )
-def test_init_adds_auto_where_the_word_is_free(lpvff, extra, options, expected):
-    write_csv("log.csv", LOG.columns | extra)
+def test_init_adds_auto_unless_the_signals_are_given(lpvff, options, expected):
+    write_csv("log.csv", LOG.columns)
     assert figures(lpvff("init", "log.csv", "--json", *options))["scheduling"] == ["rho"]
     assert yamlfile.parse(Path("config.yaml").read_text(encoding="utf-8"), 1000)["model"]["scheduling"] == expected
 

@@ -24,7 +24,7 @@ CUTOFF = 0.1
 
 
 def logs_of(u):
-    return Logs([Experiment("log", u, R, RHO)], 1e-3, is_exact=True)
+    return Logs([Experiment("log", u, R, RHO, columns=("rho",))], 1e-3, is_exact=True)
 
 
 SPACE = search_space(logs_of(R), [Signal(column="rho"), Signal(column="rho", delay=40)], CUTOFF)
@@ -55,16 +55,19 @@ WEIGHTS = {
 def test_the_terms_and_settings_come_back(settings):
     structure = ModelStructure(tuple(WEIGHTS), **settings)
     model = realise(structure, np.array(list(WEIGHTS.values()), float), SPACE)
-    u = response(model, R[:, None], 0, RHO)
+    u = response(model, logs_of(R).experiments[0])
     back = resumed(model, Blocks(logs_of(u)), SPACE, CUTOFF)
     assert set(structure.regressors) <= set(back.structure.regressors)
     assert {name: getattr(back.structure, name) for name in settings} == pytest.approx(settings, rel=1e-5)
-    assert np.std(response(back.model, R[:, None], 0, RHO) - u) < 1e-3 * u.std()
+    assert np.std(response(back.model, logs_of(R).experiments[0]) - u) < 1e-3 * u.std()
 
 
 def test_fir_taps_come_back():
     taps = {Regressor((Factor(SPACE.motions[0][1]),), tap=tap): np.cos(tap) for tap in range(-3, 8)}
     model = realise(ModelStructure((*WEIGHTS, *taps), 1.5), np.array([*WEIGHTS.values(), *taps.values()], float), SPACE)
-    u = response(model, R[:, None], 0, RHO)
+    u = response(model, logs_of(R).experiments[0])
     back = resumed(model, Blocks(logs_of(u)), SPACE, CUTOFF)
-    assert set(taps) <= set(back.regressors) and np.std(response(back.model, R[:, None], 0, RHO) - u) < 1e-3 * u.std()
+    assert (
+        set(taps) <= set(back.regressors)
+        and np.std(response(back.model, logs_of(R).experiments[0]) - u) < 1e-3 * u.std()
+    )

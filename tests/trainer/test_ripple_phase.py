@@ -13,6 +13,7 @@ from lpvff.runtime import Controller, Model, Status
 from lpvff.runtime.reference import Limits
 from lpvff.trainer import export_model, train
 from lpvff.trainer.estimation.prediction import response
+from lpvff.trainer.logs.experiment import Experiment
 
 pytestmark = pytest.mark.xdist_group("ripple")
 
@@ -68,7 +69,7 @@ def test_the_fade_is_the_same_in_the_step_in_training_in_the_file_and_in_an_expo
     model(17.37).save(tmp_path / "model.yaml")
     controller = Controller.load(tmp_path / "model.yaml")
     np.testing.assert_allclose(
-        controller.run(r)[50:-50], response(axis, r[:, None], 0, r[:, None][:, :0])[50:-50], atol=1e-9
+        controller.run(r)[50:-50], response(axis, Experiment("", r, r, r[:, None][:, :0]))[50:-50], atol=1e-9
     )
     waves = [term for term in axis.terms if term.factors[0].signal == signal and term.factors[0].argument == 1]
     assert np.abs(waves[0].factors[0](r)).max() == pytest.approx(0.5, abs=0.02)

@@ -24,7 +24,19 @@ MOTOR, CUTOFF = RIGS["motor"], 0.08
 
 
 def logs_of(u, y, r=None, rho=None):
-    return Logs([Experiment("", u, y, np.empty((len(y), 0)) if rho is None else rho[:, None], r)], 1e-3)
+    return Logs(
+        [
+            Experiment(
+                "",
+                u,
+                y,
+                np.empty((len(y), 0)) if rho is None else rho[:, None],
+                r,
+                columns=() if rho is None else ("rho",),
+            )
+        ],
+        1e-3,
+    )
 
 
 @pytest.fixture(scope="module")
@@ -110,7 +122,7 @@ def test_a_gain_counts_if_it_is_more_than_chance_even_in_one_block():
 def criterion_for(u, y, r):
     logs = logs_of(u, y, r, np.zeros(len(y)))
     return Criterion(
-        Blocks(logs), ("rho",), [abs(np.arange(len(y)) - len(y) / 2) < 0.48 * len(y)], Band(None, None), np.ones_like
+        Blocks(logs), [abs(np.arange(len(y)) - len(y) / 2) < 0.48 * len(y)], Band(None, None), np.ones_like
     )
 
 

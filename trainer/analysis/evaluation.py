@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -19,16 +19,12 @@ from lpvff.trainer.analysis.forecast import has_reference, logged_error, rms
 from lpvff.trainer.analysis.scale import wrong_scale
 from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
-from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.prediction import deployed_residual, past_of
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import MODELS, Stretches, has_column, load_logs
-from lpvff.trainer.regression.band import find_band
-from lpvff.trainer.regression.holdout import Blocks
-from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.space import search_space
-from lpvff.trainer.search.plain_gains import fit_plain_gains
+from lpvff.trainer.search.account import plain_gains_of
 from lpvff.trainer.search.record import PlainGains, Record, drive_of
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
@@ -38,27 +34,23 @@ _BEYOND_RANGE = 0.02  # of the span, for a warning
 class AxisEvaluation:
     """The step's output for the logged y, beside the logged input. Both have passed the low-pass of training."""
 
+    model: AxisModel
+    logs: Logs
     dataset: Dataset
     predictions: Sequence[Array]
     warnings: Sequence[str] = ()
-    _baseline: "_Baseline | None" = None
     tracking_error: float | None = None  # the RMS of r − y, where the log has the reference
     wrong_scale: str | None = None  # why the log cannot be of the model's machine in the model's units, if so
 
     @cached_property
     def plain_gains(self) -> PlainGains:
-        assert self._baseline
-        logs, cutoff, source = self._baseline
-        if isinstance(source, AxisEvaluation):
-            return source.plain_gains
-        return (Record.of(source).physical if isinstance(source, AxisModel) else source) or plain_gains_of(logs, cutoff)
+        """Returns the model's plain gains. If it holds none, they are fitted to these logs."""
+        return Record.of(self.model).physical or plain_gains_of(self.logs, self.dataset.cutoff)
 
     @cached_property
     def physical(self) -> "AxisEvaluation":
         """Returns the fit of the plain gains on the same logs."""
-        assert self._baseline
-        logs, cutoff, _ = self._baseline
-        return evaluate_logs(self.plain_gains.controller, logs.with_columns(()), cutoff, self.plain_gains)
+        return evaluate_logs(self.plain_gains.controller, self.logs.with_columns(()), self.dataset.cutoff)
 
     @property
     def residuals(self) -> list[Array]:
@@ -144,14 +136,6 @@ class Evaluation:
         return {"cost": self.cost, "rms": self.rms, "relative": self.relative, "samples": samples}
 
 
-class _Baseline(NamedTuple):
-    """The logs and the source from which the plain gains are evaluated, which is done only on demand."""
-
-    logs: Logs
-    cutoff: float | None
-    source: PlainGains | AxisEvaluation | AxisModel  # that model itself, or what has it
-
-
 def _range_warnings(model: AxisModel, logs: Logs) -> list[str]:
     signals = [s for s in model.signals if s.column or (s.clamped and not s.order and s.period is None)]
     values = np.concatenate(
@@ -169,34 +153,17 @@ def _range_warnings(model: AxisModel, logs: Logs) -> list[str]:
     return warnings
 
 
-def evaluate_logs(
-    model: AxisModel, logs: Logs, cutoff: float | None, physical: PlainGains | AxisEvaluation | None = None
-) -> AxisEvaluation:
-    """Evaluates one axis on logs.
-
-    `physical` gives the plain gains. Left out, they are the record's, or else fitted to these logs.
-    """
+def evaluate_logs(model: AxisModel, logs: Logs, cutoff: float | None) -> AxisEvaluation:
+    """Evaluates one axis on logs."""
     dataset = build_dataset(logs, model.structure, model.uncoupled.signals, cutoff, past=past_of(model))
     predictions = []
     for stretch in dataset.stretches:
         experiment = logs.experiments[stretch.experiment]
-        rows, residual = deployed_residual(model, experiment, experiment.rho, cutoff)
+        rows, residual = deployed_residual(model, experiment, cutoff)
         with np.errstate(invalid="ignore"):
             filtered = lowpass(residual, cutoff, "even")
         predictions.append(stretch.u - filtered[stretch.rows.start - rows.start :][: len(stretch)])
-    baseline = _Baseline(logs, cutoff, physical or model)
-    return AxisEvaluation(dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)], baseline)
-
-
-def plain_gains_of(logs: Logs, cutoff: float | None) -> PlainGains:
-    """Fits plain gains to the logs alone.
-
-    A noisy sensor needs a low-pass, which must leave enough rows.
-    """
-    excerpt = logs.with_columns(()).alone().excerpt(SETTINGS.most_samples)
-    if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
-        cutoff = find_band(excerpt).output
-    return PlainGains.of(fit_plain_gains(Blocks(excerpt), search_space(excerpt, (), cutoff), cutoff))
+    return AxisEvaluation(model, logs, dataset, predictions, [*logs.warnings, *_range_warnings(model, logs)])
 
 
 def layouts_of(model: Model) -> list[Layout]:
@@ -223,10 +190,7 @@ def read_for(
     timed = [layout.model_copy(update={"sample_time": model.sample_time}) for layout in layouts]
     units = Record.of(model.axes[0]).units
     logs = load_logs(sources, timed, model.columns, folder, MODELS, units, references, keep, first)
-    return [
-        own.with_columns(list(map(model.columns.index, axis.columns)))
-        for axis, own in zip(model.axes, logs, strict=True)
-    ]
+    return [own.with_columns(axis.columns) for axis, own in zip(model.axes, logs, strict=True)]
 
 
 def load_for(

@@ -1,7 +1,7 @@
 """The tracking error to expect on the machine, in the unit of y.
 
-With the feedforward F̂, the error is e = P / (1 + C P) · (F r − F̂ r − d). The residual u − F̂ y of a log holds the same
-misfit and the same disturbance d, so the process sensitivity turns it into the error on moves like the log's.
+With the feedforward F̂, the error is e = P / (1 + C P) · (F r − F̂ r − d). The residual u − F̂ y of a log holds the
+same misfit and the same disturbance d, so the process sensitivity turns it into the error on moves like the log's.
 """
 
 from collections.abc import Sequence
@@ -67,10 +67,6 @@ class TrackingModel:
                 pairs.append((experiment, slice(usable.start + margin, usable.stop - margin)))
         return pairs
 
-    def on_reference(self, model: AxisModel, experiment: Experiment) -> Array:
-        rho = experiment.rho[:, [self.model.columns.index(name) for name in model.columns]]
-        return response(model, experiment.as_planned().outputs, experiment.axis, rho)
-
     @cached_property
     def loop(self) -> ClosedLoopModel:
         """Returns the closed loop of training.
@@ -79,7 +75,7 @@ class TrackingModel:
         """
         if loop := self._record.loop:
             return ClosedLoopModel(np.array(loop.inverse_plant), np.array(loop.feedback), loop.delay)
-        feedback = np.concatenate([(e.u - self.on_reference(self.model, e))[rows] for e, rows in self._rows])
+        feedback = np.concatenate([(e.u - response(self.model, e.as_planned()))[rows] for e, rows in self._rows])
         error = np.concatenate([(e.as_planned().y - e.y)[rows] for e, rows in self._rows])
         return ClosedLoopModel(np.zeros(1), np.array([0.0, feedback.std() / (error.std() or 1.0)]), 0.0)
 
@@ -99,8 +95,7 @@ class TrackingModel:
         return np.where(speed > SETTINGS.rest_speed * speed.max(), error_in_u, 0.0) if has_friction else error_in_u
 
     def residual(self, model: AxisModel, experiment: Experiment) -> Array:
-        rho = experiment.rho[:, [self.model.columns.index(name) for name in model.columns]]
-        rows, residual = deployed_residual(model, experiment, rho, self._cutoff)
+        rows, residual = deployed_residual(model, experiment, self._cutoff)
         return np.pad(np.nan_to_num(residual, posinf=1e30), (rows.start, len(experiment)))[: len(experiment)]
 
     @property
@@ -157,7 +152,7 @@ def forecast_for(model: AxisModel, logs: Logs) -> Forecast | None:
         return None
     tracking, plain = TrackingModel(model, logs), record.physical.controller
     expected = float(np.hypot(_ABSORBED * record.optimism * rms(tracking.predicted), tracking.sensor_noise))
-    lacking = [tracking.on_reference(model, e) - tracking.on_reference(plain, e) for e in logs.experiments]
+    lacking = [response(model, e.as_planned()) - response(plain, e.as_planned()) for e in logs.experiments]
     by_residual = np.hypot(_ABSORBED * rms(tracking.predicted_for(plain)), tracking.sensor_noise)
     # Misfit comes in bursts, at reversals and ramps. Disturbances act all the time, and so set the median.
     steady = np.hypot(_ABSORBED * np.median(np.abs(tracking.predicted)) / _MEDIAN_OF_GAUSSIAN, tracking.sensor_noise)

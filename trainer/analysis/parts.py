@@ -58,7 +58,7 @@ class Parts:
         return slice(edge, len(self.experiment) - edge)
 
     def _input(self, terms: tuple[Term, ...]) -> Array:
-        return response(replace(self.model, terms=terms), self.paths, self.experiment.axis, self.experiment.rho)
+        return response(replace(self.model, terms=terms), self.experiment, self.paths)
 
     @cached_property
     def _of_terms(self) -> tuple[Array, dict[str, Array]]:

@@ -44,7 +44,7 @@ def _inputs(model: AxisModel, logs: Logs, cutoff: float, scale: float = 1.0) -> 
     pairs = []
     for experiment in logs.experiments:
         path, edge = scale * lowpass(experiment.outputs.T, cutoff).T, min(round(2 / cutoff), len(experiment) // 4)
-        expected = response(model, path, experiment.axis, experiment.rho[:, : len(model.columns)])
+        expected = response(model, experiment, path)
         expected += scale * (experiment.logged_input - experiment.u)
         with np.errstate(all="ignore"):
             pairs.append([lowpass(x[edge:-edge], cutoff, "even") for x in (experiment.logged_input, expected)])

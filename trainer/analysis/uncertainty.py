@@ -22,10 +22,7 @@ _PRIOR_ROUNDS = 6  # each may change a precision tenfold
 
 def _knowledge(model: AxisModel) -> PriorKnowledge:
     settings = Record.of(model).settings.get("model", {})
-    function = model.function
-    count = sum(signal.width for signal in model.signals)
-    unread = [feature for feature in range(count) if not function.layers[0][function.rows_reading(feature)].any()]
-    return PriorKnowledge(frozenset(settings.get("constant", ())), settings.get("fixed", {}), frozenset(unread))
+    return PriorKnowledge(frozenset(settings.get("constant", ())), settings.get("fixed", {}))
 
 
 def standard_errors(model: AxisModel, dataset: Dataset) -> Callable[[Array], Array] | None:

@@ -88,8 +88,6 @@ def run(arguments: Namespace) -> int:
         draft = replace(draft, scheduling=arguments.scheduling or draft.scheduling)
         for name in (measured := [name for name in draft.scheduling if name not in derived]):
             log.find(name)
-        # With a column of that name, the word would mean the column. A list that is left out still defaults to auto.
-        auto = not (arguments.scheduling or log.matches("auto"))
     draft = _tried(draft, first)
     for other in others:
         _require_columns(draft, measured, other)
@@ -97,7 +95,7 @@ def run(arguments: Namespace) -> int:
     warn(list(dict.fromkeys(log.warnings)))
     if out.exists() and not arguments.force:
         raise InputError(f"{out}: exists already. Give another name with --out, or replace it with --force.")
-    write_text(out, config_text(draft, [_relative(log, out) for log in arguments.logs], auto))
+    write_text(out, config_text(draft, [_relative(log, out) for log in arguments.logs], not arguments.scheduling))
     blank = [key for key in ("sample_time", "input", "output") if not getattr(draft, key)]
     task = "Fill in " + " and ".join(blank) if blank else "Check it"
     note(f"Saved {out}. {task}, then run: lpvff train {out} --out model.yaml")

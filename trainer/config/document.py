@@ -9,7 +9,7 @@ from pydantic import PrivateAttr, model_validator
 
 from lpvff.runtime import yamlfile
 from lpvff.runtime.errors import InputError, located
-from lpvff.runtime.files import PathLike, read_text
+from lpvff.runtime.files import PathLike, read_bytes
 from lpvff.trainer.config.data import Data
 from lpvff.trainer.config.fitting import AdaptationSettings, ModelSettings, SafetySettings, Training
 from lpvff.trainer.config.plants import PLANTS, PlantSettings
@@ -87,6 +87,6 @@ def load_config(source: ConfigSource) -> Config:
         with located("config"):
             return validated(Config, source, Config.model_fields)
     with located(source):
-        config = validated(Config, yamlfile.parse(read_text(Path(source), MAX_BYTES), MAX_VALUES), Config.model_fields)
+        config = validated(Config, yamlfile.parse(read_bytes(Path(source), MAX_BYTES), MAX_VALUES), Config.model_fields)
     config._path = Path(source)
     return config

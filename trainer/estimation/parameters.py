@@ -20,7 +20,6 @@ class PriorKnowledge:
 
     constant: frozenset[str] = frozenset()
     fixed: Mapping[str, float] = field(default_factory=dict)
-    ignored: frozenset[int] = frozenset()  # features that no coefficient depends on, as in some models of format 1
 
     def fixed_outputs(self, structure: Structure, sample_time: float) -> Array:
         """Returns the fixed coefficients of plain differences, and NaN for the others."""
@@ -56,15 +55,9 @@ class Parameters:
         return len(self.template.layers) == 1
 
     @cached_property
-    def ignored_rows(self) -> list[int]:
-        """Returns the rows of the first layer that read an ignored feature."""
-        return [row for feature in self.knowledge.ignored for row in self.template.rows_reading(feature)]
-
-    @cached_property
     def free(self) -> NDArray[np.intp]:
         """Returns the indices of the entries that training may change."""
         mask = np.ones(len(self.scale))
-        self.layers(mask)[0][self.ignored_rows] = 0
         last = self.layers(mask)[-1]
         for i, name in enumerate(self.structure.names):
             if name in self.knowledge.fixed:

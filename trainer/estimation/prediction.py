@@ -85,29 +85,28 @@ def among_axes(model: AxisModel, axis: int, count: int) -> Model:
     return Model(tuple(axes))
 
 
-def response(model: AxisModel, outputs: Array, axis: int, rho: Array) -> Array:
-    """Returns the u of the model's equation, as that axis of (N, axes) positions. It is infinite if that diverges.
+def response(model: AxisModel, experiment: Experiment, outputs: Array | None = None) -> Array:
+    """Returns the u of the model's equation for the experiment's outputs, or for other (N, axes) positions.
 
-    The limits are off. For a position command, this is the correction.
+    It is infinite if that diverges. The limits are off. For a position command, this is the correction.
     """
     bare = replace(model, safety=Safety(), input_kind="force", output_kind="position", adaptation=None)
-    controller = Controller(among_axes(bare, axis, outputs.shape[1]))
-    u = controller.run(outputs, rho)[:, axis]
+    controller = Controller(among_axes(bare, experiment.axis, experiment.outputs.shape[1]))
+    u = controller.run(experiment.outputs if outputs is None else outputs, experiment.rho_of(model.columns))
+    u = u[:, experiment.axis]
     return np.full(len(u), np.inf) if controller.run_status & Status.FAULT else u
 
 
-def deployed_residual(
-    model: AxisModel, experiment: Experiment, rho: Array, cutoff: float | None
-) -> tuple[slice, Array]:
+def deployed_residual(model: AxisModel, experiment: Experiment, cutoff: float | None) -> tuple[slice, Array]:
     """Runs the controller with y for its reference. Returns the rows that this leaves, and u − û in them, unfiltered.
 
     y is cleaned of sensor noise an octave above `cutoff`, and the output limits are off, since the rest of that noise
-    would meet them. `rho` has the model's own columns. The residual is infinite if the controller diverged.
+    would meet them. The residual is infinite if the controller diverged.
     """
     y = lowpass(experiment.outputs.T, wider(cutoff)).T
     rows = usable_rows(len(y), model.structure, model.uncoupled.signals, wider(cutoff), past_of(model))
-    residual = (experiment.u - response(model, y, experiment.axis, rho))[rows]
+    residual = (experiment.u - response(model, experiment, y))[rows]
     if not (len(residual) and np.isfinite(residual).all()):
         return rows, np.abs(residual)
     with np.errstate(all="ignore"):
-        return rows, _without_transients(model, y, experiment.axis, rho, rows, residual)
+        return rows, _without_transients(model, y, experiment.axis, experiment.rho_of(model.columns), rows, residual)

@@ -77,10 +77,7 @@ def plain_gains(axis: AxisLabels) -> dict[str, Any]:
 
 def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     if not (physical := axis.record.physical):
-        raise InputError(
-            "the model's file holds no plain gains: it is of format 1, or its config left nothing to choose. Retrain "
-            "it, with the config's model section left out."
-        )
+        raise InputError("the model's file holds no plain gains. Retrain it.")
     gains = plain_gains(axis)
     curves = [f.argument for term in physical.controller.terms for f in term.factors if f.shape == "tanh"]
     return {

@@ -4,9 +4,9 @@ import math
 import re
 from collections.abc import Callable, Iterable
 from contextlib import suppress
-from datetime import datetime
 
 import numpy as np
+from dateutil import parser
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
@@ -20,10 +20,6 @@ _CLOCK = re.compile(
     r"(?:(?P<date>.{6,30}?)[T _,]+)?(?:(?P<h>\d{1,3}):)?(?P<m>\d{1,2}):(?P<s>\d{1,2}(?:[.,]\d{1,12})?)"
     r" ?(?P<half>[AaPp][Mm])? ?(?:Z|UTC|(?P<zone>[-+]\d\d):?(?P<minutes>\d\d)?)?"
 )
-_DATES = (
-    "%Y-%m-%d", "%Y/%m/%d", "%Y.%m.%d", "%d.%m.%Y", "%d/%m/%Y", "%m/%d/%Y", "%d-%m-%Y", "%d.%m.%y", "%d/%m/%y",
-    "%m/%d/%y", "%d-%b-%Y", "%d %b %Y", "%b %d, %Y", "%d %B %Y", "%B %d, %Y",
-)  # fmt: skip
 DAY = 86400
 
 
@@ -92,9 +88,9 @@ def _days(dates: Iterable[str]) -> dict[str, int]:
     For a date such as 01/02/2024, the reading that keeps the log shortest is taken.
     """
     texts, readings = list(dict.fromkeys(dates)), []
-    for pattern in _DATES:
-        with suppress(ValueError):
-            readings.append([datetime.strptime(text, pattern).toordinal() for text in texts])
+    for is_day_first in (False, True):
+        with suppress(ValueError, OverflowError):
+            readings.append([parser.parse(text, dayfirst=is_day_first).toordinal() for text in texts])
     if not readings and len(texts) > 1:
         raise InputError(f"the date {shown(texts[0])} is in no known form. Write it as 2024-01-31.")
     days = min(readings, key=lambda days: max(days) - min(days), default=[0])

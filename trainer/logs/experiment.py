@@ -46,6 +46,7 @@ class Experiment:
     ff: Array | None = None  # the feedforward that was applied, where the log has it
     command: Array | None = None  # the logged input, where u is only the part of it that the equation is to give
     unused: Mapping[str, Array] = field(default_factory=dict)  # the log's other columns, by name
+    columns: tuple[str, ...] = ()  # the names of those of rho
 
     def __len__(self) -> int:
         return len(self.u)
@@ -58,6 +59,10 @@ class Experiment:
     @property
     def logged_input(self) -> Array:
         return self.u if self.command is None else self.command
+
+    def rho_of(self, columns: Sequence[str]) -> Array:
+        """Returns the (N, columns) measured columns of these names, such as those that a model reads."""
+        return self.rho if tuple(columns) == self.columns else self.rho[:, list(map(self.columns.index, columns))]
 
     def part(self, rows: slice) -> "Experiment":
         signals: dict[str, Any] = {name: x[rows] for name, x in vars(self).items() if isinstance(x, np.ndarray)}
@@ -105,9 +110,11 @@ class Logs:
         """Returns the logs as if there were no other axes."""
         return replace(self, experiments=[replace(e, axis=0, every_y=None, every_r=None) for e in self.experiments])
 
-    def with_columns(self, indices: Sequence[int]) -> "Logs":
+    def with_columns(self, columns: Sequence[str]) -> "Logs":
         """Returns the logs with only these of the measured columns."""
-        return replace(self, experiments=[replace(e, rho=e.rho[:, list(indices)]) for e in self.experiments])
+        return replace(
+            self, experiments=[replace(e, rho=e.rho_of(columns), columns=tuple(columns)) for e in self.experiments]
+        )
 
     def digest(self) -> str:
         """Returns a hash of the numbers, which is the same for every form of a file."""

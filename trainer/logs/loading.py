@@ -149,7 +149,11 @@ def _recordings(
 
 
 def _experiments(
-    axes: Sequence[Recording], findings: Sequence[Findings], references: Sequence[str] | None, unused: dict[str, Array]
+    axes: Sequence[Recording],
+    findings: Sequence[Findings],
+    references: Sequence[str] | None,
+    columns: Sequence[str],
+    unused: dict[str, Array],
 ) -> list[list[Experiment]]:
     """Returns the experiments of each axis. The references count only if all axes follow theirs."""
     for axis, found, reference in zip(axes, findings, references or (), strict=False):
@@ -172,6 +176,7 @@ def _experiments(
             every_r,
             ff=axis.ff,
             unused=unused,
+            columns=tuple(columns),
         )
         for index, axis in enumerate(axes)
     ]
@@ -245,7 +250,7 @@ def load_logs(
             notes = list(dict.fromkeys([*table.warnings, *notes]))
             used = [*(name for name, _ in roles), *(references or axis_names("r", len(layouts)))]
             unused = unused_columns(table, reading, used) if with_unused else {}
-            experiments = _experiments(axes, findings, references, unused)
+            experiments = _experiments(axes, findings, references, columns, unused)
         parts = []
         for own, found, axis in zip(experiments, findings, axes, strict=True):
             remarks = [(short, notes + found.texts())]

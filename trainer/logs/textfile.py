@@ -10,13 +10,15 @@ from itertools import islice
 from pathlib import Path
 from typing import IO, cast
 
+from charset_normalizer import from_bytes
+
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.files import guess_encoding
 from lpvff.trainer.logs.grid import COMMENT, HEAD_ROWS, Row
 from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import MAX_SAMPLES
 from lpvff.trainer.logs.unpacking import BLOCK, blocks_of, ending_of, is_gzip, require_modest
 
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "cp1252"]  # any other is named in the config
 _LONGEST_LINE = 2**20
 _LONGEST_HEAD = 2**24  # characters
 # Between spaces, a quoted name, a date with its time, and a name with its unit are each one cell.
@@ -40,11 +42,12 @@ def split(lines: Iterable[str], separator: str) -> Iterator[Row]:
 
 class TextFile:
     def __init__(self, path: Path, dialect: Dialect) -> None:
-        self.dialect, encoding = dialect, dialect.encoding
+        self.dialect = dialect
         self._path, self._is_packed, self.ending = path, is_gzip(path), ending_of(path)
         with gzip.open(path) if self._is_packed else path.open("rb") as stream:
             start = stream.read(BLOCK)
-        self.encoding, self._is_guessed = encoding or guess_encoding(start), not encoding
+        found = from_bytes(start, cp_isolation=_ENCODINGS, threshold=1.0).best()
+        self.encoding = dialect.encoding or (found.encoding if found and found.encoding != "utf_8" else "utf_8_sig")
         self.start = codecs.getincrementaldecoder(self.encoding)("replace").decode(start[: 2**16])
         if "\0" in self.start.rstrip("\0")[:4096]:
             raise InputError("is not text, and its ending names no other known format")
@@ -85,10 +88,3 @@ class TextFile:
                 if number > MAX_SAMPLES:
                     raise InputError(f"has more than {MAX_SAMPLES:,} rows, which is the limit")
                 yield line
-
-    def doubts(self, labels: Iterable[str]) -> list[str]:
-        """Returns a warning if the names and units rest on a guess at the code page."""
-        is_plain = re.fullmatch(r"[\0-\x7fµ°²³·]*", "".join(labels))
-        if is_plain or not self._is_guessed or self.encoding != "cp1252":
-            return []
-        return ["The header was read as Windows-1252. If names look wrong, set data.format.encoding."]

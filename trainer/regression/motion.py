@@ -13,7 +13,7 @@ from scipy.linalg import blas
 from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.signals import Signal, measured_columns
+from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.estimation.dataset import MIN_ROWS, differences
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
@@ -77,7 +77,7 @@ class Motion:
 
     def _source(self, signal: Signal, preview: int) -> list[Array]:
         if signal.column is not None:
-            return [e.rho[:, measured_columns(self.space.named).index(signal.column)] for e in self.experiments]
+            return [e.rho_of([signal.column])[:, 0] for e in self.experiments]
         if (key := (signal.mix, bool(signal.chain))) not in self._sources:
             self._sources[key] = [signal.source(y, self.logs.axis, self.space.sample_time) for y in self._smooth]
         return [source[preview:] for source in self._sources[key]]

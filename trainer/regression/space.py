@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter1d
 from lpvff.cdriver.library import Array
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal, measured_columns
+from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.moves import FEWEST_MOVES, moves_in
@@ -120,7 +120,6 @@ def _has_rests(steps: Array) -> bool:
 
 def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Chain | None = None) -> SearchSpace:
     """Returns the search space of a config that sets nothing but the `named` signals."""
-    columns = measured_columns(named)
     smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in logs.experiments]
     unsettled = min(settling(cutoff) + HIGHEST_ORDER, max(map(len, smooth)) // 4)
 
@@ -128,7 +127,7 @@ def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chai
         if signal.hysteresis is not None:
             return signal
         if signal.column is not None:
-            parts = [experiment.rho[:, columns.index(signal.column)] for experiment in logs.experiments]
+            parts = [experiment.rho_of([signal.column])[:, 0] for experiment in logs.experiments]
         else:
             skip = unsettled if signal.order else 0  # a derivative is only good where the filter has settled
             sources = [signal.source(outputs, logs.axis, logs.sample_time) for outputs in smooth]

@@ -8,7 +8,7 @@ from lpvff.runtime.simulation import Run
 from lpvff.trainer.analysis.assessment import Assessment
 from lpvff.trainer.analysis.command import Peaks, command_peaks
 from lpvff.trainer.analysis.doubts import doubts_of
-from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for, plain_gains_of
+from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for
 from lpvff.trainer.analysis.forecast import TrackingModel, has_reference
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.config import Config
@@ -68,10 +68,9 @@ def _study(
 ) -> Study:
     record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
-    physical = record.physical or plain_gains_of(logs["training"], cutoff)
     fits = {}
     for name, part in logs.items():
-        learned = evaluate_logs(model, part, cutoff, physical)
+        learned = evaluate_logs(model, part, cutoff)
         fits[name] = {LEARNED: learned, "plain gains": learned.physical}
     warnings = [
         *doubts_of(model),

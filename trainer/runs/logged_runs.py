@@ -149,9 +149,7 @@ class LoggedRun:
     def input_for(self, model: AxisModel, references: Array | None = None) -> Array:
         """Returns a model's u for these references, or by default for the logged ones."""
         experiment = self.experiment
-        wanted = [self.model.columns.index(name) for name in model.columns]
-        references = experiment.as_planned().outputs if references is None else references
-        u = response(model, references, experiment.axis, experiment.rho[:, wanted])
+        u = response(model, experiment.as_planned(), references)
         if not np.isfinite(u).all():
             raise InputError(f"{experiment.name}: the controller diverges on this reference. Run `lpvff check` on it.")
         return u

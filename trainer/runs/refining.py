@@ -14,7 +14,6 @@ from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
 from lpvff.trainer.analysis.doubts import by_axis
-from lpvff.trainer.analysis.evaluation import plain_gains_of
 from lpvff.trainer.analysis.forecast import forecast_after
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import expected_gain
@@ -33,6 +32,7 @@ from lpvff.trainer.runs.logged_runs import (
 from lpvff.trainer.runs.retraining import retrained
 from lpvff.trainer.runs.rounding import with_smooth_references
 from lpvff.trainer.runs.warm_start import updated_model
+from lpvff.trainer.search.account import plain_gains_of
 from lpvff.trainer.search.record import Record, behind_drive, drive_of
 from lpvff.trainer.search.workers import Workers, open_workers
 

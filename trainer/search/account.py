@@ -7,11 +7,16 @@ from typing import Any
 import numpy as np
 
 from lpvff.runtime.axis import AxisModel
-from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.effects.ripple import ripples
+from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.estimation.prediction import response
+from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.regression.band import find_band
 from lpvff.trainer.regression.closed_loop import ClosedLoopModel, estimate_closed_loop
 from lpvff.trainer.regression.fit import LeastSquaresFit
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.search.candidates import Candidate
 from lpvff.trainer.search.final import Outcome
 from lpvff.trainer.search.linear import LinearModel
@@ -38,11 +43,10 @@ def least_gain_of(gain: float) -> float:
     return min(gain, math.sqrt(gain)) if math.isfinite(gain) else 0.0
 
 
-def _loop(plan: Plan, plain_fit: LeastSquaresFit, known: ClosedLoopModel | None, model: AxisModel) -> Loop | None:
+def _loop(plain_fit: LeastSquaresFit, known: ClosedLoopModel | None, model: AxisModel) -> Loop | None:
     """Returns the loop. Where it was not found, the log may have been made with a feedforward like the model."""
     if not known and (planned := plain_fit.motion.planned):
-        columns = [measured_columns(plan.named).index(name) for name in model.columns]
-        inputs = [response(model, e.outputs, e.axis, e.rho[:, columns]) for e in planned.experiments]
+        inputs = [response(model, e) for e in planned.experiments]
         known = (
             estimate_closed_loop(plain_fit, planned.joined(inputs)) if np.isfinite(np.hstack(inputs)).all() else None
         )
@@ -51,11 +55,21 @@ def _loop(plan: Plan, plain_fit: LeastSquaresFit, known: ClosedLoopModel | None,
     return Loop(inverse_plant=known.inverse_plant.tolist(), feedback=known.feedback.tolist(), delay=known.delay)
 
 
+def plain_gains_of(logs: Logs, cutoff: float | None) -> PlainGains:
+    """Fits plain gains to the logs alone. A noisy sensor needs a low-pass, which must leave enough rows."""
+    excerpt = logs.with_columns(()).alone().excerpt(SETTINGS.most_samples)
+    if not cutoff or settling(cutoff) > max(map(len, excerpt.experiments)) / 4:
+        cutoff = find_band(excerpt).output
+    return PlainGains.of(fit_plain_gains(Blocks(excerpt), search_space(excerpt, (), cutoff), cutoff))
+
+
 def baseline_of(plan: Plan, model: AxisModel) -> dict[str, Any]:
-    """Returns the fields of a `Record` that a forecast needs, for a config that left nothing to choose."""
+    """Returns the plain gains and the loop for the `Record` of a config that left nothing to choose."""
+    if any(experiment.r is None for experiment in plan.logs.experiments):
+        return {"physical": plain_gains_of(plan.logs, plan.band.output)}
     plain_fit = fit_plain_gains(plan.blocks, replace(plan.free_space, named=()), plan.band.output)
     loop = estimate_closed_loop(plain_fit)
-    return {"physical": PlainGains.of(for_tracking(plain_fit, loop)), "loop": _loop(plan, plain_fit, loop, model)}
+    return {"physical": PlainGains.of(for_tracking(plain_fit, loop)), "loop": _loop(plain_fit, loop, model)}
 
 
 def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, Any]:
@@ -72,7 +86,7 @@ def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, An
         "physical": PlainGains.of(for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
         "least_gain": least_gain_of(in_u / max(tested.input.size, last.input.size, 1e-300)),
         "optimism": max(_finite(tested.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
-        "loop": _loop(selection.plan, selection.plain_fit, criterion.closed_loop, outcome.model),
+        "loop": _loop(selection.plain_fit, criterion.closed_loop, outcome.model),
     }
 
 
@@ -98,7 +112,7 @@ def account_of(selection: Selection, outcome: Outcome) -> dict[str, Any]:
                 (source.cutoff, source.inflation) if isinstance(source, Candidate) else (selection.plan.band.output, 1)
             )
             lowpass = hertz(cutoff, model.sample_time)
-            entry = Entry(**vars(model.structure), lowpass=lowpass, caution=inflation, error=error, rung=trial.name)
+            entry = Entry(**vars(model.structure), lowpass=lowpass, caution=inflation, error=error, name=trial.name)
             entries.append((not is_chosen, error, entry))
     return {
         "selection": [entry for *_, entry in sorted(entries, key=lambda ranked: ranked[:2])],

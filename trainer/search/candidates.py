@@ -11,7 +11,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.functions import Polynomial
-from lpvff.runtime.signals import MAX_SIGNALS, Signal, measured_columns
+from lpvff.runtime.signals import MAX_SIGNALS, Signal
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.families import Family
@@ -99,12 +99,11 @@ class Candidate:
 
     def left_of(self, experiment: Experiment) -> Experiment:
         """Returns the experiment with what the terms of physics leave of u."""
-        model, columns = self._forces_alone, measured_columns(self.physics.space.named)
+        model = self._forces_alone
         if not model.terms:
             return experiment
-        rho = experiment.rho[:, [columns.index(name) for name in model.columns]]
         outputs = lowpass(experiment.outputs.T, wider(self.cutoff)).T
-        return replace(experiment, u=experiment.u - response(model, outputs, experiment.axis, rho))
+        return replace(experiment, u=experiment.u - response(model, experiment, outputs))
 
     def dataset(self, logs: Logs, blocks: Blocks | None = None) -> Dataset:
         """Returns the rows that the function is fitted to. With the logs' `blocks`, moves are held out."""

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpvff.runtime.axis import AxisModel
-from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.estimation.fit import Recipe
 from lpvff.trainer.estimation.parameters import PriorKnowledge
 from lpvff.trainer.estimation.prediction import deployed_residual
@@ -31,9 +30,7 @@ class Correction(Candidate):
 
     def left_of(self, experiment: Experiment) -> Experiment:
         assert self.linear
-        columns = measured_columns(self.physics.space.named)
-        rho = experiment.rho[:, [columns.index(name) for name in self.linear.columns]]
-        rows, residual = deployed_residual(self.linear, experiment, rho, self.band)
+        rows, residual = deployed_residual(self.linear, experiment, self.band)
         return replace(experiment, u=np.pad(residual, (rows.start, len(experiment)))[: len(experiment)])
 
     def recipe(self, general: Recipe) -> Recipe:

@@ -65,7 +65,6 @@ class Criterion:
     """
 
     blocks: Blocks
-    columns: tuple[str, ...]  # of the logs' rho
     usable: Sequence[Mask]  # the rows that every model can predict
     band: Band
     trust: Weighting  # how much of the motion at each frequency was asked for
@@ -107,12 +106,9 @@ class Criterion:
             math.hypot(*(np.linalg.norm(self._weighted(e.u - mean, 0, mask)[0]) for e, mask, _ in self._scored)) or 1.0
         )
 
-    def _rho(self, model: AxisModel, experiment: Experiment) -> Array:
-        return experiment.rho[:, [self.columns.index(name) for name in model.columns]]
-
     def _error(self, model: AxisModel, experiment: Experiment, mask: Mask) -> Array:
         """Returns (2, N) as `_weighted` does. It is infinite if the model diverges."""
-        rows, residual = deployed_residual(model, experiment, self._rho(model, experiment), self.band.output)
+        rows, residual = deployed_residual(model, experiment, self.band.output)
         if not (len(residual) and np.isfinite(residual).all()):
             return np.full((2, len(mask)), np.inf)
         return self._weighted(residual, rows.start, mask) / self._size
@@ -141,7 +137,7 @@ class Criterion:
         smooth = replace(model, terms=tuple(term for term in model.terms if not term.is_friction))
         energy = 0.0
         for (experiment, mask, _), reference in zip(self._scored, self._references, strict=True):
-            u = response(smooth, reference, experiment.axis, self._rho(model, experiment))
+            u = response(smooth, experiment, reference)
             rows = usable_rows(len(u), model.structure, (), self.band.output)
             if not np.isfinite(u).all():
                 return math.inf
@@ -167,7 +163,7 @@ class Criterion:
         planned = experiment.as_planned()
         residuals = np.full((2, len(mask)), np.nan)
         for row, model in zip(residuals, (old, new), strict=True):
-            rows, residual = deployed_residual(model, planned, self._rho(model, experiment), self.band.output)
+            rows, residual = deployed_residual(model, planned, self.band.output)
             if not np.isfinite(residual).all():
                 return np.full(len(mask), np.inf)
             row[rows] = residual

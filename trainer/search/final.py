@@ -82,7 +82,7 @@ class FinalFit:
         logs, experiments = self.plan.excerpt, []
         for experiment in logs.experiments:
             force = experiment.u - candidate.left_of(experiment).u
-            rows, residual = deployed_residual(model, experiment, experiment.rho, candidate.cutoff)
+            rows, residual = deployed_residual(model, experiment, candidate.cutoff)
             experiments.append(replace(experiment.part(rows), u=residual + force[rows]))
         start = on_all_rows(linear.of(candidate.physics.structure), Blocks(replace(logs, experiments=experiments)))
         refitted = without_unphysical_terms(tune(select(start.adding(rigid_regressors(start.space)))))

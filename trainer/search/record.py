@@ -18,18 +18,16 @@ from lpvff.trainer.validation.settings import Number, Positive, Settings
 
 
 class Entry(Settings):
-    """A model that was judged. The keys `ignored` and `lag` are from format 1."""
+    """A model that was judged."""
 
     na: int
     nb: int
     preview: int
     offset: bool
     lowpass: Positive | None
-    ignored: list[str] = Field(default=[])
-    lag: int = 0
-    caution: int = 1  # the prior's inflation, under the name that files have for it
+    caution: int = 1  # the prior's inflation
     error: Number
-    rung: str = ""  # the name of its class, for display, under the key that files have for it
+    name: str = ""  # of its class
 
 
 class Step(Settings):

@@ -9,7 +9,6 @@ from typing import cast
 import numpy as np
 
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.signals import measured_columns
 from lpvff.trainer.effects.base import Effect, Tier
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.estimation.progress import Progress
@@ -87,7 +86,7 @@ class Selection:
         LOG.info(
             "Errors count as tracking errors." if closed_loop else "The loop is unknown, so slow errors count most."
         )
-        criterion = Criterion(plan.blocks, measured_columns(space.named), usable, plan.band, trust, closed_loop)
+        criterion = Criterion(plan.blocks, usable, plan.band, trust, closed_loop)
         if not criterion.has_rows:
             raise InputError(
                 f"too few samples: the longest experiment has {space.longest}, which leaves none to judge a model on. "

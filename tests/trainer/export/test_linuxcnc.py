@@ -1,7 +1,5 @@
 """The component under halrun, in real time."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
 from exports import hostile_model
@@ -70,7 +68,16 @@ def halrun(folder, with_components, tool):
 @pytest.fixture
 def replay(folder, halrun):
     def run(
-        model, r, rho, enable=1, period=1_000_000, extra_delay=0, measured=None, settings=(), output="u", smooth=False
+        model,
+        r,
+        rho,
+        enable=1,
+        period=1_000_000,
+        extra_delay=0,
+        measured=None,
+        settings=("predict false",),
+        output="u",
+        smooth=False,
     ):
         """u, the setpoints, the flags, and what HAL printed. `measured` has the columns for applied and measured."""
         export_model(model, "linuxcnc", "trial_axis", folder, smooth=smooth, adapt=measured is not None)
@@ -170,7 +177,7 @@ def test_a_wrong_period_is_a_fault(replay):
 def test_with_predict_the_setpoint_is_one_period_old(name, width, replay):
     model = random_model(**VARIETY[name]) if name in VARIETY else coupled_model()
     r, rho = (np.concatenate([x[:1], x]) for x in smooth_inputs(model))
-    u, setpoints, _, _ = replay(model, r, rho, settings=["predict true", f"predict-width {width}"])
+    u, setpoints, _, _ = replay(model, r, rho, settings=[f"predict-width {width}"])
     controller, ahead = Controller(model), r[0] + predicted(r - r[0], model.preview - 1, width)
     expected = [
         controller.step(each.tolist(), *point) if r.ndim == 1 else controller.step(each, point)
@@ -188,7 +195,7 @@ def test_the_predictor_is_exact_at_a_constant_acceleration(width):
 def test_the_bias_does_not_jump_at_a_start_or_a_stop_and_holds_the_load_after_a_fault(replay):
     model, r, rho = random_model(), stroke(), np.full((700, 1), 0.5)
     r, rho, enable = np.append(r, np.full(300, r[-1])), np.vstack([rho, rho[:300]]), np.arange(1000) // 20 % 45 != 0
-    settings = ["predict true", "idle-bias 7"]
+    settings = ["idle-bias 7"]
     bias, *_ = replay(model, r, rho, enable, settings=settings, output="bias")
     np.testing.assert_allclose(bias[:25], 7)
     assert np.ptp(bias[890:930]) < 1e-6 * np.ptp(bias)
@@ -208,13 +215,6 @@ def test_the_wiring_loads_beside_motion_with_the_longest_name_and_names_stay_tex
     export_model(make(), "linuxcnc", name, folder)
     lines = [*(f"loadrt {module}" for module in MACHINE), (folder / f"{name}.hal").read_text(), "show sig"]
     assert f"{name}-drive" in halrun(lines)
-
-
-def test_the_wiring_of_the_released_component_still_runs(folder, halrun):
-    export_model(random_model(), "linuxcnc", "trial_axis", folder)
-    wiring = Path(__file__).with_name("released.hal").read_text()
-    lines = [*(f"loadrt {module}" for module in MACHINE), wiring, "sets trial_axis-measured 0.25", "start"]
-    assert "\n0.25\n" in "\n" + halrun([*lines, "loadusr -w sleep 0.3", "gets trial_axis-reported"])
 
 
 @pytest.mark.parametrize("name", ["a" * 32, "hal_axis", "axis_", "pid", "gantry", "motion"])

@@ -54,9 +54,7 @@ def _open_text(path: Path, dialect: Dialect) -> Iterator[Table]:
     file = TextFile(path, dialect)
     if _XML.match(file.start):
         raise InputError("is an XML file, which lpvff does not read. Have the tool export the log as CSV.")
-    table = next(filter(None, (table_of(file) for table_of in TEXT_FORMATS)), None) or text.table_of(file)
-    table.warnings.extend(file.doubts(column.name + column.unit for column in table.columns))
-    yield table
+    yield next(filter(None, (table_of(file) for table_of in TEXT_FORMATS)), None) or text.table_of(file)
 
 
 def format_of(path: Path) -> Format:

@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from lpvff.runtime.errors import InputError, optional_module, shown
-from lpvff.runtime.files import read_text
+from lpvff.runtime.files import read_bytes
 from lpvff.trainer.logs.formats.ros_messages import Steps, fields_of, joints_of, number_in, stamp_of
 from lpvff.trainer.logs.layout import Dialect
 from lpvff.trainer.logs.table import Column, Table, Values, require_size, require_width
@@ -177,8 +177,8 @@ class _Bag:
 def open_table(path: Path, dialect: Dialect) -> Iterator[Table]:
     highlevel, typesys = _module("rosbags.highlevel"), _module("rosbags.typesys")
     files = sorted(file for file in path.iterdir() if file.is_file()) if path.is_dir() else [path]
-    metadata = read_text(path / _METADATA, BLOCK) if path.is_dir() else ""
-    packs_messages = bool(re.search(r"compression_mode: *['\"]?message", metadata, re.IGNORECASE))
+    metadata = read_bytes(path / _METADATA, BLOCK) if path.is_dir() else b""
+    packs_messages = bool(re.search(rb"compression_mode: *['\"]?message", metadata, re.IGNORECASE))
     require_modest(_unpacked_sizes(files, packs_messages), sum(file.stat().st_size for file in files))
     with highlevel.AnyReader([path], default_typestore=typesys.get_typestore(typesys.Stores.LATEST)) as reader:
         bag = _Bag(reader)
