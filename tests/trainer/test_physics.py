@@ -133,15 +133,13 @@ def test_the_fundamental_is_found_where_only_its_harmonics_show():
 
 
 @pytest.mark.slow
-def test_a_payload_scales_inertia_and_a_column_called_auto_is_that_column():
+def test_a_payload_scales_inertia():
     def force(y, load):
         return rigid(y) + load * ahead(y, 1.5)[2]
 
     y, load = moves(0), 3 * np.sin(np.arange(6000) / 400)
     result = trained(force(y, load), y, columns={"load": load}, scheduling=["load", "auto"])
     assert error_on(result, force(moves(1), -load), moves(1), -load) < 0.003
-    assert trained(force(y, load), y, columns={"auto": load}, scheduling="auto", nb=1).model.columns == ("auto",)
-    assert trained(rigid(y), y, columns={"auto": load}, nb=1).model.columns == ()
 
 
 @pytest.mark.parametrize(

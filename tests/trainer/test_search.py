@@ -197,13 +197,14 @@ def test_a_real_cogging_motor_from_its_log_to_c_with_no_edit(data, lpvff):
         ("train", "config.yaml", "--out", "model.yaml"),
         ("report", "model.yaml", "--config", "config.yaml", "--out", "report.html"),
         *(
-            ("export", "model.yaml", "--to", "c", "--name", "axis", "--out", p, "--precision", p)
+            ("export", "model.yaml", "--to", "c", "--name", "axis", "--out", p, "--precision", p, "--force")
             for p in ("single", "double")
         ),
     ):
         assert lpvff(*command)[0] == 0
+    assert "one direction only" in lpvff("check", "model.yaml")[1]
     for turns in (0, 1000):
-        assert real_scores("cogging_motor", Controller.load("model.yaml"), shift=2 * np.pi * turns)[0] <= 28
+        assert real_scores("cogging_motor", Controller.load("model.yaml", force=True), shift=2 * np.pi * turns)[0] <= 28
     for folder in ("single", "double"):
         subprocess.run(
             "cc -std=c99 -Wall -Wextra -Werror *.c selftest/*.c -lm && ./a.out", shell=True, cwd=folder, check=True
