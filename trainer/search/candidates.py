@@ -41,7 +41,8 @@ class Physics:
     held: HeldTerms
 
     def _keeping(self, kept: Sequence[bool]) -> "Physics":
-        structure = self.structure.having(compress(self.structure.regressors, kept))
+        # Tuning may have made two regressors equal. Each has its own weight, so they must not be merged.
+        structure = replace(self.structure, regressors=tuple(compress(self.structure.regressors, kept)))
         return replace(self, structure=structure, weights=self.weights[np.array(kept, bool)])
 
     @classmethod
