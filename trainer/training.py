@@ -111,7 +111,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
         *drive.hazards,
         *([unused.message] if unused and unused.is_gain else []),
         *hazards_of(model, logs, on_training),
-        *latency_hazards(record, model),
+        *latency_hazards(record, model, logs),
         *([INTERRUPTED] if record.stop == Stop.INTERRUPTED else []),
         *_gain_hazards(model, on_training, on_validation),
     )

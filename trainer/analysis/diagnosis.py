@@ -68,13 +68,15 @@ def hazards_of(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterat
         )
 
 
-def latency_hazards(record: Record, model: AxisModel) -> Iterator[str]:
+def latency_hazards(record: Record, model: AxisModel, logs: Logs) -> Iterator[str]:
     """Yields a hazard if the motion seems to come well before the force that causes it.
 
-    Beside a network or poles, the delay of the plain gains also makes up for the dynamics that they lack.
+    Beside a network or poles, the delay of the plain gains also makes up for the dynamics that they lack. So it
+    does beside play, which is why a log whose feedback has shown the timing is trusted.
     """
     is_known = record.is_linear and model.structure.nb == 1 and model.input_kind == "force"
-    if is_known and record.physical and record.physical.delay < _LEAST_DELAY * model.sample_time:
+    is_negative = is_known and record.physical and record.physical.delay < _LEAST_DELAY * model.sample_time
+    if is_negative and logs.feedback_lag() is None:
         yield (
             "The delay comes out negative, so u seems to have been logged later than y, and the controller would be "
             "mistimed. Give that latency in data.input. With the reference in the log, lpvff can usually tell its size."

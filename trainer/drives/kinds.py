@@ -11,7 +11,6 @@ from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.drives.cascade import direction
 from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.faults.balance import smoothed, smoothing_width
-from lpvff.trainer.logs.feedback import feedback_lag
 from lpvff.trainer.logs.layout import Layout, unit_of
 from lpvff.trainer.logs.units import unit_ratio
 from lpvff.trainer.regression.closed_loop import fit_feedback
@@ -112,7 +111,7 @@ class _Smoothed:
         references = [experiment.r for experiment in experiments if experiment.r is not None]
         if len(references) == len(experiments) and self.by_position[1] > _SURELY:
             return bool(_CLEAR * np.std(self.u - scale * self.of(references)) > np.std(self.u - scale * self.y()))
-        return feedback_lag([(e.u, -e.y if e.r is None else e.r - e.y) for e in experiments]) is not None
+        return self.logs.feedback_lag() is not None
 
     @property
     def is_position(self) -> bool:

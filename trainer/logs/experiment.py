@@ -9,6 +9,7 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import InputKind, OutputKind
+from lpvff.trainer.logs.feedback import feedback_lag
 from lpvff.trainer.logs.findings import Findings, messages_about
 
 PIECES = 8  # of an excerpt
@@ -105,6 +106,10 @@ class Logs:
     def as_measured(self, path: Array) -> Array:
         """Returns y, r or their difference as the log had it, which for a velocity is one sample shorter."""
         return np.diff(path, axis=0) / self.sample_time if self.drive.output_kind == "velocity" else path
+
+    def feedback_lag(self) -> int | None:
+        """Returns the samples by which u answers the error, or None if the logs do not clearly show any feedback."""
+        return feedback_lag([(e.logged_input, -e.y if e.r is None else e.r - e.y) for e in self.experiments])
 
     def alone(self) -> "Logs":
         """Returns the logs as if there were no other axes."""

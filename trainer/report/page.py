@@ -36,7 +36,11 @@ def _figures(study: Study) -> dict[str, Figure]:
     with np.errstate(all="ignore"):  # an unstable model gets its report too
         return {
             **({"forecast": forecast_plots.forecast_figure(study.tracking)} if study.tracking else {}),
-            **({"parts": forecast_plots.parts_figure(study.parts)} if study.record.selection or study.record.forecast else {}),
+            **(
+                {"parts": forecast_plots.parts_figure(study.parts)}
+                if study.record.selection or study.record.forecast
+                else {}
+            ),
             **({"faults": fault_plot.fault_figure(study)} if study.findings else {}),
             "fit": fit_plots.fit_figure(study),
             "residual": fit_plots.residual_figure(study),
