@@ -237,11 +237,13 @@ def test_a_logged_reference_does_not_cost_the_papers_rig_its_network(settings):
     assert machine.error(Controller(train(machine.config()).model)) < 1 / 50
 
 
-def test_a_network_that_was_only_screened_is_not_listed_as_tried():
+def test_a_network_of_a_named_signal_is_always_tried_and_not_kept_if_it_gains_nothing():
     rho, y = np.sin(np.arange(6400) / 300), zoo.random_moves(0)
     config = rigid_config(y) | {"model": {"scheduling": ["rho"]}}
     config["data"]["train"][0]["rho"] = rho
-    assert [step["name"] for step in train(config).model.record["ladder"]] == ["plain gains"]
+    model = train(config).model
+    assert [step["name"] for step in model.record["ladder"]] == ["plain gains", "free orders", "network"]
+    assert not model.axis.inputs
 
 
 @pytest.mark.slow

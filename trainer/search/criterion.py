@@ -187,17 +187,20 @@ class Criterion:
     def helps(self, flexible: AxisModel, linear: AxisModel, least_gain: float = SETTINGS.feedback_gain) -> bool:
         """Returns whether a flexible model should track better than a linear one, and does not just fit y better.
 
-        With the residuals e₀ and e₁, the gain is δ·(e₀ + e₁), where δ is the change in u. A δ that is worked out on y
-        follows the disturbances, and so gains by imitating the feedback. No disturbance reaches the reference, so with
-        δ on the reference, as the loop passes it on, that part is gone: it is an instrumental variable (Boeren and
-        Oomen, 2013). That gain must stand two standard errors clear, after paying for what is untested. Without the
-        reference, the error must fall by the factor `least_gain`.
+        It does if the error falls by the factor `least_gain`, which is more than imitating the feedback could give.
+
+        A smaller gain needs the reference. With the residuals e₀ and e₁, the gain is δ·(e₀ + e₁), where δ is the change
+        in u. A δ that is worked out on y follows the disturbances. No disturbance reaches the reference, so with δ on
+        the reference, as the loop passes it on, that part is gone: it is an instrumental variable (Boeren and Oomen,
+        2013). That gain must stand two standard errors clear, after paying for what is untested.
         """
         new, old = self(flexible), self(linear)
         if math.inf in (new.size, old.size) or not new.beats(old):
             return new.size < math.inf == old.size
+        if least_gain * new.size < old.size:
+            return True
         if any(experiment.r is None for experiment in self.blocks.logs.experiments):
-            return least_gain * new.size < old.size
+            return False
         change = np.concatenate([*(self._instrument(flexible, linear, e, mask) for e, mask, _ in self._scored), [0.0]])
         if not np.isfinite(change).all():
             return False

@@ -133,17 +133,6 @@ class NetworkSearch:
         family = self.plan.settings.coefficients.screening()
         return replace(shape.reshaped(offset=shape.structure.offset or offset), family=family, inputs=inputs)
 
-    def screening_fit(self, physics: Physics, offset: bool) -> Trial[Candidate]:
-        """Returns the best of a few fits, stable or not, which tell whether a full search is worth its time."""
-        previews, shapes = _previews(physics.space), self._shapes(physics, offset)
-        places = [_centre(shape, physics.structure.delay, previews) for shape in shapes]
-        constants = [shapes[-1].reshaped(preview=p) for p in previews[places[-1] :: SETTINGS.patience][:2]]
-        centred = [shape.reshaped(preview=previews[place]) for shape, place in zip(shapes, places, strict=True)]
-        networks = [
-            self._with_network(shape, inputs) for inputs in self.input_sets(physics)[-1:] for shape in centred[:3]
-        ]
-        return _least([*self.run(constants, _BRIEF, repair=False), *self.run(networks, _SMALL // 2, repair=False)])
-
     def free_orders(self, physics: Physics, offset: bool, delays: Sequence[float]) -> list[Trial[Candidate]]:
         """Returns each shape with constant coefficients. Its preview starts where it centres A / B on a delay."""
         previews = _previews(physics.space)
@@ -168,7 +157,16 @@ class NetworkSearch:
         best = _least(trials).source
         if (bare := best.physics.coupling).structure != best.physics.structure:  # forces may have stood in for it
             trials = self.run([replace(s, physics=bare) for s in starts if s.inputs == best.inputs]) + trials
-        return simplest_of_the_best(sorted(trials, key=lambda trial: trial.source.structure.nb))
+        first, *further = (
+            simplest_of_the_best(
+                sorted((t for t in trials if t.source.inputs == inputs), key=lambda t: t.source.structure.nb)
+            )
+            for inputs in self.input_sets(shapes[0].physics)
+        )
+        for trial in further:  # a log covers the combinations of two signals far worse than each alone
+            if trial.model and (not first.model or self.criterion.helps(trial.model, first.model)):
+                return trial
+        return first
 
     def climbed(self, trial: Trial[Candidate]) -> Trial[Candidate]:
         """Returns the trial after moving to the best neighbour for as long as that clearly gains.

@@ -182,9 +182,6 @@ class Selection:
             return
         self.progress.stage("Trying free orders")
         physics, offset = Physics.of(fit).forces, fit.model.structure.offset
-        if plan.allows_linear and not self._may_help(search.screening_fit(physics, offset), linear, 1 / 8):
-            LOG.info("Quick fits gain nothing on the terms of physics, so the paper's network is not tried.")
-            return
         # A delay trades off against the lag of poles, so that of a model with poles may be too long.
         shapes = search.free_orders(physics, offset, [self.plain_fit.structure.delay, fit.structure.delay])
         has_inputs = bool(search.input_sets(physics))
