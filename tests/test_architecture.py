@@ -13,8 +13,8 @@ import pytest
 
 ROOT = Path(__file__).parents[1]
 STAGES = [
-    *("validation", "logs", "stability", "estimation", "config", "regression", "drives", "effects", "search"),
-    *("analysis", "simulation", "runs", "report", "export", "training.py", "pycontrol.py", "cli"),
+    *("validation", "logs", "stability", "estimation", "config", "regression", "loop", "drives", "effects", "judge"),
+    *("search", "analysis", "simulation", "runs", "report", "export", "training.py", "pycontrol.py", "cli"),
 ]
 
 

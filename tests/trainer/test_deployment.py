@@ -110,12 +110,17 @@ def test_a_config_whose_model_is_far_worse_than_plain_gains_is_refused():
 
 
 def test_an_untuned_search_that_ends_worse_than_plain_gains_ships_those(monkeypatch):
-    chosen = FinalFit._first_fit_to_ship
-    monkeypatch.setattr(FinalFit, "_first_fit_to_ship", lambda *given: replace(chosen(*given), error=1.0))
+    chosen, size = FinalFit._first_fit_to_ship, sound().model.size
+
+    def without_its_friction(*given):
+        outcome = chosen(*given)
+        return replace(outcome, model=replace(outcome.model, terms=()))
+
+    monkeypatch.setattr(FinalFit, "_first_fit_to_ship", without_its_friction)
     result = train(RIG.config(log()))
     assert result.deployable and result.verdict.startswith("It gains nothing")
     assert result.training.rms == pytest.approx(result.training.physical.rms, rel=0.2)
-    assert result.model.size < sound().model.size
+    assert result.model.size < size
 
 
 def of_format(version, model, path, **record):

@@ -17,7 +17,9 @@ from lpvff.runtime.csvfile import write_csv
 from lpvff.runtime.plants import SampledPlant
 from lpvff.trainer import evaluate, export_model, refine, repeat, simulate, train, write_report
 from lpvff.trainer.config import load_config
+from lpvff.trainer.drives.limits import without_bursts
 from lpvff.trainer.drives.target import diagnose
+from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.logs.loading import load_logs
 
 TOOL, CASCADE = DRIVE_RIGS["machine tool"], DRIVE_RIGS["cascade"]
@@ -186,6 +188,13 @@ class TestPositionCommand:
         model = train(config(log | {"u": log["u"] + 1.5})).model
         assert model.safety.correction_limits[0] > 1.45
         assert Controller(model).run(np.full(9, 0.1)) == pytest.approx(1.6, abs=1e-4)
+
+    def test_bursts_are_left_out_even_if_most_moves_have_one(self):
+        y = np.cumsum(np.convolve(np.tile(np.repeat([0, 1, 0, -1], 250), 5), np.ones(60) / 60))
+        error = 3 * np.gradient(y) + 0.05 * np.sin(y / 7)
+        error[np.arange(400, 3500, 500)] += 2.0
+        logs = Logs([Experiment("", error, y, np.empty((len(y), 0)))], 1e-3, drive=Drive("position"))
+        assert len(without_bursts([logs])[0].experiments) == 8
 
     @pytest.mark.slow
     def test_a_collision_is_left_out(self):

@@ -8,15 +8,18 @@ from models import linear_model
 from rigs import RIGS
 from scipy import signal
 
+from lpvff.trainer.effects.base import Tier
 from lpvff.trainer.effects.registry import EFFECTS
+from lpvff.trainer.judge.criterion import Criterion
+from lpvff.trainer.judge.trials import Trial, helps, takes_over
 from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.loop.closed_loop import closed_around, feedback_of
+from lpvff.trainer.loop.feedback import estimate_feedback
 from lpvff.trainer.regression.band import Band
-from lpvff.trainer.regression.closed_loop import estimate_closed_loop
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.parameters import with_values
 from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.regression.validation import ValidationError, cross_validated
-from lpvff.trainer.search.criterion import Criterion
 from lpvff.trainer.search.forward_selection import ForwardSelection
 from lpvff.trainer.search.plain_gains import fit_plain_gains
 
@@ -83,9 +86,8 @@ def test_the_analytic_derivatives_are_those_of_the_prediction(log):
         for parameter, slope in zip(each.parameters, each.slopes, strict=True):
             value = parameter.value(each.structure)
             if parameter.slope:
-                up, down = (
-                    with_values(each.structure, [(parameter, parameter.moved(value, x))]) for x in (1e-4, -1e-4)
-                )
+                free = replace(parameter, low=-np.inf, high=np.inf)  # a bound would cut the step short
+                up, down = (with_values(each.structure, [(parameter, free.moved(value, x))]) for x in (1e-4, -1e-4))
                 change = np.subtract(*(each.motion.prediction(s, each.weights) for s in (up, down))) / 2e-4
                 analytic, numeric = each.regression.filtered([slope, change])
                 tolerance = 0.2 if parameter.name == "delay" else 0.02  # the step interpolates signals only linearly
@@ -97,7 +99,7 @@ def test_the_process_sensitivity_is_estimated_from_the_reference(log):
     s = 2j * np.pi * frequency
     feedback = np.polyval(pid.numerator, np.exp(s)) / np.polyval(pid.denominator, np.exp(s)) * np.exp(-s)
     expected = 1 / np.abs(feedback + (8e6 * s**2 + 2e4 * s) * np.exp(1.5 * s))
-    found = estimate_closed_loop(physical_of(log))(frequency)
+    found = closed_around(physical_of(log), feedback_of(logs_of(**log)))(frequency)
     assert np.abs(np.log(found / (expected / expected.max()))).max() < 0.3
 
 
@@ -142,11 +144,51 @@ def test_a_model_that_imitates_the_feedback_fits_better_and_does_not_help(has_re
     y = r + disturbance / 4
     u = 2 * y - disturbance
     criterion, true, biased = criterion_for(u, y, r if has_reference else None), gain_of(2.0), gain_of(u @ y / (y @ y))
-    assert criterion(biased).beats(criterion(true)) and not criterion.helps(biased, true)
+    assert criterion(biased).beats(criterion(true)) and not helps(criterion(biased), criterion(true))
 
 
-@pytest.mark.parametrize(("has_reference", "helps"), [(True, True), (False, False)], ids=["with r", "without r"])
-def test_a_modest_gain_counts_only_where_the_reference_confirms_it(has_reference, helps):
+@pytest.mark.parametrize("has_reference", [True, False], ids=["with r", "without r"])
+def test_a_flexible_model_must_halve_the_error(has_reference):
     r = slow_noise(0)
     criterion = criterion_for(2 * r + 0.1 * slow_noise(1), r, r if has_reference else None)
-    assert criterion.helps(gain_of(2.0), gain_of(1.9)) == helps and criterion.helps(gain_of(2.0), gain_of(1.5))
+    true, near, far = (criterion(gain_of(value)) for value in (2.0, 1.9, 1.5))
+    assert not helps(true, near) and helps(true, far)
+
+
+NOTCH = signal.iirnotch(0.2, 2.0)
+NOTCHED_PID = np.convolve(NOTCH[0], [30.0, -55.0, 25.2]), np.convolve(NOTCH[1], [1.0, -1.5, 0.5])
+
+
+def test_a_feedback_with_a_notch_is_read_from_the_log_beside_what_the_drive_adds():
+    r, error = slow_noise(0)[:6000], 0.01 * np.random.default_rng(1).standard_normal(6000)
+    u = signal.lfilter(*NOTCHED_PID, error) + 40 * np.gradient(np.gradient(r))
+    law, frequency = estimate_feedback(logs_of(u, r - error, r)), np.geomspace(0.003, 0.45, 30)
+    found = law.feedback.times_s(frequency) / (2j * np.pi * frequency)
+    assert found == pytest.approx(signal.freqz(*NOTCHED_PID, 2 * np.pi * frequency)[1], rel=0.01)
+    assert law.added == pytest.approx([0, 0, 40e-6], rel=0.01)
+
+
+def test_a_log_without_a_loop_shows_no_feedback():
+    r, error, u = (slow_noise(seed)[:6000] for seed in range(3))
+    law = estimate_feedback(logs_of(u, r - 0.01 * error, r))
+    assert law.feedback is None and law.added is None
+
+
+def trial_of(size, tier):
+    blocks = np.arange(4000) // 100
+    residual = np.random.default_rng(0).standard_normal(4000) + size * np.random.default_rng(1).standard_normal(4000)
+    return Trial("", None, error=ValidationError(residual, blocks), tier=tier)
+
+
+@pytest.mark.parametrize(
+    ("tier", "taken"),
+    [(Tier.COMMON, [1, 1, 1, 0]), (Tier.SPECIAL, [1, 1, 0, 0]), (Tier.FLEXIBLE, [1, 0, 0, 0])],
+)
+def test_the_more_shapes_a_model_has_the_more_it_must_gain(tier, taken):
+    """The model is far better, a little better, a trifle worse and far worse."""
+    kept = [trial_of(3, Tier.COMMON)]
+    far, little, worse = (trial_of(size, tier) for size in (0, 2.5, 6))
+    noise = 0.05 * np.random.default_rng(3).standard_normal(4000)
+    noise -= kept[0].error.residual * (noise @ kept[0].error.residual) / kept[0].error.size ** 2
+    trifle = replace(far, error=replace(far.error, residual=kept[0].error.residual + noise))
+    assert [takes_over(trial, kept) for trial in (far, little, trifle, worse)] == taken

@@ -10,6 +10,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.description import HOMING, coupling_of, further_effects, gain_name, main_gains, validity
 from lpvff.trainer.analysis.doubts import (
+    CLEARLY,
     TONES,
     Tone,
     against_plain_gains,
@@ -19,7 +20,6 @@ from lpvff.trainer.analysis.doubts import (
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.analysis.wording import number, quantity, span
 from lpvff.trainer.search.account import least_gain_of
-from lpvff.trainer.search.final import CLEARLY
 from lpvff.trainer.search.record import PlainGains, Record, Units
 
 Line = tuple[str, str]  # a label, and its text

@@ -16,7 +16,7 @@ from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.logs.checks import coverage_warnings, signal_warnings
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import messages_about
-from lpvff.trainer.logs.moves import FEWEST_MOVES, moves_in
+from lpvff.trainer.logs.moves import FEWEST_MOVES, move_lengths
 from lpvff.trainer.search.final import Outcome
 from lpvff.trainer.search.record import Record
 
@@ -30,7 +30,14 @@ _SAMPLES_PER_WEIGHT = 5  # with fewer, a fit follows its noise
 
 def _moves(logs: Logs, dataset: Dataset) -> Array:
     """Returns the signed length of each move, which in a speed loop is a change of speed."""
-    return moves_in([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
+    return move_lengths([logs.as_measured(stretch.y[:, 0]) for stretch in dataset.stretches])
+
+
+def _lacks_friction(model: AxisModel) -> bool:
+    """Returns whether the search has looked for friction in a force or a voltage, and has found none."""
+    record = Record.of(model)
+    was_sought = record.is_linear and record.is_open and not model.commands_position
+    return was_sought and not any(term.is_friction for term in model.terms)
 
 
 def hazards_of(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterator[str]:
@@ -47,6 +54,11 @@ def hazards_of(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterat
         yield (
             f"It rests on too little data: the log {extent}. It holds for that motion alone. Record a dozen moves "
             "or more, of several lengths and speeds, in both directions."
+        )
+    elif logs.has_few_moves and _lacks_friction(model):
+        yield (
+            "The log does not show the friction: its moves are too much alike, as those of a square wave are, and the "
+            "model has none. Record a dozen moves or more, of several lengths and speeds, as lpvff plan gives them."
         )
     elif dataset.count < _SAMPLES_PER_WEIGHT * model.size:
         yield (

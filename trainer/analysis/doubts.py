@@ -11,12 +11,12 @@ from typing import Literal
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.wording import number, quantity
-from lpvff.trainer.search.final import CLEARLY
 from lpvff.trainer.search.record import Record, Units
 
 Tone = Literal["good", "doubtful", "bad"]
 TONES: tuple[Tone, ...] = ("good", "doubtful", "bad")
 
+CLEARLY = 1.05  # the ratio of errors that counts as a difference
 _WORSE = "It does worse than plain gains: "
 _HARMFULLY = 2.0  # the ratio of errors from which a model would spoil a machine that runs on plain gains
 
@@ -39,8 +39,8 @@ def against_plain_gains(own: float, plain: float, what: str) -> tuple[str, Tone]
 
 
 def _remedy(model: AxisModel) -> str:
-    is_open = "auto" in Record.of(model).settings.get("model", {}).get("scheduling", ["auto"])
-    return f"{'Leave the model section out' if is_open else 'Add auto to model.scheduling'}, and train again."
+    remedy = "Leave the model section out" if Record.of(model).is_open else "Add auto to model.scheduling"
+    return f"{remedy}, and train again."
 
 
 def hazard_of_gain(model: AxisModel, own: float, plain: float, what: str) -> list[str]:

@@ -17,7 +17,8 @@ from lpvff.trainer.estimation.dataset import usable_rows
 from lpvff.trainer.estimation.lowpass import lowpass, lowpass_gain, settling
 from lpvff.trainer.estimation.prediction import deployed_residual, response
 from lpvff.trainer.logs.experiment import Experiment, Logs
-from lpvff.trainer.regression.closed_loop import ClosedLoopModel
+from lpvff.trainer.loop.closed_loop import ClosedLoopModel
+from lpvff.trainer.loop.feedback import Feedback
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.record import Forecast, Record
 
@@ -74,10 +75,10 @@ class TrackingModel:
         If that is unknown, it is a proportional loop that explains the logged error.
         """
         if loop := self._record.loop:
-            return ClosedLoopModel(np.array(loop.inverse_plant), np.array(loop.feedback), loop.delay)
+            return loop.model
         feedback = np.concatenate([(e.u - response(self.model, e.as_planned()))[rows] for e, rows in self._rows])
         error = np.concatenate([(e.as_planned().y - e.y)[rows] for e, rows in self._rows])
-        return ClosedLoopModel(np.zeros(1), np.array([0.0, feedback.std() / (error.std() or 1.0)]), 0.0)
+        return ClosedLoopModel(np.zeros(1), Feedback(np.array([0.0, feedback.std() / (error.std() or 1.0)])), 0.0)
 
     def _tracked(self, error_in_u: Array) -> Array:
         size = fft.next_fast_len(2 * len(error_in_u), real=True)
@@ -156,7 +157,7 @@ def forecast_for(model: AxisModel, logs: Logs) -> Forecast | None:
     by_residual = np.hypot(_ABSORBED * rms(tracking.predicted_for(plain)), tracking.sensor_noise)
     # Misfit comes in bursts, at reversals and ramps. Disturbances act all the time, and so set the median.
     steady = np.hypot(_ABSORBED * np.median(np.abs(tracking.predicted)) / _MEDIAN_OF_GAUSSIAN, tracking.sensor_noise)
-    spread = _RANGE if record.loop else _RANGE**2
+    spread = _RANGE if record.loop and not logs.has_few_moves else _RANGE**2
     figures = {
         "logged": rms(logged_error(logs)),
         "plain_gains": min(by_residual, np.hypot(expected, rms(np.nan_to_num(tracking.caused_by(lacking), nan=1e30)))),

@@ -12,11 +12,11 @@ from lpvff.runtime.adaptation import factor_of
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.terms import Term
 from lpvff.trainer.analysis.forecast import TrackingModel, rms
-from lpvff.trainer.drives.cascade import derivatives
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment
-from lpvff.trainer.regression.closed_loop import fit_feedback
+from lpvff.trainer.logs.moves import derivatives
+from lpvff.trainer.regression.stepwise import fit_columns
 from lpvff.trainer.search.record import Record
 
 INERTIA, VISCOUS, DRY, LOAD, RIPPLE = "inertia", "viscous friction", "dry friction", "load", "ripple"
@@ -89,7 +89,7 @@ class Parts:
         if speed and acceleration:
             corner = acceleration / speed * model.sample_time / math.tau
             table = zero_phase(table, lambda frequency: 1 / (1 + (frequency / corner) ** 2))
-        return fit_feedback(table[:-1], table[-1]), columns
+        return fit_columns(table[:-1], table[-1]), columns
 
     @property
     def weights(self) -> Array:

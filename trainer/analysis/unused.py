@@ -11,7 +11,7 @@ from lpvff.runtime.errors import shown
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.layout import Input
-from lpvff.trainer.regression.closed_loop import fit_feedback
+from lpvff.trainer.regression.stepwise import fit_columns
 
 _EXPLAINED = 0.5  # of the residual's variance, for a column to be named
 _STEADY = 0.25  # of its mean: the most that a supply voltage varies, in RMS
@@ -46,7 +46,7 @@ class Explanation:
 
 
 def _left(columns: Array, target: Array) -> tuple[Array, float]:
-    weights = fit_feedback(columns, target)
+    weights = fit_columns(columns, target)
     return weights, float(np.sum((target - weights @ columns) ** 2))
 
 

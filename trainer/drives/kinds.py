@@ -8,13 +8,12 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
-from lpvff.trainer.drives.cascade import direction
 from lpvff.trainer.logs.experiment import Drive, Logs
-from lpvff.trainer.logs.faults.balance import smoothed, smoothing_width
 from lpvff.trainer.logs.layout import Layout, unit_of
+from lpvff.trainer.logs.moves import direction, smoothed, smoothing_width
 from lpvff.trainer.logs.units import unit_ratio
-from lpvff.trainer.regression.closed_loop import fit_feedback
 from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.stepwise import fit_columns
 
 _SURELY = 0.02  # a spring is not so nearly 1 in the log's units by chance, nor is a piezo so free of hysteresis
 _SAME_SCALE = 2.0  # the factor by which a soft servo's command may outgrow its position, as under gravity
@@ -27,7 +26,7 @@ _LIKELY = 1.15  # and that which will do for a signal that also rests at zero, a
 def _fitted(columns: Sequence[Array], u: Array) -> tuple[Array, float]:
     """Returns the weights of the columns beside a constant, and the share of u that they leave, in RMS."""
     table = np.array([column - column.mean() for column in columns])
-    weights = fit_feedback(table, u - u.mean())
+    weights = fit_columns(table, u - u.mean())
     return weights, float(np.std(u - weights @ table) / (u.std() or 1.0))
 
 

@@ -11,34 +11,39 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from lpvff.cdriver.library import Array
-from lpvff.trainer.drives.cascade import derivatives
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.logs.faults.balance import smoothed, smoothing_width
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES
-from lpvff.trainer.regression.closed_loop import fit_feedback
+from lpvff.trainer.logs.moves import derivatives, moves_of, smoothed, smoothing_width
 from lpvff.trainer.regression.holdout import stretches
 from lpvff.trainer.regression.settings import SETTINGS
+from lpvff.trainer.regression.stepwise import fit_columns
 
 _BURST = 8.0  # times the peak misfit of a usual move. Moves of another pace or direction differ by less.
 
 
 def _misfits(logs: Logs, width: int) -> tuple[list[Array], list[Array]]:
-    """Returns the size of what a lag and a load leave of the following error, and the speed, for each experiment."""
+    """Returns the size of what a lag and a load leave of the following error, and the velocity, for each experiment."""
     tables = [np.array([np.ones(len(e)), *derivatives(smoothed(e.y, width), 2, 1.0)]) for e in logs.experiments]
-    weights = fit_feedback(np.hstack(tables), np.concatenate([experiment.u for experiment in logs.experiments]))
+    weights = fit_columns(np.hstack(tables), np.concatenate([experiment.u for experiment in logs.experiments]))
     misfits = [np.abs(e.u - weights @ table) for e, table in zip(logs.experiments, tables, strict=True)]
     for misfit in misfits:  # the smoothing does not know the velocity at the ends
         misfit[: 2 * width] = misfit[-2 * width :] = 0
-    return misfits, [np.abs(table[-1]) for table in tables]
+    return misfits, [table[-1] for table in tables]
+
+
+def _usual_peak(misfit: Array, velocity: Array) -> float:
+    """Returns the peak misfit of a fast move that went well, even if most of them did not. Long moves count more."""
+    moves = moves_of(velocity, SETTINGS.moving_speed)
+    durations = [move.stop - move.start for move in moves]
+    peaks, speeds = (np.repeat([x[move].max() for move in moves], durations) for x in (misfit, np.abs(velocity)))
+    return float(np.quantile(peaks[speeds > np.quantile(speeds, 3 / 4) / 2], 0.1))
 
 
 def _near_bursts(logs: Logs) -> list[NDArray[np.bool_]]:
     """Returns, for each experiment of a following error, the rows in or near a burst."""
     width = smoothing_width(max(logs.experiments, key=len).y)
-    misfits, speeds = _misfits(logs, width)
-    moving = SETTINGS.moving_speed * max(speed.max() for speed in speeds)
-    moves = [x[move] for x, speed in zip(misfits, speeds, strict=True) for move in stretches(speed > moving)]
-    usual = np.median(np.repeat([move.max() for move in moves], list(map(len, moves))))  # a long move counts for more
+    misfits, velocities = _misfits(logs, width)
+    usual = _usual_peak(np.concatenate(misfits), np.concatenate(velocities))
     reach = 2 * max(width, MIN_SAMPLES) + 1
     return [ndimage.maximum_filter1d(misfit > _BURST * usual, reach) for misfit in misfits]
 

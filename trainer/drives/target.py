@@ -12,10 +12,11 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
-from lpvff.trainer.drives.cascade import Cascade, derivatives, estimate_cascade
+from lpvff.trainer.drives.cascade import Cascade, estimate_cascade
 from lpvff.trainer.drives.kinds import contradiction_of_output, drive_shown
 from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.logs.layout import Layout
+from lpvff.trainer.logs.moves import derivatives
 
 _RETRAIN = "If you change that, record a new log and train again."
 
@@ -135,7 +136,7 @@ def with_cascade(drive: Drive, logs: Logs) -> Diagnosis:
         return Diagnosis(drive, hazards=(hazard,))
     if not (cascade := estimate_cascade(logs)):
         warning = (
-            "The logged feedforward was not used: what it leaves of u is no PID of the tracking error, so it does not "
+            "The logged feedforward was not used: what it leaves of u is no linear feedback, so it does not "
             "show what the drive adds by itself. Check that it has the unit of the input."
         )
         return Diagnosis(drive, warnings=(warning,))

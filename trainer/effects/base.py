@@ -29,6 +29,11 @@ class Effect:
     name: ClassVar[str]  # for the summary and the log, and nothing else
     tier: ClassVar[Tier] = Tier.COMMON
 
+    @property
+    def needs_varied_moves(self) -> bool:
+        """Returns whether it has shapes enough to learn a few moves by heart. A log of few moves does not get it."""
+        return self.tier > Tier.COMMON
+
     def regressors(self, fit: LeastSquaresFit) -> Iterable[Regressor]:
         """Returns the candidate regressors that need no new nonlinear parameter."""
         return ()

@@ -16,11 +16,8 @@ class Direction(Effect):
     def regressors(self, fit: LeastSquaresFit) -> Iterator[Regressor]:
         """Yields velocity, acceleration and jerk times the direction of the motion, and of the force.
 
-        A large force goes the way of the acceleration. It takes
-        several moves each way to tell a direction from all else that differs between two moves.
+        A large force goes the way of the acceleration.
         """
-        if fit.space.has_few_moves:
-            return
         sharpest = [curve.factors[0] for curve in curves(fit.space)[:1]]
         for direction in frictions(fit.structure, ()) or sharpest:
             yield from (Regressor((direction,), order) for order in (1, 2, 3))

@@ -1,5 +1,6 @@
 """Friction that depends on velocity alone. One tanh curve is Coulomb's, and the difference of two is Stribeck's."""
 
+from collections import defaultdict
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,9 +11,10 @@ from lpvff.trainer.effects.base import Effect
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter, Slope, octaves, through_factors
-from lpvff.trainer.regression.regressor import Regressor, is_friction_curve
+from lpvff.trainer.regression.regressor import INERTIA, SPRING, VISCOUS, Regressor, is_friction_curve
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import Mix, SearchSpace
+from lpvff.trainer.regression.stepwise import lengths
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.timing import drives_friction
 
@@ -72,6 +74,38 @@ def _width_slope(curve: Factor) -> Slope:
     return slope
 
 
+def _push_near_rest(fit: LeastSquaresFit) -> Regressor | None:
+    """Returns the curve or state that makes friction as a whole push along the motion near rest, if it does.
+
+    On y such a push imitates presliding, and on a reference it does harm. Near rest the friction states hold what they
+    had. Without any, the steepest curves decide.
+    """
+    weights = dict(zip(fit.regressors, fit.weights, strict=True))
+    own = {f: weights.get(Regressor((f,)), 0.0) for f in frictions(fit.structure, ())}
+    states = {factor: weight for factor, weight in own.items() if factor.signal.hysteresis}
+    near_rest = states or {curve: weight / curve.argument for curve, weight in own.items()}
+    sliding = sum(own.values())
+    if sum(near_rest.values()) * sliding >= 0:
+        return None
+    return Regressor((min(near_rest, key=lambda factor: near_rest[factor] * sliding),))
+
+
+def _any_push(fit: LeastSquaresFit) -> Regressor | None:
+    """Returns the part of friction that most pushes along the motion, if any does.
+
+    Parts of both signs can take any shape over one move, and so would fit the machine's other dynamics there. It takes
+    varied moves to show whether such a part belongs to the friction's true shape. The sign of u is that of inertia,
+    friction and any restoring spring together.
+    """
+    forces = defaultdict(float, zip(fit.regressors, fit.weights * lengths(fit.columns), strict=True))
+    own = frictions(fit.structure, ())
+    damping = [Factor(factor.signal, "change") for factor in own if factor.signal.hysteresis]
+    parts = [Regressor((factor,)) for factor in (*own, *damping)]
+    sign = sum(forces[regressor] for regressor in (*parts, VISCOUS, INERTIA)) + max(forces[SPRING], 0.0)
+    parts += [] if fit.space.drive.is_partial else [VISCOUS]
+    return min((part for part in parts if sign * forces[part] < 0), key=lambda part: sign * forces[part], default=None)
+
+
 class CoulombFriction(Effect):
     name = "Coulomb friction"
 
@@ -90,20 +124,11 @@ class CoulombFriction(Effect):
             yield Parameter(curve, "argument", narrowest, most, slope=_width_slope(curve))
 
     def unphysical_terms(self, fit: LeastSquaresFit) -> list[Regressor]:
-        """Returns the part of friction that makes it push along the motion near rest.
-
-        On y such a push imitates presliding, and on a reference it does harm. Near rest the friction states hold
-        what they had. Without any, the steepest curves decide.
-        """
-        weights = dict(zip(fit.regressors, fit.weights, strict=True))
-        own = {f: weights.get(Regressor((f,)), 0.0) for f in frictions(fit.structure, ())}
-        states = {factor: weight for factor, weight in own.items() if factor.signal.hysteresis}
-        near_rest = states or {curve: weight / curve.argument for curve, weight in own.items()}
-        sliding = sum(own.values())
-        if sum(near_rest.values()) * sliding >= 0:
-            return []
-        worst = min(near_rest, key=lambda factor: near_rest[factor] * sliding)
-        return [r for r in fit.regressors if r not in without_friction(fit.structure, worst).regressors]
+        """Returns the part of friction that most pushes along the motion, with all that goes with it."""
+        worst = _any_push(fit) if fit.space.has_few_moves else _push_near_rest(fit)
+        if worst and worst.factors and worst.factors[0] in frictions(fit.structure):
+            return [r for r in fit.regressors if r not in without_friction(fit.structure, worst.factors[0]).regressors]
+        return [worst] if worst else []
 
 
 class FrictionCurves(Effect):
@@ -111,7 +136,7 @@ class FrictionCurves(Effect):
 
     def regressors(self, fit: LeastSquaresFit) -> list[Regressor]:
         """Returns each friction times the velocity, which lets viscous friction differ by direction."""
-        return [] if fit.space.has_few_moves else [Regressor((f,), order=1) for f in frictions(fit.structure, ())]
+        return [Regressor((f,), order=1) for f in frictions(fit.structure, ())]
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields one more curve, and the fit less each curve or state, whose work the others may take over.

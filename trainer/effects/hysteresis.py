@@ -72,7 +72,7 @@ def _split(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
 
 def _with_stiction(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
     """Yields the state with a level that rises towards rest: beside the other friction, and in its place."""
-    if not fit.space.rests or state.stiction:
+    if state.stiction:
         return
     speeds = octaves(*speed_range(fit.space))
     laws = [replace(state, stiction=SETTINGS.most_stiction / 2, stribeck=speed) for speed in speeds]
@@ -87,12 +87,15 @@ class Hysteresis(Effect):
     name = "hysteresis"
 
     def regressors(self, fit: LeastSquaresFit) -> Iterator[Regressor]:
-        """Yields each state, its change, which is the damping of the contact, and its cube, which shapes its loop."""
+        """Yields each state, its change, which is the damping of the contact, and its cube, which shapes its loop.
+
+        The cube can make friction push along the motion, so it takes varied moves to test it.
+        """
         for signal in dict.fromkeys((*fit.space.named, *fit.structure.signals)):
             if signal.hysteresis:
-                yield from (
-                    Regressor((f,)) for f in (Factor(signal), Factor(signal, "change"), Factor(signal, argument=3))
-                )
+                yield from (Regressor((Factor(signal),)), Regressor((Factor(signal, "change"),)))
+                if not fit.space.has_few_moves:
+                    yield Regressor((Factor(signal, argument=3),))
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         yield from _one_more(fit)

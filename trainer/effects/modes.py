@@ -69,6 +69,7 @@ def _with_preview(fit: LeastSquaresFit, fastest: float) -> Iterator[LeastSquares
 class Modes(Effect):
     name = "modes"
     tier = Tier.SPECIAL
+    needs_varied_moves = False  # a linear filter that fits one move fits all that have the same frequencies
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields new poles. With poles, it yields the fit without them, and with a sample more or less of delay."""

@@ -20,7 +20,7 @@ class Saturation(Effect):
         The input for a force f is f + α f³ + β f⁵ + …, and a large f is mostly inertia. The polynomial is clamped, so
         beyond the logged accelerations the gain stays what it was there.
         """
-        if not fit.space.auto or fit.space.has_few_moves:
+        if not fit.space.auto:
             return
         for degree in range(2, SETTINGS.highest_degree + 1, 2):
             effort = Factor(fit.space.acceleration, argument=degree)

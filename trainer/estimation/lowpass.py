@@ -60,3 +60,12 @@ def lowpass(x: Array, cutoff: float | None, ends: Literal["odd", "even"] = "odd"
     line = x[..., :1] + (x[..., -1:] - x[..., :1]) * np.linspace(0, 1, x.shape[-1])
     padding = min(2 * settling(cutoff), x.shape[-1] - 1)
     return np.asarray(line + signal.sosfiltfilt(_sections(cutoff), x - line, padlen=padding))
+
+
+def _first_order(corner: float, frequency: Array) -> Array:
+    return np.asarray(1 / np.hypot(1, frequency / corner))
+
+
+def slow_errors_first(band: float | None) -> Callable[[Array], Array]:
+    """Returns a cautious gain from an error in u to a tracking error, for a loop that is not known."""
+    return partial(_first_order, (band or 0.5) / 4)

@@ -3,6 +3,7 @@
 import hashlib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import InputKind, OutputKind
 from lpvff.trainer.logs.feedback import feedback_lag
 from lpvff.trainer.logs.findings import Findings, messages_about
+from lpvff.trainer.logs.moves import has_few_moves
 
 PIECES = 8  # of an excerpt
 
@@ -102,6 +104,11 @@ class Logs:
     @property
     def axes(self) -> int:
         return int(self.experiments[0].outputs.shape[1])
+
+    @cached_property
+    def has_few_moves(self) -> bool:
+        """Returns whether the axis makes few moves that differ in their speed or their place."""
+        return has_few_moves([e.y for e in self.experiments], np.concatenate([e.outputs for e in self.experiments]))
 
     def as_measured(self, path: Array) -> Array:
         """Returns y, r or their difference as the log had it, which for a velocity is one sample shorter."""

@@ -271,20 +271,6 @@ class LeastSquaresFit:
         return self.cost + self.penalty
 
     @cached_property
-    def leverage(self) -> float:
-        """Returns by how many noise variances the expected error on the logged reference exceeds that on y.
-
-        A log can leave a weight open that the reference brings out: an axis that never came to rest does not show its
-        friction at rest. Under such a covariate shift, the variance of the weights counts on the new rows
-        (Shimodaira, 2000).
-        """
-        if not (planned := self.regression.planned):
-            return 0.0
-        own = [index for index, regressor in enumerate(self.regressors) if not regressor.initial]
-        columns = planned.columns(self.structure, [self.regressors[index] for index in own])
-        return max(float(np.sum(self._solved[0][np.ix_(own, own)] * (columns @ columns.T))) - len(own), 0.0)
-
-    @cached_property
     def validation_error(self) -> ValidationError:
         """Returns the error of a cross-validation of the weights over the blocks, for fixed nonlinear parameters."""
         is_initial = np.array([bool(regressor.initial) for regressor in self.regressors], bool)

@@ -14,6 +14,7 @@ from scipy.signal import oaconvolve
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.dataset import MIN_ROWS
 from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.moves import moves_of
 from lpvff.trainer.regression.settings import SETTINGS
 
 Labels = NDArray[np.intp]
@@ -39,11 +40,10 @@ def _move_starts(experiment: Experiment, shortest: int) -> list[int]:
     """Returns the rows at which the axis sets out from rest or turns, at least `shortest` rows apart."""
     path = experiment.y if experiment.r is None else experiment.r
     velocity = ndimage.uniform_filter1d(np.gradient(path), max(shortest // 8, 1))
-    direction = np.where(np.abs(velocity) > SETTINGS.moving_speed * np.abs(velocity).max(), np.sign(velocity), 0)
     starts = [0]
-    for row in np.flatnonzero((np.diff(direction) != 0) & (direction[1:] != 0)).tolist():
-        if starts[-1] + shortest <= row <= len(path) - shortest:
-            starts.append(row)
+    for move in moves_of(velocity, SETTINGS.moving_speed):
+        if starts[-1] + shortest < move.start <= len(path) - shortest + 1:
+            starts.append(move.start - 1)
     return starts
 
 

@@ -120,13 +120,6 @@ class Rows:
         """Returns the block of each row of the regression."""
         return self.blocks_at(self._kept[1])
 
-    @property
-    def has_many_moves(self) -> bool:
-        """Returns whether every fold has a move of its own beside the outermost ones, which makes a cross-validation
-        strong.
-        """
-        return not self.labels.all()
-
     @cached_property
     def planned(self) -> "Rows | None":
         """Returns the same rows with the logged reference in place of y."""

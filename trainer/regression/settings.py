@@ -44,10 +44,9 @@ class SearchSettings:
 
     # Frequency weighting
 
-    whitening: tuple[float, float] = (0.75, 0.5)
-    """The share of the whitening of generalised least squares, with the reference and without it. A residual is part
-    noise, which calls for all of it, and part misfit, which calls for none: the fit would give up the frequencies where
-    it is wrong. Whitening favours fast motion, and only the reference shows how much of that was asked for."""
+    whitening: float = 0.5
+    """The share of the whitening of generalised least squares. A residual is part noise, which calls for all of it, and
+    part misfit, which calls for none: the fit would give up the frequencies where it is wrong."""
     motion_share: float = 0.95
     """The band of the motion holds this share of the velocity's variance."""
     unexplained: float = 1 / 3
@@ -156,7 +155,7 @@ class SearchSettings:
     """For constant coefficients, for a small network, and for the full one."""
     feedback_gain: float = 2.0
     """In closed loop a flexible model divides its error by up to about 1.6, on held-out moves too, by learning how
-    the feedback meets disturbances. Where no reference tells that from a real gain, it must gain this much."""
+    the feedback meets disturbances. So it must gain this much."""
     patience: int = 3
     """A scan of delays or previews ends after this many without a gain."""
 

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.ndimage import uniform_filter1d
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.chain import Chain
@@ -13,7 +12,6 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.experiment import Drive, Logs
-from lpvff.trainer.logs.moves import FEWEST_MOVES, moves_in
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
 from lpvff.trainer.regression.settings import SETTINGS
 
@@ -31,8 +29,7 @@ class SearchSpace:
     acceleration: Signal  # with a range that is the same both ways
     motions: tuple[tuple[Signal, ...], ...]  # of each axis: position to acceleration, unclamped
     revisits: bool  # whether the log passes its positions more than once, which tells them from drift in time
-    has_few_moves: bool  # whether it has too few to tell a force that goes with position from one that goes with speed
-    rests: bool  # whether the machine comes to a stand, which shows stiction, and lets disturbances alone move it
+    has_few_moves: bool  # that differ: see logs.moves.has_few_moves
     hides_rests: bool  # whether the reference comes to a stand and the machine does not, as on a slow loop
     resolution: float  # the least travel that shows above the sensor's noise
     longest: int  # the samples in the longest experiment
@@ -151,8 +148,6 @@ def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chai
     if chain and logs.axis in chain.joints:
         cross_terms.insert(0, ranged(Signal(reference=FORCE, mix=units[logs.axis], clamped=False, chain=chain)))
     position, motions = ranged(Signal(reference="position")), [derivatives(m, REFERENCE_SIGNALS[:3]) for m in units]
-    # Noise and stale samples must not cut one move into several.
-    slow_paths = [uniform_filter1d(experiment.y, 1 + len(experiment) // 100) for experiment in logs.experiments]
     steps = _steps([lowpass(experiment.y, cutoff) for experiment in logs.experiments])
     references = [experiment.r for experiment in logs.experiments if experiment.r is not None]
     noise = np.concatenate([e.y - outputs[:, logs.axis] for e, outputs in zip(logs.experiments, smooth, strict=True)])
@@ -165,8 +160,7 @@ def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chai
         motions=tuple(motions),
         revisits=logs.drive.output_kind == "position"
         and bool(steps.sum() > SETTINGS.revisited * (position.high - position.low)),
-        has_few_moves=len(moves_in(slow_paths)) < FEWEST_MOVES,
-        rests=_has_rests(steps),
+        has_few_moves=logs.has_few_moves,
         hides_rests=bool(references) and _has_rests(_steps(references)) and not _has_rests(steps),
         resolution=float(np.median(np.abs(noise))),
         longest=max(map(len, logs.experiments)),

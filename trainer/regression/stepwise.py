@@ -19,6 +19,12 @@ def lengths(columns: Array) -> Array:
     return np.sqrt(np.where(squares > 1e-150, squares, 1.0))
 
 
+def fit_columns(columns: Array, target: Array) -> Array:
+    """Returns the least-squares weights of (n, rows) columns, whose sizes may differ widely."""
+    size = lengths(columns)
+    return np.asarray(np.linalg.lstsq(columns.T / size, target)[0] / size)
+
+
 def basis_of(base: Array, width: int = 0) -> Array:
     """Returns orthonormal columns that span the (m, rows) `base`, and zeros up to `width` of them."""
     base = base / lengths(base)[:, None]

@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
-from numpy.typing import NDArray
-from scipy import fft
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.lowpass import lowpass_gain, power_spectrum
@@ -16,28 +14,16 @@ from lpvff.trainer.regression.rows import Rows, Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 
 
-def _band_sums(spectrum: NDArray[Any]) -> tuple[NDArray[Any], Array]:
-    """Returns the sum around each line, over a band that widens with the frequency, and the lines in each band."""
-    lines, (least, share) = np.arange(len(spectrum)), SETTINGS.smoothing
-    reach = np.maximum(least, (share * lines).astype(int))
-    first, last = np.maximum(lines - reach, 0), np.minimum(lines + reach + 1, len(spectrum))
-    tails = np.append(np.cumsum(spectrum[::-1])[::-1], 0)
-    return tails[first] - tails[last], last - first
-
-
 def smoothed(power: Array) -> Array:
-    """Returns the mean of the power around each line. It is never zero, so that one may divide by it."""
-    sums, widths = _band_sums(power)
-    return np.asarray(np.maximum(sums, 1e-14 * power.sum() + 1e-100) / widths)
+    """Returns the mean of the power around each line, over a band that widens with the frequency.
 
-
-def filtered_as(cause: Array, effect: Array, signal: Array) -> Array:
-    """Returns the signal through the frequency response from `cause` to `effect`, by their smoothed spectra."""
-    size = fft.next_fast_len(2 * len(signal), real=True)
-    given, found = fft.rfft(cause, size), fft.rfft(effect, size)
-    cross, widths = _band_sums(found * given.conj())
-    response = cross / widths / smoothed(np.abs(given) ** 2)
-    return np.asarray(fft.irfft(fft.rfft(signal, size) * response, size)[: len(signal)])
+    It is never zero, so that one may divide by it.
+    """
+    lines, (least, share) = np.arange(len(power)), SETTINGS.smoothing
+    reach = np.maximum(least, (share * lines).astype(int))
+    first, last = np.maximum(lines - reach, 0), np.minimum(lines + reach + 1, len(power))
+    tails = np.append(np.cumsum(power[::-1])[::-1], 0)
+    return np.asarray(np.maximum(tails[first] - tails[last], 1e-14 * power.sum() + 1e-100) / (last - first))
 
 
 def smoothed_spectrum(parts: Sequence[Array]) -> Array:
@@ -71,8 +57,8 @@ def _power(rows: Rows, signal: Array, order: int) -> Array:
 def _beyond_the_motion(fit: LeastSquaresFit) -> Array:
     """Returns the share of slow u that is unexplained, times the square of each frequency over that of the motion.
 
-    Without the reference, nothing shows which fast motion was asked for. A fit that has yet to explain the slow motion
-    would go for the fast, where u is the feedback's answer to noise and so is easily explained by y.
+    A fit that has yet to explain the slow motion would otherwise go for the fast, where u is the feedback's answer to
+    noise and so is easily explained by y.
     """
     rows, motion = fit.regression.rows, fit.motion
     velocity = motion.joined(np.gradient(experiment.y) for experiment in motion.experiments)
@@ -86,16 +72,20 @@ def _unplanned(fit: LeastSquaresFit) -> Array:
     """Returns, at each frequency, the motion that disturbances and noise cause over that which was asked for.
 
     Where it is large, y tells of the feedback and the sensor, and would bias the fit towards a controller that does
-    nothing. It shows in the share of u that the fit leaves unexplained. On a machine that comes to rest, it also
-    shows in motion beyond the reference's. On one that never does, such motion is the friction's own doing.
+    nothing. It shows in the share of u that the fit leaves unexplained. Fast motion is suspect too, but for what the
+    logged reference asked for.
     """
-    rows, motion = fit.regression.rows, fit.motion
-    plain = LeastSquaresFit(replace(fit.regression, weighting=np.ones_like), fit.structure)
+    rows, plain = fit.regression.rows, LeastSquaresFit(replace(fit.regression, weighting=np.ones_like), fit.structure)
     unexplained = _power(rows, plain.misfit, 1) / _power(rows, fit.regression.u, 1)
-    if not motion.planned:
-        return (unexplained + _beyond_the_motion(fit)) / SETTINGS.unexplained
-    moved, asked = (_power(rows, each.joined(e.y for e in each.experiments), 2) for each in (motion, motion.planned))
-    return unexplained / SETTINGS.unexplained + (moved / asked if motion.space.rests else 0)
+    motion, fast = fit.motion, _beyond_the_motion(fit) / SETTINGS.unexplained
+    if motion.planned:
+        moved, asked = (_power(rows, m.joined(e.y for e in m.experiments), 2) for m in (motion, motion.planned))
+        fast = np.minimum(fast, moved / asked)
+    return np.asarray(unexplained / SETTINGS.unexplained + fast)
+
+
+def _at(frequencies: Array, gains: Array, wanted: Array) -> Array:
+    return np.interp(wanted, frequencies, gains)
 
 
 def _interpolated(rows: Rows, gains: Array) -> Weighting:
@@ -104,7 +94,7 @@ def _interpolated(rows: Rows, gains: Array) -> Weighting:
         rows.frequencies[inside],
         np.maximum(gains[inside] / gains[inside].max(), 1 / SETTINGS.weighting_range),
     )
-    return lambda wanted: np.interp(wanted, frequencies, scaled)
+    return partial(_at, frequencies, scaled)
 
 
 def trusted(fit: LeastSquaresFit) -> LeastSquaresFit:
@@ -114,9 +104,7 @@ def trusted(fit: LeastSquaresFit) -> LeastSquaresFit:
 
 def partly_whitened(fit: LeastSquaresFit) -> LeastSquaresFit:
     """Returns the same as `trusted`, but a frequency also counts more the less residual it has."""
-    with_reference, without = SETTINGS.whitening
-    share = with_reference if fit.motion.planned else without
-    whitening = _power(fit.regression.rows, fit.misfit, 0) ** (-share / 2)
+    whitening = _power(fit.regression.rows, fit.misfit, 0) ** (-SETTINGS.whitening / 2)
     return reweighted(fit, _interpolated(fit.regression.rows, whitening / (1 + _unplanned(fit))))
 
 

@@ -10,7 +10,8 @@ from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.logs.experiment import Logs
-from lpvff.trainer.regression.closed_loop import fit_feedback, pid_signals
+from lpvff.trainer.loop.feedback import pid_signals
+from lpvff.trainer.regression.stepwise import fit_columns
 from lpvff.trainer.runs.learning_data import LearningData
 from lpvff.trainer.runs.logged_runs import LoggedRun, band_of
 from lpvff.trainer.runs.shrinkage import repeating_part
@@ -34,7 +35,7 @@ def _held_at_the_start(first: LoggedRun) -> float:
     signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.model_input])
     error, feedback = lowpass(signals, band_of(first.model), "even")
     columns = np.array([np.ones(len(error)), *pid_signals(error)])
-    return float(fit_feedback(columns[:, first.inner], feedback[first.inner])[0])
+    return float(fit_columns(columns[:, first.inner], feedback[first.inner])[0])
 
 
 def correction_for(

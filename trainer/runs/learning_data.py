@@ -8,9 +8,9 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
-from lpvff.trainer.estimation.lowpass import lowpass
+from lpvff.trainer.estimation.lowpass import lowpass, slow_errors_first
 from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
-from lpvff.trainer.regression.closed_loop import estimate_closed_loop, tracking_weighting
+from lpvff.trainer.loop.closed_loop import closed_around, feedback_of
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.rows import Weighting
 from lpvff.trainer.regression.settings import SETTINGS
@@ -25,13 +25,10 @@ def _sensitivity(model: AxisModel, runs: Sequence[Logs]) -> Weighting:
     """Returns the gain from an error in u to a tracking error, from the latest run that shows the feedback."""
     cutoff = cutoff_of(model)
     for run in (run.excerpt(SETTINGS.most_samples) for run in reversed(runs)):
-        rigid = initial_model(Blocks(run), search_space(run, (), cutoff), cutoff)
-        applied = rigid.motion.joined(
-            LoggedRun(model, experiment).model_input for experiment in rigid.motion.experiments
-        )
-        if closed_loop := estimate_closed_loop(rigid, applied):
+        feedback = feedback_of(run, lambda experiment: LoggedRun(model, experiment).model_input)
+        if closed_loop := closed_around(initial_model(Blocks(run), search_space(run, (), cutoff), cutoff), feedback):
             return closed_loop
-    return tracking_weighting(None, cutoff)
+    return slow_errors_first(cutoff)
 
 
 def _weights(logged: Sequence[LoggedRun]) -> list[float]:

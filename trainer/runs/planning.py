@@ -15,6 +15,7 @@ from lpvff.runtime.csvfile import axis_names, numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.reference import MAX_SAMPLES
+from lpvff.trainer.logs.moves import moves_of
 from lpvff.trainer.runs.moves import Axis
 
 _TOURS = 2.5  # the least duration, in tours of the ends: that leaves a dozen moves or so
@@ -39,9 +40,9 @@ class Coverage:
     @classmethod
     def of(cls, r: Array, sample_time: float) -> "Coverage":
         steps = np.diff(r)
-        starts = np.flatnonzero(np.diff(np.sign(steps), prepend=2))
-        lengths, speeds = np.add.reduceat(steps, starts), np.maximum.reduceat(np.abs(steps), starts) / sample_time
-        lengths, speeds = lengths[lengths != 0], speeds[lengths != 0]
+        moves = [steps[rows] for rows in moves_of(steps, slowest=0.0)]
+        lengths = np.array([move.sum() for move in moves])
+        speeds = np.array([np.abs(move).max() for move in moves]) / sample_time
         peaks = float(speeds.max()), float(np.abs(np.diff(steps)).max() / sample_time**2)
         counts = len(lengths), int(np.count_nonzero(np.diff(np.sign(lengths))))
         sizes = map(

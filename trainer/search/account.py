@@ -6,24 +6,28 @@ from typing import Any
 
 import numpy as np
 
+from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.effects.ripple import ripples
 from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.estimation.prediction import response
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.loop.closed_loop import ClosedLoopModel, closed_around, feedback_of
 from lpvff.trainer.regression.band import find_band
-from lpvff.trainer.regression.closed_loop import ClosedLoopModel, estimate_closed_loop
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.search.candidates import Candidate
 from lpvff.trainer.search.final import Outcome
+from lpvff.trainer.search.forward_selection import finished
 from lpvff.trainer.search.linear import LinearModel
 from lpvff.trainer.search.plain_gains import PLAIN_SELECTION, at_delay, fit_plain_gains, for_tracking, on_all_rows
 from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.record import Entry, Loop, PlainGains, Step
 from lpvff.trainer.search.selection import Selection
+
+_SLIGHT = 1.1  # the ratio of RMS residuals up to which a ripple is not worth a word, and may be chance
 
 
 def hertz(cutoff: float | None, sample_time: float) -> float | None:
@@ -45,14 +49,12 @@ def least_gain_of(gain: float) -> float:
 
 def _loop(plain_fit: LeastSquaresFit, known: ClosedLoopModel | None, model: AxisModel) -> Loop | None:
     """Returns the loop. Where it was not found, the log may have been made with a feedforward like the model."""
-    if not known and (planned := plain_fit.motion.planned):
-        inputs = [response(model, e) for e in planned.experiments]
-        known = (
-            estimate_closed_loop(plain_fit, planned.joined(inputs)) if np.isfinite(np.hstack(inputs)).all() else None
-        )
-    if not known:
-        return None
-    return Loop(inverse_plant=known.inverse_plant.tolist(), feedback=known.feedback.tolist(), delay=known.delay)
+
+    def applied(experiment: Experiment) -> Array:
+        return np.nan_to_num(response(model, experiment.as_planned()), posinf=0.0)
+
+    loop = known or closed_around(plain_fit, feedback_of(plain_fit.motion.logs, applied))
+    return Loop.of(loop) if loop else None
 
 
 def plain_gains_of(logs: Logs, cutoff: float | None) -> PlainGains:
@@ -68,7 +70,7 @@ def baseline_of(plan: Plan, model: AxisModel) -> dict[str, Any]:
     if any(experiment.r is None for experiment in plan.logs.experiments):
         return {"physical": plain_gains_of(plan.logs, plan.band.output)}
     plain_fit = fit_plain_gains(plan.blocks, replace(plan.free_space, named=()), plan.band.output)
-    loop = estimate_closed_loop(plain_fit)
+    loop = closed_around(plain_fit, feedback_of(plan.excerpt))
     return {"physical": PlainGains.of(for_tracking(plain_fit, loop)), "loop": _loop(plain_fit, loop, model)}
 
 
@@ -76,27 +78,32 @@ def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, An
     """Returns the plain gains of all moves, and how the chosen model compares with them on the held-out moves."""
     criterion, whole = selection.criterion, on_all_rows(selection.plain_fit, selection.plan.blocks)
     plain = selection.baseline.error
-    tested, last = selection.tried[outcome.trial].error, criterion(outcome.model)
-    in_u = min(plain.input.size, selection.judged(LinearModel(selection.plain_fit)).error.input.size)
+    trial, last = selection.tried[outcome.trial], criterion(outcome.model)
+    in_u = min(
+        criterion.in_u(model) for model in (selection.baseline.model, finished(selection.plain_fit).model) if model
+    )
+    own_in_u = max(criterion.in_u(model) for model in (trial.model, outcome.model) if model)
     # Left free, the delay of so few terms also stands in for what they lack. A position command cannot show one.
     whole = PLAIN_SELECTION(whole)
     if outcome.delay is not None and whole.space.drive.input_kind != "position":
         whole = PLAIN_SELECTION.refit(at_delay(whole, outcome.delay))
     return {
         "physical": PlainGains.of(for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
-        "least_gain": least_gain_of(in_u / max(tested.input.size, last.input.size, 1e-300)),
-        "optimism": max(_finite(tested.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
+        "least_gain": least_gain_of(in_u / max(own_in_u, 1e-300)),
+        "optimism": max(_finite(trial.error.size / max(last.size, 1e-300)) or 1.0, 1.0) if outcome.fit else 1.0,
         "loop": _loop(selection.plain_fit, criterion.closed_loop, outcome.model),
     }
 
 
 def _unused_period(selection: Selection, outcome: Outcome) -> float | None:
-    """Returns the period of a ripple that the search found and the model does without."""
+    """Returns the period of a ripple that the search found and the model does without, unless it is slight."""
     space = selection.plan.space
     if ripples(outcome.model.signals, space) or space.periods:
         return None
-    last = [trial.source for trial in selection.tried if isinstance(trial.source, LinearModel)][-1]
-    return next((signal.period for signal in ripples(last.fit.structure.signals, space)), None)
+    fit = [trial.source.fit for trial in selection.tried if isinstance(trial.source, LinearModel)][-1]
+    found = ripples(fit.structure.signals, space)
+    rest = fit.of(fit.structure.without([factor for factor in fit.structure.factors if factor.signal in found]))
+    return found[0].period if found and rest.squares > _SLIGHT**2 * fit.squares else None
 
 
 def account_of(selection: Selection, outcome: Outcome) -> dict[str, Any]:

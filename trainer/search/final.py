@@ -10,6 +10,7 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
+from lpvff.trainer.effects.base import Tier
 from lpvff.trainer.effects.rigid_body import rigid_regressors
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.fit import Fit, Recipe, fit
@@ -17,6 +18,7 @@ from lpvff.trainer.estimation.gram import Mapper
 from lpvff.trainer.estimation.monitor import BLOWN_UP, Stop, Watch
 from lpvff.trainer.estimation.prediction import deployed_residual
 from lpvff.trainer.estimation.progress import Progress
+from lpvff.trainer.judge.trials import helps, refutes
 from lpvff.trainer.regression.fit import LeastSquaresFit, select
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
@@ -30,8 +32,6 @@ from lpvff.trainer.search.plan import Plan
 from lpvff.trainer.search.selection import AnyTrial, Selection
 from lpvff.trainer.search.workers import Workers
 from lpvff.trainer.stability import Stability, Verdict, check_axis
-
-CLEARLY = 1.05  # the ratio of errors that counts as a difference
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,12 +140,13 @@ class FinalFit:
     def _judged(self, selection: Selection) -> Iterator[tuple[Outcome, bool]]:
         """Yields the last fits from the best class down, each with whether it still beats the simpler classes.
 
-        A flexible one meets the best linear model after the same last fit, which may have gained much by it too. It
+        A flexible one meets the best model of physics after the same last fit, which may have gained much by it too. It
         has passed the full test already, so it must now keep only half of that margin.
         """
         plan, criterion, kept = self.plan, selection.criterion, selection.kept
         linear = [trial.source for trial in kept if isinstance(trial.source, LinearModel)]
         linear = linear or [trial.source for trial in selection.tried if isinstance(trial.source, LinearModel)]
+        physics = [model for model in linear if plan.allows_linear and model.tier < Tier.FLEXIBLE]
         logs = plan.logs if plan.excerpt is plan.logs else plan.logs.excerpt(8 * SETTINGS.most_samples)
 
         @cache
@@ -164,10 +165,9 @@ class FinalFit:
             assert trial
             for outcome in attempts(trial):
                 error = criterion(outcome.model)
-                is_good = math.isfinite(error.size) and not (below and below.error.tracking.beats(error.tracking))
-                if is_good and selection.needs_to_help(trial):
-                    rival = last_fit(selection.rival_of(trial).source).model
-                    is_good = criterion.helps(outcome.model, rival, math.sqrt(SETTINGS.feedback_gain))
+                is_good = math.isfinite(error.size) and not (below and below.error.beats(error))
+                if is_good and trial.is_flexible and physics:
+                    is_good = helps(error, criterion(last_fit(physics[-1]).model), math.sqrt(SETTINGS.feedback_gain))
                 LOG.info("%s: the last fit %s.", trial.name, "holds" if is_good else "has lost what it gained")
                 worse = max(error.size, trial.error.size)
                 yield replace(outcome, trial=selection.tried.index(trial), error=worse), is_good or not below
@@ -175,11 +175,12 @@ class FinalFit:
     def best_of(self, selection: Selection) -> Outcome:
         """Returns the best class, unless its last fit or its repair has cost it the place that it earned.
 
-        Where that is clearly worse than the plain gains, and the config allows those, they take its place.
+        Where the plain gains refute it once they are fitted for tracking, and the config allows them, they ship.
         """
         outcome, plan, plain = self._first_fit_to_ship(self._judged(selection)), self.plan, selection.baseline
         is_untuned = plan.allows_linear and vars(plan.space) == vars(plan.free_space)
-        if not (is_untuned and CLEARLY * plain.error.size < outcome.error):
+        errors = selection.tried[outcome.trial].error, selection.criterion(outcome.model)
+        if not (is_untuned and any(refutes(plain.error, error) for error in errors)):
             return outcome
         fit = PLAIN_SELECTION(on_all_rows(selection.initial, plan.blocks))
         selection.note(plain, is_kept=True)

@@ -43,8 +43,6 @@ def _objection(trial: LeastSquaresFit, fit: LeastSquaresFit) -> str | None:
         return "the C step function has no room for its signals"
     if trial.score > fit.score - 1:
         return "it is not significant"
-    if trial.score + 2 * trial.leverage > fit.score + 2 * fit.leverage - 1:
-        return "the log does not determine its output for the reference"
     new, old = trial.validation_error, fit.validation_error
     holds = new.beats(old) if trial.penalty > fit.penalty else not old.beats(new)  # the simpler wins a tie
     return None if holds else "it fails the cross-validation"

@@ -32,7 +32,7 @@ class LinearModel:
         return max(effect.tier for effect in self.effects)
 
     def last_fit(self, blocks: Blocks, logs: Logs, watch: Watch) -> LeastSquaresFit:
-        """Returns the last fit. With many moves, the search goes on with the same effects on all of them.
+        """Returns the last fit. With varied moves, the search goes on with the same effects on all of them.
 
         With few, only the held-out moves could tell a good step from a bad one, and so the structure stays.
         `logs` may be longer than those of the blocks. They then settle the weights and the nonlinear parameters.
@@ -43,7 +43,7 @@ class LinearModel:
             else ForwardSelection(self.effects, watch=watch)
         )
         fit = _with_elements_again(on_all_rows(self.fit, blocks))
-        fit = growth(fit) if self.fit.regression.rows.has_many_moves else growth.refit(fit)
+        fit = growth.refit(fit) if fit.space.has_few_moves else growth(fit)
         if logs is not blocks.logs:
             fit = growth.refit(_with_elements_again(on_all_rows(fit, Blocks(logs))))
         return finished(fit)

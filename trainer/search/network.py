@@ -12,14 +12,14 @@ from lpvff.runtime.signals import Signal
 from lpvff.trainer.estimation.families import PolynomialFamily
 from lpvff.trainer.estimation.fit import Recipe, fit
 from lpvff.trainer.estimation.monitor import Watch
+from lpvff.trainer.judge.criterion import Criterion
+from lpvff.trainer.judge.trials import Trial, helps, simplest_of_the_best
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.search.candidates import Candidate, Physics
-from lpvff.trainer.search.criterion import Criterion
 from lpvff.trainer.search.forward_selection import LOG
 from lpvff.trainer.search.plain_gains import previews_for
 from lpvff.trainer.search.plan import Plan
-from lpvff.trainer.search.trials import Trial, simplest_of_the_best
 from lpvff.trainer.search.workers import Workers
 
 ORDERS, NETWORK = "free orders", "network"
@@ -164,7 +164,7 @@ class NetworkSearch:
             for inputs in self.input_sets(shapes[0].physics)
         )
         for trial in further:  # a log covers the combinations of two signals far worse than each alone
-            if trial.model and (not first.model or self.criterion.helps(trial.model, first.model)):
+            if helps(trial.error, first.error):
                 return trial
         return first
 
@@ -181,7 +181,7 @@ class NetworkSearch:
             for other in self.run(new):
                 form = other.source.structure
                 is_larger = form.na > old.na or form.nb > old.nb or form.preview > old.preview
-                if other.error.tracking.beats(trial.error.tracking, SETTINGS.standard_errors * (2 if is_larger else 1)):
+                if other.error.beats(trial.error, SETTINGS.standard_errors * (2 if is_larger else 1)):
                     better.append(other)
             if not better:
                 break

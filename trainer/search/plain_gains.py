@@ -8,7 +8,7 @@ import numpy as np
 from lpvff.trainer.effects.friction import coulomb_curve
 from lpvff.trainer.effects.registry import PLAIN, parameters_of
 from lpvff.trainer.effects.rigid_body import rigid_regressors
-from lpvff.trainer.regression.closed_loop import ClosedLoopModel
+from lpvff.trainer.loop.closed_loop import ClosedLoopModel
 from lpvff.trainer.regression.fit import LeastSquaresFit, Regression, best, select
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.motion import Motion

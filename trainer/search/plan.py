@@ -114,12 +114,11 @@ class Plan:
 
     @property
     def effects(self) -> list[Effect]:
-        """Returns the effects that the config leaves open."""
+        """Returns the effects that the config leaves open, and that the log can test."""
         if not self.allows_terms:
             return [effect for effect in EFFECTS if effect in PLAIN or isinstance(effect, ConstantCoupling)]
-        return [
-            effect for effect in EFFECTS if self.settings.nb == "auto" or not isinstance(effect, (Modes, DriveLoop))
-        ]
+        tested = [effect for effect in EFFECTS if not (effect.needs_varied_moves and self.logs.has_few_moves)]
+        return [effect for effect in tested if self.settings.nb == "auto" or not isinstance(effect, (Modes, DriveLoop))]
 
     @cached_property
     def free_space(self) -> SearchSpace:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from pydantic import Field
 
 from lpvff.runtime.axis import AxisModel
@@ -11,6 +12,9 @@ from lpvff.runtime.section import Section
 from lpvff.trainer.effects.rigid_body import compacted
 from lpvff.trainer.logs.experiment import Drive
 from lpvff.trainer.logs.layout import Input, Layout, Output, unit_of
+from lpvff.trainer.loop.closed_loop import ClosedLoopModel
+from lpvff.trainer.loop.feedback import Feedback
+from lpvff.trainer.loop.feedback_filter import FeedbackFilter
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.search.gain_values import LINEAR, confounded_gains, gains_of
 from lpvff.trainer.validation.mistakes import validated
@@ -71,6 +75,22 @@ class Loop(Settings):
     inverse_plant: list[Number]
     feedback: list[Number]
     delay: Number
+    b: list[Number] = Field(default=[])
+    filter: tuple[list[Number], list[Number]] | None = None  # its numerator and its denominator
+
+    @classmethod
+    def of(cls, loop: ClosedLoopModel) -> "Loop":
+        pid, found = loop.feedback.pid.tolist(), loop.feedback.filter
+        fraction = (found.numerator.tolist(), found.denominator.tolist()) if found else None
+        plant = loop.inverse_plant.tolist()
+        return cls(inverse_plant=plant, feedback=pid, delay=loop.delay, b=list(loop.b), filter=fraction)
+
+    @property
+    def model(self) -> ClosedLoopModel:
+        feedback = Feedback(
+            np.array(self.feedback), FeedbackFilter(*map(np.array, self.filter)) if self.filter else None
+        )
+        return ClosedLoopModel(np.array(self.inverse_plant), feedback, self.delay, tuple(self.b))
 
 
 class Forecast(Settings):
@@ -126,6 +146,11 @@ class Record(Settings):
         One that was built by hand counts.
         """
         return not self.history
+
+    @property
+    def is_open(self) -> bool:
+        """Returns whether the config let the search add signals of its own."""
+        return "auto" in self.settings.get("model", {}).get("scheduling", ["auto"])
 
     def cutoff(self, sample_time: float) -> float | None:
         """Returns the low-pass of training, in cycles per sample."""

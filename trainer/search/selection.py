@@ -10,22 +10,21 @@ import numpy as np
 
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.effects.base import Effect, Tier
-from lpvff.trainer.estimation.lowpass import lowpass, settling
+from lpvff.trainer.estimation.lowpass import settling
 from lpvff.trainer.estimation.progress import Progress
-from lpvff.trainer.logs.moves import moves_in
-from lpvff.trainer.regression.closed_loop import estimate_closed_loop
+from lpvff.trainer.judge.criterion import Criterion
+from lpvff.trainer.judge.trials import Trial, simplest_of_the_best, takes_over
+from lpvff.trainer.loop.closed_loop import closed_around, feedback_of
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.weighting import trusted
 from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.correction import correction_of
-from lpvff.trainer.search.criterion import Criterion
 from lpvff.trainer.search.forward_selection import LOG, finished
 from lpvff.trainer.search.linear import LinearModel, nested_models
 from lpvff.trainer.search.network import NetworkSearch
 from lpvff.trainer.search.plain_gains import fit_plain_gains, for_tracking, previews_for
 from lpvff.trainer.search.plan import Plan
-from lpvff.trainer.search.trials import Trial, simplest_of_the_best
 from lpvff.trainer.search.workers import Workers
 
 AnyTrial = Trial[LinearModel | Candidate]
@@ -82,7 +81,8 @@ class Selection:
         usable = [np.ones(len(experiment), bool) for experiment in plan.excerpt.experiments]
         for mask in usable:
             mask[:edge] = mask[max(len(mask) - edge - previews_for(space)[-1], 0) :] = False
-        trust, closed_loop = trusted(self._nested[-1].fit).regression.weighting, estimate_closed_loop(self.plain_fit)
+        richest = self._nested[-1].fit
+        trust, closed_loop = trusted(richest).regression.weighting, closed_around(richest, feedback_of(plan.excerpt))
         LOG.info(
             "Errors count as tracking errors." if closed_loop else "The loop is unknown, so slow errors count most."
         )
@@ -96,36 +96,19 @@ class Selection:
 
     def judged(self, linear: LinearModel) -> Trial[LinearModel]:
         model = finished(linear.fit).model
-        return Trial(linear.name, linear, model, self.criterion(model), "it diverges on the log")
+        return Trial(linear.name, linear, model, self.criterion(model), "it diverges on the log", linear.tier)
 
     @cached_property
     def baseline(self) -> Trial[LinearModel]:
         """Returns the plain gains as an engineer would use them, fitted for tracking."""
         return self.judged(LinearModel(for_tracking(self.plain_fit, self.criterion.closed_loop)))
 
-    @property
-    def _is_well_tested(self) -> bool:
-        """Returns whether each step has passed a strong test: over many moves, and on the reference too."""
-        return self.initial.regression.rows.has_many_moves and self.initial.motion.planned is not None
-
     def reopened(self, linear: LinearModel) -> LinearModel:
-        """Returns the model with its effects and all that no held-out move has refused. More data may show more."""
+        """Returns the model with all effects of few shapes, unless a step was refuted. More data may show more."""
         if linear is not self._nested[-1]:
             return linear
-        others = self._effects(Tier.SPECIAL if self._is_well_tested else Tier.COMMON)
-        return replace(linear, effects=tuple(dict.fromkeys([*linear.effects, *others])))
-
-    def needs_to_help(self, trial: AnyTrial) -> bool:
-        """Returns whether a model must pass `Criterion.helps`, since a better fit to y may not mean better tracking."""
-        if isinstance(trial.source, Candidate):
-            return self.plan.allows_linear
-        return trial.source.tier > (Tier.SPECIAL if self._is_well_tested else Tier.COMMON)
-
-    def rival_of(self, trial: AnyTrial) -> Trial[LinearModel]:
-        """Returns the best model so far whose weights enter linearly and whose effects are of a lower tier."""
-        tier = trial.source.tier if isinstance(trial.source, LinearModel) else math.inf
-        linear = [cast(Trial[LinearModel], t) for t in (self.tried[0], *self.kept) if isinstance(t.source, LinearModel)]
-        return [other for other in linear if other.source.tier < tier][-1]
+        plain = [effect for effect in self.plan.effects if not effect.needs_varied_moves]
+        return replace(linear, effects=tuple(dict.fromkeys([*linear.effects, *plain])))
 
     def note(self, trial: AnyTrial, is_kept: bool) -> None:
         LOG.info(
@@ -138,31 +121,18 @@ class Selection:
         if is_kept:
             self.kept.append(trial)
 
-    def _try_linear(self, model: LinearModel) -> None:
-        """Judges a model whose weights enter linearly.
-
-        Each step towards it has beaten the simpler model by a standard error in a cross-validation. That has more
-        moves than are held out, so those can only refute it. In a log of few moves they must confirm it.
-        """
-        trial = self.judged(model)
-        if self.plan.space.has_few_moves:
-            is_best = trial.error.beats(self.kept[-1].error)
-        else:
-            is_best = not any(simpler.error.refutes(trial.error) for simpler in self.kept)
-        self.note(trial, is_best and (not self.needs_to_help(trial) or self._helps(trial, self.rival_of(trial))))
+    def _try(self, trial: AnyTrial) -> None:
+        self.note(trial, takes_over(trial, self.kept))
 
     def _linear(self) -> Trial[LinearModel]:
         """Tries all models whose weights enter linearly, and returns the best."""
         self.note(self.judged(self._nested[0]), True)
         for model in self._nested[1:]:
-            self._try_linear(model)
+            self._try(self.judged(model))
         flexible = [effect for effect in self.plan.effects if effect.tier is Tier.FLEXIBLE]
         for model in nested_models(cast(LinearModel, self.kept[-1].source), flexible, self.progress):
-            self._try_linear(model)
+            self._try(self.judged(model))
         return cast(Trial[LinearModel], self.kept[-1])
-
-    def _helps(self, flexible: AnyTrial, linear: AnyTrial) -> bool:
-        return bool(flexible.model and linear.model and self.criterion.helps(flexible.model, linear.model))
 
     def _may_help(self, trial: Trial[Candidate], linear: Trial[LinearModel], share: float) -> bool:
         """Returns whether a network is worth more work: it has that share, in logarithms, of the gain that it needs."""
@@ -195,15 +165,13 @@ class Selection:
 
     def run(self) -> None:
         plan, linear = self.plan, self._linear()
-        paths = [lowpass(experiment.y, plan.band.output) for experiment in plan.excerpt.experiments]
         if not plan.allows_linear:
             self.kept.clear()
-        elif not plan.allows_flexible or len(moves_in(paths)) < SETTINGS.folds:
-            LOG.info("No network is tried: the config rules one out, or the log has too few moves to test it on.")
+        elif not plan.allows_flexible or (plan.space.has_few_moves and not plan.space.named):
+            LOG.info("No network is tried: the config rules one out, or the log has too few different moves.")
             return
         for trial in self._flexible(linear):
-            is_best = trial.error.beats(self.kept[-1].error) if self.kept else math.isfinite(trial.error.size)
-            self.note(trial, is_best and (not plan.allows_linear or self._helps(trial, linear)))
+            self._try(trial)
         if not self.kept and not self.progress.interrupted:
             raise InputError(f"no model could be fitted as the config asks: {self.tried[-1].failure}")
         if not self.kept:

@@ -5,14 +5,11 @@ from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.ndimage import uniform_filter1d
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.faults.recording import Recording
-from lpvff.trainer.logs.moves import moves_in
+from lpvff.trainer.logs.moves import PASSES, move_lengths, smoothed, smoothing_width
 
-_PER_RAMP = 6  # widths of the smoothing in the time that the velocity takes to change
-_PASSES = 3  # of a moving average, which make it nearly Gaussian
 _STILL = 0.01  # of the top speed
 _ROWS_PER_WEIGHT = 3  # in each direction, so that the balance is overdetermined
 _EACH_WAY = 0.1  # of the motion
@@ -21,27 +18,6 @@ _FEWEST_COUNTS = 100  # over the stroke: with fewer, acceleration is only roundi
 
 # Where each term stands among the columns. The rest depend on position, ρ and the other axes.
 VISCOUS, COULOMB, INERTIA, MOVING, OFFSET, SPRING, ALL = 0, 1, 2, slice(5), 5, 6, slice(None)
-
-
-def smoothed(x: Array, width: int) -> Array:
-    for _ in range(_PASSES):
-        x = uniform_filter1d(x, width, 0, np.empty(x.shape), mode="nearest")
-    return x
-
-
-def smoothing_width(y: Array) -> int:
-    """Returns the widest smoothing that leaves the motion as it is.
-
-    The search comes from above, so noise does not mislead it.
-    """
-    width = len(y) // 100 * 2 + 1
-    while width > 1:
-        velocity = np.diff(smoothed(y, width))[_PASSES * width // 2 : -_PASSES * width // 2]
-        ramp = velocity.std() / (np.diff(velocity).std() or np.inf)
-        if ramp / _PER_RAMP >= width:
-            break
-        width = min(width - 2, int(ramp / _PER_RAMP) // 2 * 2 + 1)
-    return max(width, 3)
 
 
 def is_still(velocity: Array) -> NDArray[np.bool_]:
@@ -62,7 +38,7 @@ class Balance:
         self.log, self._others = log, others
         self.width = smoothing_width(max((log.y[piece] for piece in log.pieces), key=len))
         self.stride = 1 + self.width // 4
-        self.reach = edge = _PASSES * self.width // 2 + 4  # samples on each side that a row depends on
+        self.reach = edge = PASSES * self.width // 2 + 4  # samples on each side that a row depends on
         self._rows = [slice(edge, piece.stop - piece.start - edge, self.stride) for piece in log.pieces]
         self.rows = np.concatenate(
             [np.arange(piece.start, piece.stop)[rows] for piece, rows in zip(log.pieces, self._rows, strict=True)]
@@ -134,7 +110,7 @@ class Balance:
         """Returns whether the log has enough moves, both ways, to tell the terms apart."""
         if len(self.rows) < 2 or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
             return False
-        if len(moves_in([np.cumsum(self.velocity)])) < _FEWEST_MOVES:
+        if len(move_lengths([np.cumsum(self.velocity)])) < _FEWEST_MOVES:
             return False
         fewest = min(np.count_nonzero(~self.is_still & (self.velocity * way > 0)) for way in (1, -1))
         return bool(fewest > max(_ROWS_PER_WEIGHT * self.columns.shape[1], _EACH_WAY * np.sum(~self.is_still)))

@@ -10,6 +10,7 @@ from lpvff.runtime.errors import shown
 from lpvff.trainer.logs.faults.balance import COULOMB, OFFSET, Balance
 from lpvff.trainer.logs.faults.recording import Recording, places, runs
 from lpvff.trainer.logs.findings import Fault
+from lpvff.trainer.logs.moves import has_few_moves
 
 _COARSE, _FINE = 0.7, 0.96  # from each level that is tried to the next
 _LEAST_KEPT = 0.02  # of the samples; a loop that has run away is beyond the limit nearly all the time
@@ -54,8 +55,11 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     best = int(misfits.argmin())
     if not coarse[0] > _CLEAR * misfits[best]:
         return log, []
-    # A force that saturates gradually, as that of an iron core does, is the machine's own, and the search learns it.
-    if _misfits(balance, levels[best] * np.geomspace(0.8, 2.5, 9), _saturated).min() < _CLOSER * misfits[best]:
+    # A force that saturates gradually, as that of an iron core does, is the machine's own, and the search learns it
+    # from moves that differ.
+    gradual = _misfits(balance, levels[best] * np.geomspace(0.8, 2.5, 9), _saturated).min()
+    paths, outputs = [log.y[piece] for piece in log.pieces], log.joined(np.column_stack([log.y, *log.others]))
+    if gradual < _CLOSER * misfits[best] and not has_few_moves(paths, outputs):
         return log, []
     beyond = np.zeros(len(log.u), bool)
     for piece in log.pieces:

@@ -1,0 +1,1 @@
+"""The tracking error to expect of a model, and the choice between two models by it."""

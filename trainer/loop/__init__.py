@@ -1,0 +1,1 @@
+"""The feedback loop of a log, and the map from an error in u to a tracking error."""
