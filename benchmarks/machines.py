@@ -29,6 +29,7 @@ OUTSIDE = Path(os.environ.get("LPVFF_MACHINES") or shared_data.FOLDER.parent / "
 _cached = Memory(Path(__file__).parents[1] / "build" / "experts", verbose=0).cache
 _OWN = RIGS | VARYING_RIGS | DRIVE_RIGS | COUPLED_RIGS
 _TASKS = (901, 902)  # the seeds of the moves that are scored
+_STEPPED = ("notched", "telescope", "screw", "arm", "linear_motor", "iron_core", "soft_joint")
 
 
 @dataclass(frozen=True)
@@ -94,8 +95,28 @@ def _outside_machines() -> dict[str, dict[str, Any]]:
         return {}
     if str(OUTSIDE) not in sys.path:
         sys.path.append(str(OUTSIDE))
-    machines, drives = import_module("machines"), import_module("drives")
-    return {"axes": machines.ONE_AXIS, "pairs": machines.COUPLED, "drives": drives.ALL}
+    machines, drives, shop = map(import_module, ("machines", "drives", "shop"))
+    known = machines.ONE_AXIS | drives.ALL | shop.ALL
+    return {
+        "axes": machines.ONE_AXIS,
+        "pairs": machines.COUPLED,
+        "drives": drives.ALL,
+        "filtered": shop.FILTERED,
+        "play": shop.WITH_PLAY,
+        "steps": {name: known[name] for name in _STEPPED},
+    }
+
+
+@_cached
+def _outside_log(group: str, name: str, seed: int) -> dict[str, np.ndarray]:
+    machine = _outside_machines()[group][name]
+    return import_module("experiments").square_wave(machine, seed) if group == "steps" else machine.log(seed)
+
+
+def _scored_machine(group: str, name: str) -> Any:
+    """Returns the machine with the moves that are scored. Those stay within the travel of a log of steps."""
+    machine = _outside_machines()[group][name]
+    return import_module("experiments").within(machine, _outside_log(group, name, 0)) if group == "steps" else machine
 
 
 def _outside_error(machine: Any, feedforward: Callable[..., Any]) -> np.ndarray:
@@ -105,15 +126,15 @@ def _outside_error(machine: Any, feedforward: Callable[..., Any]) -> np.ndarray:
 
 @_cached
 def _outside_expert_error(group: str, name: str) -> np.ndarray:
-    machine = _outside_machines()[group][name]
+    machine = _scored_machine(group, name)
     return _outside_error(machine, machine.expert())
 
 
-def _outside_config(machine: Any, seed: int) -> dict[str, Any]:
-    log = machine.log(seed)
-    if machine.drive == "position":  # whose users have no reference to log
-        del log["r"]
-    inputs, outputs = ([name for name in log if name[0] == role] for role in "uy")
+def _outside_config(group: str, name: str, has_reference: bool, seed: int) -> dict[str, Any]:
+    machine = _outside_machines()[group][name]
+    has_reference &= machine.drive != "position"  # whose users have no reference to log
+    log = {key: x for key, x in _outside_log(group, name, seed).items() if has_reference or key.rstrip("12") != "r"}
+    inputs, outputs = ([key for key in log if key[0] == role] for role in "uy")
     config = {"data": {"train": [log], "sample_time": machine.ts, "input": inputs, "output": outputs}}
     if "rho" in machine.scheduling:
         config["model"] = {"scheduling": ["rho", "auto"]}
@@ -124,17 +145,34 @@ def _outside_gain(group: str, name: str, controller: Controller, seed: int) -> l
     def feedforward(r: np.ndarray, rho: np.ndarray) -> np.ndarray:
         return controller.run(r, rho if controller.model.columns else None)
 
-    gains = _outside_expert_error(group, name) / _outside_error(_outside_machines()[group][name], feedforward)
+    gains = _outside_expert_error(group, name) / _outside_error(_scored_machine(group, name), feedforward)
     return [float(np.exp(np.log(gains).mean()))]
 
 
-def _outside_tracking(machine: Any, controller: Controller) -> list[float]:
-    errors = []
+def _outside_tracking(group: str, name: str, controller: Controller) -> list[float]:
+    machine, errors = _scored_machine(group, name), []
     for task in _TASKS:
         r, rho = machine.task(task)
         y = machine.run(controller.run(r, rho if controller.model.columns else None), r, rho, task)[1]
         errors.append(float(np.sqrt(np.mean((r - y)[machine.lead : -200] ** 2))))
     return errors
+
+
+def _outside_cases() -> Iterator[Case]:
+    """Yields each machine, and again without the reference in its log where a user has that choice."""
+    for has_reference in (True, False):
+        for group, machines in _outside_machines().items():
+            for name, machine in machines.items():
+                if has_reference or (machine.drive != "position" and not machine.cascade):
+                    yield Case(
+                        group if has_reference else f"{group}-without-r",
+                        name,
+                        partial(_outside_config, group, name, has_reference),
+                        partial(_outside_gain, group, name),
+                        tracking_errors=partial(_outside_tracking, group, name)
+                        if has_reference and group != "pairs"
+                        else None,
+                    )
 
 
 def _real_cases() -> Iterator[Case]:
@@ -164,15 +202,4 @@ def all_cases() -> list[Case]:
         for group, rigs in (("own", RIGS), ("varying", VARYING_RIGS), ("driven", DRIVE_RIGS), ("coupled", COUPLED_RIGS))
         for name in rigs
     ]
-    outside = [
-        Case(
-            group,
-            name,
-            partial(_outside_config, machine),
-            partial(_outside_gain, group, name),
-            tracking_errors=None if group == "pairs" else partial(_outside_tracking, machine),
-        )
-        for group, machines in _outside_machines().items()
-        for name, machine in machines.items()
-    ]
-    return [*own, *_zoo_cases(), *outside, *_real_cases()]
+    return [*own, *_zoo_cases(), *_outside_cases(), *_real_cases()]
