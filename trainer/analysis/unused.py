@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import shown
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.layout import Input
-from lpvff.trainer.regression.stepwise import fit_columns
+from lpvff.trainer.regression.stepwise import weights_and_squares
 
 _EXPLAINED = 0.5  # of the residual's variance, for a column to be named
 _STEADY = 0.25  # of its mean: the most that a supply voltage varies, in RMS
@@ -45,11 +44,6 @@ class Explanation:
         return f"{finding}. If it is a condition such as a load or a temperature, add it to model.scheduling."
 
 
-def _left(columns: Array, target: Array) -> tuple[Array, float]:
-    weights = fit_columns(columns, target)
-    return weights, float(np.sum((target - weights @ columns) ** 2))
-
-
 def _explanations(logs: Logs, fit: AxisEvaluation, may_scale: bool) -> Iterator[Explanation]:
     """Yields what each column explains by scaling u, and by slowly changing the load, the friction and the inertia.
 
@@ -64,7 +58,7 @@ def _explanations(logs: Logs, fit: AxisEvaluation, may_scale: bool) -> Iterator[
     velocity = np.concatenate([np.gradient(stretch.y[:, 0]) for _, stretch in pieces])
     acceleration = np.concatenate([np.gradient(np.gradient(stretch.y[:, 0])) for _, stretch in pieces])
     parts = np.array([u, np.ones(len(u)), velocity, acceleration])
-    if not (np.isfinite(fit.cost) and (unexplained := _left(parts, residual)[1])):
+    if not (np.isfinite(fit.cost) and (unexplained := weights_and_squares(parts, residual)[1])):
         return
     for name in (name for name in pieces[0][0].unused if all(name in experiment.unused for experiment, _ in pieces)):
         own = [experiment.unused[name][stretch.rows] for experiment, stretch in pieces]
@@ -73,12 +67,12 @@ def _explanations(logs: Logs, fit: AxisEvaluation, may_scale: bool) -> Iterator[
         if may_scale and 0 < column.std() < _STEADY * column.mean():
             # The model may have taken up the sag under load as a law of u, and so that is fitted apart from the drift.
             scalings = whole * np.array([slow - slow.mean(), column - slow]) / column.mean()
-            weights, left = _left(np.vstack([scalings, parts, whole]), residual)
+            weights, left = weights_and_squares(np.vstack([scalings, parts, whole]), residual)
             # The weight is −1 if u is over the column, and smaller as far as the model has taken that up.
             if -1.5 < np.average(weights[:2], weights=scalings.var(axis=1) * weights[:2] ** 2 + 1e-300) < -0.25:
                 yield Explanation(name, 1 - left / unexplained, True)
         if slow.var() > _SLOW * column.var() > 0 and abs(np.corrcoef(column, u)[0, 1]) < _COPY:
-            left = _left(np.vstack([parts * (slow - slow.mean()), parts]), residual)[1]
+            left = weights_and_squares(np.vstack([parts * (slow - slow.mean()), parts]), residual)[1]
             yield Explanation(name, 1 - left / unexplained, False)
 
 

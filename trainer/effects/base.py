@@ -31,7 +31,7 @@ class Effect:
 
     @property
     def needs_varied_moves(self) -> bool:
-        """Returns whether it has shapes enough to learn a few moves by heart. A log of few moves does not get it."""
+        """Returns whether it would overfit a log of few different moves, and so is not tried on one."""
         return self.tier > Tier.COMMON
 
     def regressors(self, fit: LeastSquaresFit) -> Iterable[Regressor]:

@@ -46,9 +46,9 @@ def refutes(simpler: ValidationError, other: ValidationError) -> bool:
 def takes_over(trial: Trial[Any], kept: Sequence[Trial[Any]]) -> bool:
     """Returns whether a model is to take the place of the simpler ones that were kept so far.
 
-    Each step towards a model of physics has won a cross-validation, which has more moves than are held out. So it stays
-    unless those refute it. A special effect may have won by chance, so it must also have the smaller error there. A
-    flexible model has to win clearly.
+    A model of physics has already passed a cross-validation, so it is kept unless a simpler one is clearly better on
+    the held-out moves. A special effect may have passed by chance, so it must also lower the held-out error. A flexible
+    model must halve the error of the best model of physics.
     """
     if not (kept and math.isfinite(trial.error.size)):
         return math.isfinite(trial.error.size)

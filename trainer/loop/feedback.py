@@ -19,7 +19,7 @@ from lpvff.trainer.loop.feedback_filter import FeedbackFilter, fit_feedback_filt
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF, find_band
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.stepwise import fit_columns, without
+from lpvff.trainer.regression.stepwise import fit_columns, weights_and_squares, without
 
 UNEXPLAINED = 0.25  # of the RMS of the feedback: with more left over, K is not known
 NOTICEABLE = 0.01  # of that RMS: a smaller term of K is within what a PID's filters and delays would explain
@@ -44,7 +44,7 @@ class Feedback:
 
 @dataclass(frozen=True, eq=False)
 class FeedbackLaw:
-    """What the regression has found. A part that the logs do not show is None."""
+    """The feedback controller and the gains that the drive adds. A part that the logs do not show is None."""
 
     feedback: Feedback | None
     gains: Array  # the integral, proportional and derivative gains of the nearest PID, with times in seconds
@@ -74,22 +74,18 @@ def _table(logs: Logs, found: FeedbackFilter, applied: Callable[[Experiment], Ar
     return np.hstack(parts)
 
 
-def _left(table: Array, target: Array) -> float:
-    return float(np.linalg.norm(target - fit_columns(table, target) @ table))
-
-
 def _added(table: Array, target: Array) -> Array | None:
-    """Returns K, or None if the regression leaves too much to tell.
+    """Returns the drive's own gains K on the reference, or None if the residual is too large to show them.
 
-    A term counts by what the others cannot take over, since the tracking error goes with the reference too.
+    The tracking error is correlated with the reference. So a gain counts only if leaving it out doubles the residual.
     """
-    weights, left, own = fit_columns(table, target), _left(table, target), slice(_FILTER + 1)
+    (weights, squares), own = weights_and_squares(table, target), slice(_FILTER + 1)
     size = min(np.linalg.norm(weights[own] @ table[own]), np.linalg.norm(target))
-    if not left < UNEXPLAINED * size:
+    if not squares < (UNEXPLAINED * size) ** 2:
         return None
     is_real = np.ones(len(table), bool)
     for index in range(_ADDED.start, _ADDED.stop):
-        is_needed = _left(np.delete(table, index, axis=0), target) > 2 * left
+        is_needed = weights_and_squares(np.delete(table, index, axis=0), target)[1] > 2**2 * squares
         is_real[index] = is_needed and abs(weights[index]) * np.linalg.norm(table[index]) > NOTICEABLE * size
     return np.where(is_real, fit_columns(table * is_real[:, None], target), 0.0)[_ADDED]
 
@@ -104,11 +100,10 @@ def estimate_feedback(logs: Logs, applied: Callable[[Experiment], Array] | None 
     found = fit_feedback_filter(logs.experiments)
     target, table = np.split(_table(logs, found, applied), [1])
     signals, rest = without(table[_ADDED.start :], table[: _ADDED.start], target[0])
-    pid, both = fit_columns(signals[_PID], rest), fit_columns(signals, rest)
-    by_pid, by_both = _left(signals[_PID], rest), _left(signals, rest)
-    if by_both**2 < by_pid**2 / 2:
+    (pid, by_pid), (both, by_both) = weights_and_squares(signals[_PID], rest), weights_and_squares(signals, rest)
+    if by_both < by_pid / 2:
         feedback, left = Feedback(both[_PID], replace(found, numerator=both[_FILTER] * found.numerator)), by_both
     else:
         feedback, left, table[_FILTER] = Feedback(pid), by_pid, 0.0
     gains = pid[:3] * logs.sample_time ** np.arange(-1, 2)
-    return FeedbackLaw(feedback if left**2 < rest @ rest / 2 else None, gains, _added(table, target[0]))
+    return FeedbackLaw(feedback if left < rest @ rest / 2 else None, gains, _added(table, target[0]))

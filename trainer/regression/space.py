@@ -29,7 +29,7 @@ class SearchSpace:
     acceleration: Signal  # with a range that is the same both ways
     motions: tuple[tuple[Signal, ...], ...]  # of each axis: position to acceleration, unclamped
     revisits: bool  # whether the log passes its positions more than once, which tells them from drift in time
-    has_few_moves: bool  # that differ: see logs.moves.has_few_moves
+    has_few_moves: bool  # whether the log repeats a few moves, as a square wave does
     hides_rests: bool  # whether the reference comes to a stand and the machine does not, as on a slow loop
     resolution: float  # the least travel that shows above the sensor's noise
     longest: int  # the samples in the longest experiment

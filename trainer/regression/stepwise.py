@@ -25,6 +25,12 @@ def fit_columns(columns: Array, target: Array) -> Array:
     return np.asarray(np.linalg.lstsq(columns.T / size, target)[0] / size)
 
 
+def weights_and_squares(columns: Array, target: Array) -> tuple[Array, float]:
+    """Returns the least-squares weights of (n, rows) columns, and the sum of squares of the residual."""
+    weights = fit_columns(columns, target)
+    return weights, float(np.sum((target - weights @ columns) ** 2))
+
+
 def basis_of(base: Array, width: int = 0) -> Array:
     """Returns orthonormal columns that span the (m, rows) `base`, and zeros up to `width` of them."""
     base = base / lengths(base)[:, None]

@@ -104,7 +104,7 @@ class Selection:
         return self.judged(LinearModel(for_tracking(self.plain_fit, self.criterion.closed_loop)))
 
     def reopened(self, linear: LinearModel) -> LinearModel:
-        """Returns the model with all effects of few shapes, unless a step was refuted. More data may show more."""
+        """Returns the richest model with the common effects and modes allowed again, and any other as it is."""
         if linear is not self._nested[-1]:
             return linear
         plain = [effect for effect in self.plan.effects if not effect.needs_varied_moves]
