@@ -11,6 +11,8 @@ from lpvff.cdriver.adaptation import STATE_SIZE, PackedAdaptation
 from lpvff.cdriver.chain import DIFFERENCES, PackedChain
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, MAX_WIDTH, Array, pointer, require
+from lpvff.cdriver.play import DIFFERENCES as PLAY_DIFFERENCES
+from lpvff.cdriver.play import PackedDeadZone, PackedPlay
 from lpvff.cdriver.terms import PackedTerms
 
 HUGE = 1e30  # LPVFF_HUGE: the output limit of a model that has none
@@ -21,6 +23,7 @@ UNCLAMPED: int = lib.LPVFF_UNCLAMPED
 WATCHED: int = lib.LPVFF_WATCHED
 MAX_AXES: int = lib.LPVFF_MAX_AXES
 UNMIXED = -1
+MAX_HOLD = 1e6  # samples, which a float can still count and fade over
 
 
 class Friction(NamedTuple):
@@ -84,6 +87,9 @@ class PackedAxis(NamedTuple):
     terms: PackedTerms
     rough_above: Sequence[float] = ()
     integral_time: float = 0.0
+    hold: float = 0.0
+    dead_zone: PackedDeadZone = PackedDeadZone()
+    play: PackedPlay = PackedPlay()
     command: Command = Command()
     adaptation: PackedAdaptation | None = None
 
@@ -102,7 +108,8 @@ class PackedAxis(NamedTuple):
 
     @property
     def filter_size(self) -> int:
-        return self.nb + len(self.memories) + len(self.terms.taps) + bool(self.integral_time)
+        tapped = len(self.terms.taps) + bool(self.integral_time) + self.play.state_size
+        return self.nb + len(self.memories) + bool(self.hold) + tapped
 
     def history_sizes(self, differences: int) -> list[int]:
         """Returns the sizes of a position command's state, of what the lag takes, and of each signal's delay line."""
@@ -131,6 +138,8 @@ class PackedAxis(NamedTuple):
         require(bool(self.command.is_position) or self.u_min <= 0 <= self.u_max, "these output limits")
         require(not self.command.is_position or (self.command.preview >= 0 and differences > 1), "this command")
         require(0 <= self.integral_time < HUGE, "this integral time")
+        require(0 <= self.hold <= MAX_HOLD, "this hold of friction")
+        require(not self.play.taps or differences >= PLAY_DIFFERENCES, "this play")
         require(not self.rough_above or len(self.rough_above) == WATCHED < differences, "this watch")
 
 

@@ -19,7 +19,8 @@ class _Part(NamedTuple):
     lines: list[Array]  # of each signal, newest first
     recursion: Array  # the last output, and the state of 1/B
     frictions: Array
-    tapped: Array  # and the state of any washout
+    rested: Array  # empty if they never fade
+    tapped: Array  # and the states of any washout and any play
 
 
 class _Instance:
@@ -62,6 +63,7 @@ class _Instance:
                 *(len(terms.lines), self._array("lpvff_line", terms.lines)),
                 *(len(terms.taps), self._array("double", terms.taps)),
             ),
+            "play": (len(axis.play.taps), self._array("double", axis.play.taps), *axis.play[1:]),
             "watched": len(axis.rough_above),
             "adaptation": self._adaptation(axis.adaptation, adaptation),
             "history": history,
@@ -83,7 +85,7 @@ class _Instance:
         ends = np.cumsum(axis.history_sizes(model.differences))
         command, lagged, *lines, _ = np.split(self.arrays[1][model.history_starts[index] :], ends)
         own = self.arrays[2][model.filter_starts[index] :][: axis.filter_size]
-        return _Part(command, lagged, lines, *np.split(own, [axis.nb, axis.nb + len(axis.memories)]))
+        return _Part(command, lagged, lines, *np.split(own, np.cumsum([axis.nb, len(axis.memories), bool(axis.hold)])))
 
     def origin(self, index: int, signal: PackedSignal) -> tuple[tuple[float, ...], int]:
         """Returns where a signal comes from: weights on the references and the order of their difference, or no weights
@@ -108,7 +110,7 @@ class _Instance:
         for index, (axis, old_axis) in enumerate(zip(self.model.axes, other.model.axes, strict=True)):
             new, old = self.part(index), other.part(index)
             new.command[:], new.recursion[:], new.tapped[:] = old.command, old.recursion, old.tapped
-            new.lagged[: axis.lag + shared] = old.lagged[: axis.lag + shared]
+            new.lagged[: axis.lag + shared], new.rested[:] = old.lagged[: axis.lag + shared], old.rested.sum()
 
             if axis.adaptation and old_axis.adaptation and axis.adaptation.preview == old_axis.adaptation.preview:
                 into, noted = (each.arrays[1][each.model.adaptation_starts[index][0] :] for each in (self, other))
@@ -136,7 +138,7 @@ def _distance(first: PackedSignal, second: PackedSignal) -> tuple[float, bool]:
 def _carried_sizes(model: PackedModel) -> object:
     """Returns what must be the same for one model to go on from another's state."""
     axes = [(a.nb, a.lag, len(a.terms.taps), bool(a.integral_time), a.command.state_size) for a in model.axes]
-    return model.columns, model.velocity_step, axes
+    return model.columns, model.velocity_step, axes, [(a.play.is_loose, a.play.state_size) for a in model.axes]
 
 
 def _step_function(axes: int, columns: int) -> Callable[..., Any]:

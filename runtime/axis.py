@@ -17,18 +17,22 @@ import numpy as np
 
 from lpvff.cdriver.function import PackedFunction
 from lpvff.cdriver.library import MAX_ORDER, Array
-from lpvff.cdriver.packed import HUGE, UNMIXED, Command, PackedAxis
+from lpvff.cdriver.packed import HUGE, MAX_HOLD, UNMIXED, Command, PackedAxis
+from lpvff.cdriver.play import DIFFERENCES as PLAY_DIFFERENCES
+from lpvff.cdriver.play import PackedDeadZone, PackedPlay
 from lpvff.runtime.adaptation import DIFFERENCES, Adaptation
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.functions import KINDS, CoefficientFunction
-from lpvff.runtime.safety import Safety
+from lpvff.runtime.play import Play, play_from_section
+from lpvff.runtime.safety import Limits, Safety
 from lpvff.runtime.section import Section
 from lpvff.runtime.signals import MAX_COUPLED_SIGNALS, MAX_SIGNALS, Signal, features, measured_columns
 from lpvff.runtime.terms import Term, pack_terms
 
 MAX_PREVIEW = 10_000
 MIN_SAMPLE_TIME, MAX_SAMPLE_TIME = 1e-7, 1e4
+DEAD_ZONE_CROSSING = 0.05  # of its width: the effective input from which the step adds all of an edge
 
 InputKind = Literal["force", "velocity", "position"]  # what u commands
 OutputKind = Literal["position", "velocity"]  # what y and the reference are
@@ -87,6 +91,9 @@ class AxisModel:
     command_scale: float = 1.0  # for a position command: the unit of the reference, in that of the command
     command_zero: float = 0.0  # and the command for a reference of 0, which the equation's correction holds too
     hazards: tuple[str, ...] = ()  # the doubts of training for which the model may not be deployed
+    dead_zone: Limits | None = None  # the inputs between which the machine does not respond
+    play: Play | None = None
+    friction_hold: float = 0.0  # seconds of rest after which the friction states fade; 0 for never
 
     def __post_init__(self) -> None:
         if not MIN_SAMPLE_TIME <= self.sample_time <= MAX_SAMPLE_TIME:
@@ -103,6 +110,14 @@ class AxisModel:
             raise InputError("a model whose reference is a velocity can neither command a position nor depend on one")
         if not 0 <= self.integral_time < 1e6 or (not self.integral_time and any(t.washout for t in self.terms)):
             raise InputError("integral_time must be in seconds, and a term's washout needs one")
+        if self.dead_zone and (self.commands_position or not self.dead_zone[0] <= 0 <= self.dead_zone[1]):
+            raise InputError("dead_zone must be [lowest, highest] and include 0, and is not for a position command")
+        if self.dead_zone and not 1e-20 < self.dead_zone[1] - self.dead_zone[0] < 1e20:
+            raise InputError("dead_zone must have a positive width")
+        if not 0 <= self.friction_hold < 1e30:
+            raise InputError("friction_hold must be in seconds, or 0 for a friction that stays on at rest")
+        if self.play:
+            self.play.check(self.sample_time)
         for term in self.terms:
             if len(term.a) > self.structure.na or (term.adds_to_c and not self.structure.offset):
                 raise InputError("a term's a must have at most na weights, and its force needs offset: true")
@@ -114,7 +129,7 @@ class AxisModel:
             packed.check(count, self.differences, len(self.columns) + count)
         except ValueError as error:
             raise InputError(f"the layers do not fit the orders and the scheduling signals ({error})") from None
-        if not np.isfinite([*packed.function.weights, *packed.terms.weights]).all():
+        if not np.isfinite([*packed.function.weights, *packed.terms.weights, *packed.play.taps]).all():
             raise InputError("a weight is not finite, or too large for this sample time")
 
     @property
@@ -161,12 +176,28 @@ class AxisModel:
         """Returns how many differences of each reference the axis reads, counted from the 0th."""
         least = 2 if self.commands_position or self.output_kind == "velocity" else 1
         least = DIFFERENCES if self.adaptation else least
+        least = max(least, PLAY_DIFFERENCES) if self.play else least
         return max([least, self.structure.na, len(self.safety.rough_above) + 1, *(s.differences for s in self.signals)])
 
     @property
     def packed_function(self) -> PackedFunction:
         """Returns the coefficient function with the very weights that the step uses."""
         return self.function.scaled(self.structure.per_sample(self.sample_time)).pack()
+
+    @property
+    def packed_play(self) -> PackedPlay:
+        return self.play.pack(self.sample_time, self.structure.preview) if self.play else PackedPlay()
+
+    @property
+    def _packed_dead_zone(self) -> PackedDeadZone:
+        if not self.dead_zone:
+            return PackedDeadZone()
+        low, high = map(float, self.dead_zone)
+        return PackedDeadZone(low, high, 1 / (DEAD_ZONE_CROSSING * (high - low)))
+
+    def effective(self, u: Array) -> Array:
+        """Returns what is left of an input beyond the dead zone."""
+        return u - np.clip(u, *self.dead_zone) if self.dead_zone else u
 
     def with_preview(self, preview: int) -> "AxisModel":
         """Returns the same controller, for a reference that comes earlier than it needs."""
@@ -233,6 +264,9 @@ class AxisModel:
             terms=terms,
             rough_above=[min(x * self.sample_time**order, HUGE) for order, x in enumerate(self.safety.rough_above, 1)],
             integral_time=self.integral_time / self.sample_time,
+            hold=min(self.friction_hold / self.sample_time, MAX_HOLD),
+            dead_zone=self._packed_dead_zone,
+            play=self.packed_play,
             command=self.command,
             adaptation=self.adaptation.pack(of_terms, self.sample_time, form.preview, self.lag, drive)
             if self.adaptation
@@ -250,6 +284,9 @@ class AxisModel:
             **vars(self.structure),
             **({"lag": self.lag} if self.lag else {}),
             **({"integral_time": float(self.integral_time)} if self.integral_time else {}),
+            **({"friction_hold": float(self.friction_hold)} if self.friction_hold else {}),
+            **({"dead_zone": list(map(float, self.dead_zone))} if self.dead_zone else {}),
+            **({"play": self.play.to_dict()} if self.play else {}),
             "scheduling": [signal.to_dict() for signal in self.signals],
             "safety": self.safety.to_dict(),
             "coefficients": self.function.to_dict(),
@@ -262,9 +299,8 @@ class AxisModel:
     def from_section(cls, top: Section, chain: Chain | None = None) -> "AxisModel":
         form = "sample_time", "na", "nb", "preview", "offset", "lag"
         drive = "input_kind", "output_kind", "integral_time", "command_scale", "command_zero"
-        top.only(
-            *form, *drive, "scheduling", "safety", "coefficients", "terms", "adaptation", "do_not_deploy", "record"
-        )
+        law = "scheduling", "coefficients", "terms", "friction_hold", "dead_zone", "play"
+        top.only(*form, *drive, *law, "safety", "adaptation", "do_not_deploy", "record")
         function = top.section("coefficients")
         signals = tuple(Signal.from_section(signal, chain) for signal in top.sections("scheduling"))
         return cls(
@@ -283,4 +319,7 @@ class AxisModel:
             top.number("command_scale") if top.has("command_scale") else 1.0,
             top.number("command_zero") if top.has("command_zero") else 0.0,
             tuple(top.texts("do_not_deploy")) if top.has("do_not_deploy") else (),
+            top.pair("dead_zone") if top.has("dead_zone") else None,
+            play_from_section(top.section("play")) if top.has("play") else None,
+            top.number("friction_hold") if top.has("friction_hold") else 0.0,
         )

@@ -313,4 +313,5 @@ def _layout(model: Model) -> object:
         for axis in model.axes
     ]
     kinds = [(axis.commands_position, axis.output_kind, bool(axis.integral_time)) for axis in model.axes]
-    return model.sample_time, model.columns, axes, kinds
+    plays = [axis.play and (axis.play.sensor, len(axis.packed_play.taps)) for axis in model.axes]
+    return model.sample_time, model.columns, axes, kinds, plays

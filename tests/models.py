@@ -14,6 +14,7 @@ from lpvff.runtime.axis import AxisModel, Structure
 from lpvff.runtime.chain import Chain, Link
 from lpvff.runtime.functions import Mlp, Polynomial
 from lpvff.runtime.functions.polynomial import exponents
+from lpvff.runtime.play import Crossing, LooseBody
 from lpvff.runtime.safety import Safety
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor, Term
@@ -51,7 +52,11 @@ CHAIN = Chain(
     ),
 )
 PHYSICS = {"offset": True, "preview": 3, "terms": EVERY_TERM}
-# Between them, every coefficient function and every way to schedule.
+CROSSING = Crossing(2e-4, 1e-3, 2.0, 2e-5, 0.012, inertia=0.2, viscous=1.5, velocity_gain=4.0, acceleration_gain=3.0)
+LOOSE_LOAD = LooseBody(4e-4, 1.5e-3, 2.0, mass=6.0, resonance=60.0, damping=0.4, viscous=9.0, friction_speed=2e-3)
+FRICTIONS = EVERY_TERM[0], Term((Factor(LUGRE),), 6.0), *EVERY_TERM[2:4]
+RIGID = {"degree": 0, "signals": (), "nb": 1, "offset": True, "terms": FRICTIONS}
+# Between them, every coefficient function, every way to schedule, and every flaw.
 VARIETY = {
     "tanh": {},
     "relu": {"activation": "relu", "hidden": (9,), "nb": 2},
@@ -65,12 +70,15 @@ VARIETY = {
     "few_terms": {"signals": EVERY_SIGNAL[6:], "na": 1, "nb": 1, "preview": 1},
     "physics": PHYSICS | {"degree": 0, "signals": (), "nb": 1},
     "physics_and_network": PHYSICS | {"signals": (RHO, STOP)},
+    "dead_zone": RIGID | {"dead_zone": (-2.0, 3.0), "friction_hold": 0.02},
+    "play_at_load": RIGID | {"play": CROSSING, "preview": 9, "friction_hold": 0.02},
+    "play_at_motor": RIGID | {"play": LOOSE_LOAD, "preview": 3},
 }
 
 
 def random_axis(
     seed=0, na=5, nb=3, preview=0, offset=False, signals=(RHO,), hidden=(5, 5), activation="tanh", degree=None,
-    sample_time=1e-3, terms=(), **safety,
+    sample_time=1e-3, terms=(), dead_zone=None, play=None, friction_hold=0.0, **safety,
 ):  # fmt: skip
     """A machine of 20 kg with well-damped zeros near 100 rad/s. Its coefficients vary by some percent."""
     random, features = np.random.default_rng(seed), sum(signal.width for signal in signals)
@@ -82,7 +90,8 @@ def random_axis(
     layers = (*layers, np.vstack([variation, np.ones(len(nominal))]) * nominal)
     function = Mlp(layers, activation) if degree is None else Polynomial(layers, features, degree)
     signals = tuple(dict.fromkeys([*signals, *(factor.signal for term in terms for factor in term.factors)]))
-    return AxisModel(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), terms=terms)
+    more = {"terms": terms, "dead_zone": dead_zone, "play": play, "friction_hold": friction_hold}
+    return AxisModel(sample_time, Structure(na, nb, preview, offset), signals, function, Safety(**safety), **more)
 
 
 def random_model(*given, **more):
@@ -137,15 +146,16 @@ def _delta(x, order, sample_time):
     return np.diff(np.concatenate([np.full(order, x[0]), x]), order) / sample_time**order
 
 
-def _friction_state(signal, velocity, sample_time):
+def _friction_state(signal, velocity, sample_time, kept=1.0):
     """The law as docs/model-file.md states it."""
     z, states = 0.0, []
-    for v in velocity:
+    for v, share in np.broadcast(velocity, kept):
         travel, square = abs(v) * sample_time / signal.hysteresis, (v / (signal.stribeck or 1)) ** 2
         level = (1 + signal.stiction / (1 + square + square**2 / 2)) / (1 + signal.stiction)
         q = travel / (2 * signal.rounding * level) if signal.rounding else np.inf
         z += np.sign(v) * min(travel, (level - np.sign(v) * z) * (1 - 1 / (1 + q + q * q / 2)))
         states.append(z)
+        z *= share
     return np.array(states)
 
 
@@ -180,14 +190,43 @@ def _chain_force(signal, ahead, sample_time):
     return lagrange_forces(signal.chain, angles - v * sample_time, v - a * sample_time / 2, a) @ signal.mix
 
 
+def _source(model, signal, ahead, rho):
+    source, ts = rho[signal.column] if signal.column else ahead(signal.mix), model.sample_time
+    return _delayed(_delta(source, signal.order, ts) + signal.lead * _delta(source, signal.order + 2, ts), signal.delay)
+
+
+def _kept_at_rest(model, ahead, rho):
+    """The share of each friction state that is left after each sample."""
+    if not (hold := model.friction_hold):
+        return 1.0
+    speed = sum(np.abs(_source(model, s, ahead, rho)) / s.hysteresis for s in model.signals if s.hysteresis)
+    rows = np.arange(len(speed))
+    rested = rows - np.maximum.accumulate(np.where(speed * hold > 0.1, rows, -1))
+    return np.where(rested > hold / model.sample_time, hold / (hold + 2 * model.sample_time), 1.0)
+
+
 def _value(model, signal, ahead, rho):
     if signal.chain:
         return _delayed(_chain_force(signal, ahead, model.sample_time), signal.delay)
-    source, ts = rho[signal.column] if signal.column else ahead(signal.mix), model.sample_time
-    value = _delayed(
-        _delta(source, signal.order, ts) + signal.lead * _delta(source, signal.order + 2, ts), signal.delay
-    )
-    return _friction_state(signal, value, ts) if signal.hysteresis else value
+    value = _source(model, signal, ahead, rho)
+    if signal.hysteresis:
+        return _friction_state(signal, value, model.sample_time, _kept_at_rest(model, ahead, rho))
+    return value
+
+
+def _smooth_sign(x):
+    x = np.clip(x, -1, 1)
+    return 3 * x * np.abs(x) - 2 * x**3
+
+
+def _plain_play(model, r):
+    play, ts, preview = model.play, model.sample_time, model.structure.preview
+    if isinstance(play, LooseBody):
+        return _delayed(play.force(np.append(r[0], r), ts)[1:], max(preview - 1 - play.advance / ts, 0))
+    v, a = _delta(r, 1, ts), _delta(r, 2, ts)
+    friction = _friction_state(Signal(reference="position", hysteresis=play.presliding), v, ts)
+    side = _smooth_sign(10 * (np.append(0, friction[:-1]) + play.viscous * v + play.inertia * a))
+    return np.convolve(side, np.diff(play.step_response(ts, preview), prepend=0))[: len(r)]
 
 
 def _plain_terms(model, ahead, rho):
@@ -201,7 +240,7 @@ def _plain_terms(model, ahead, rho):
         "tanh": lambda s, x, width: np.tanh(np.clip(x, s.low, s.high) / width),
         "sin": lambda s, x, n: np.sin(2 * np.pi * n * x / s.period),
         "cos": lambda s, x, n: np.cos(2 * np.pi * n * x / s.period),
-        "change": lambda s, x, _: np.diff(x, prepend=0),
+        "change": lambda s, x, _: x - np.append(0, (x * _kept_at_rest(model, ahead, rho))[:-1]),
     }
     a, force = np.zeros((len(ahead(())), len(model.structure.names))), np.zeros(len(ahead(())))
     for term in model.terms:
@@ -249,7 +288,10 @@ def _plain_axis(model, ahead, rho):
     u = [drive[0]] * form.nb
     for row, value in zip(taps, drive, strict=True):
         u.append((value - row[1:] @ u[: -form.nb : -1]) / row[0])
-    return np.array(u[form.nb :]) + _plain_terms(model, ahead, rho)[1]
+    u = np.array(u[form.nb :]) + _plain_terms(model, ahead, rho)[1]
+    u += _plain_play(model, ahead(())) if model.play else 0
+    low, high = model.dead_zone or (0, 0)
+    return u + np.where(u < 0, -low, high) * _smooth_sign(20 * u / (high - low or 1))
 
 
 def plain_run(model, r, rho):

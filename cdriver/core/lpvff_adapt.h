@@ -11,6 +11,7 @@
 
 #include "lpvff_agreement.h"
 #include "lpvff_filter.h"
+#include "lpvff_play.h"
 #include "lpvff_terms.h"
 
 /* Where each array starts in the state of one axis. The estimate works on parts and inputs of about unit size. */
@@ -35,8 +36,6 @@ typedef char lpvff_adaptation_fits[LPVFF_RUNNING + 1 == LPVFF_ADAPTATION_STATE ?
 
 /* Flags after which u was not what the model asked for, or the reference was none that it knows. */
 #define LPVFF_UNFIT (LPVFF_BAD_REFERENCE | LPVFF_BAD_SCHEDULING | LPVFF_SATURATED | LPVFF_FAULT | LPVFF_ROUGH_REFERENCE)
-
-LPVFF_INLINE lpvff_real lpvff_within(lpvff_real x, lpvff_real most) { return x < -most ? -most : x > most ? most : x; }
 
 /* Returns LPVFF_ADAPTATION_AT_BOUND and LPVFF_BAD_MEASUREMENT, as far as they hold. */
 LPVFF_INLINE int lpvff_adaptation_status(const lpvff_adaptation *d, const lpvff_real *state)
@@ -162,7 +161,8 @@ LPVFF_INLINE int lpvff_adapt(const lpvff_model *m, lpvff_state s, const double *
         const int is_known = is_good && state[LPVFF_RUNNING] != 0;
         const double travel = m->velocity_step != 0 ? y[i] * m->velocity_step : y[i];
         const lpvff_real error = lpvff_within((lpvff_real)(is_known ? noted[LPVFF_PRESENT] - travel : 0), d->most_error);
-        const lpvff_real feedback = (lpvff_real)(is_known ? u[i] - noted[LPVFF_GIVEN] : 0);
+        const double swallowed = lpvff_swallowed(&a->dead_zone, u[i]) - lpvff_swallowed(&a->dead_zone, noted[LPVFF_GIVEN]);
+        const lpvff_real feedback = (lpvff_real)(is_known ? u[i] - noted[LPVFF_GIVEN] - swallowed : 0);
         const int is_cut = !a->command.is_position && ((lpvff_real)u[i] <= a->u_min || (lpvff_real)u[i] >= a->u_max);
         const lpvff_real lacking = feedback - state[LPVFF_PART + d->count] + lpvff_input_for_error(d, state + LPVFF_ERROR, error);
         const int learns = is_known && state[LPVFF_LEARNS] != 0 && lpvff_is_plausible(d, state, noted, u[i], travel);

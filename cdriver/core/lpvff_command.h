@@ -7,8 +7,6 @@
 
 #include "lpvff_math.h"
 
-LPVFF_INLINE double lpvff_clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
-
 LPVFF_INLINE double lpvff_larger(double x, double y) { return x > y ? x : y; }
 
 /* Returns whether the machine can be at rest at `r`. It may be parked beyond the end of its travel, but a reference that

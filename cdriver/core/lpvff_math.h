@@ -14,6 +14,10 @@ LPVFF_INLINE int lpvff_below_power_of_two(double x, int power)
     return (int)(bits >> 52 & 0x7ff) < 1023 + power;
 }
 
+LPVFF_INLINE double lpvff_clamp(double x, double low, double high) { return x < low ? low : x > high ? high : x; }
+
+LPVFF_INLINE lpvff_real lpvff_within(lpvff_real x, lpvff_real most) { return x < -most ? -most : x > most ? most : x; }
+
 LPVFF_INLINE int lpvff_is_position(double x) { return lpvff_below_power_of_two(x, 100); }
 
 /* With x = h + k ln(2)/2 and s = 2^k, the addition theorem gives

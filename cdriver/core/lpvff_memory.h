@@ -7,7 +7,7 @@
 
 #include <math.h>
 
-#include "lpvff_math.h"
+#include "lpvff_filter.h"
 
 /* In widths a sample. Between these two, no square below overflows or becomes denormal in a float. */
 #define LPVFF_LEAST_TRAVEL (-40) /* as a power of two */
@@ -30,6 +30,22 @@ LPVFF_INLINE lpvff_real lpvff_remember(const lpvff_friction *law, lpvff_real sta
     const lpvff_real closed = (level - sign * state) * growth / (bend * bend + growth + (lpvff_real)1e-30);
     const lpvff_real ahead = sign * state + (closed < size ? closed : size);
     return sign * (ahead < one ? ahead : one);
+}
+
+/* Lets the states fade once the reference has rested for `hold` samples, with half of that as the time constant.
+ * `rested` counts those samples. `travel` is the sum of this sample's travels, in widths.
+ *
+ * In a long dwell, vibration and the loop's integrator take the tension out of a real contact. A friction force that
+ * stayed on would be wound into the integrator, and would then act twice in the next move. */
+LPVFF_INLINE void lpvff_fade_at_rest(lpvff_real hold, double travel, lpvff_real *rested, lpvff_real *states, int count)
+{
+    if (travel * (double)hold > 0.1)
+        *rested = 0;
+    else if (*rested < hold)
+        *rested += 1;
+    else
+        for (int i = 0; i < count; i++)
+            states[i] = lpvff_flushed(states[i] * (hold / (hold + 2)));
 }
 
 #endif

@@ -150,6 +150,36 @@ typedef struct {
     double per_acceleration; /* from its second to rad/s^2 */
 } lpvff_chain;
 
+/* See lpvff_play.h. */
+typedef struct {
+    lpvff_real low; /* the edges, which are 0 for none */
+    lpvff_real high;
+    lpvff_real per_crossing; /* 1 / the effective input from which all of an edge is added */
+} lpvff_dead_zone;
+
+/* A body behind play. All are per unit of its mass, with lengths in halves of the play and times in samples. */
+typedef struct {
+    lpvff_real stiffness; /* of the contact */
+    lpvff_real damping;
+    lpvff_real friction;
+    lpvff_real grip; /* the most of its speed that dry friction takes in a substep, up to 1 */
+    lpvff_real viscous;
+} lpvff_body;
+
+enum { LPVFF_SUBSTEPS = 4 };   /* of the simulation of a body, in a sample */
+enum { LPVFF_PLAY_STATE = 4 }; /* a delay line for the taps follows */
+
+typedef struct {
+    int tap_count;           /* 0 without play */
+    const lpvff_real *taps;  /* on the force of a loose load, or else on the side that drives the load */
+    int is_loose;            /* whether the sensor is at the motor, and the load is simulated */
+    double per_travel;       /* 1 / half of the play for a loose load, and otherwise 1 / the load's presliding */
+    double viscous;          /* of the load over its dry friction, for the first difference */
+    double inertia;          /* and the same for the second */
+    lpvff_real per_crossing; /* 1 / the force, on that scale, from which one side drives alone */
+    lpvff_body load;
+} lpvff_play;
+
 /* See lpvff_command.h. */
 typedef struct {
     int is_position; /* whether u is a position, and the equation gives only the correction to the reference */
@@ -222,6 +252,9 @@ typedef struct {
     int watched; /* 0 or LPVFF_WATCHED */
     lpvff_real rough_above[LPVFF_WATCHED];
     lpvff_real integral_time; /* in samples; 0 if no force passes the washout */
+    lpvff_real hold;          /* samples of rest after which the friction states fade; 0 for never */
+    lpvff_dead_zone dead_zone;
+    lpvff_play play;
     lpvff_command command;
     const lpvff_adaptation *adaptation; /* for all axes or for none */
     int history; /* where its own part of each starts */
@@ -246,8 +279,8 @@ typedef struct {
      * axis: the state of a position command; if it lags, a delay line and the differences behind it; and each
      * signal's delay line. Last, for each axis that adapts: the LPVFF_NOTED numbers of lpvff_adapt.h, and a delay line. */
     double *history;
-    /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, the
-     * lines of its terms, and the state of any washout. Last, each one's adaptation. */
+    /* For each axis: the last output, differences 0 to nb - 2 of the output of 1/B, the friction states, any
+     * count of its rest, the lines of its terms, and the states of any washout and any play. Last, each one's adaptation. */
     lpvff_real *filter;
 } lpvff_state;
 

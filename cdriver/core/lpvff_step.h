@@ -12,6 +12,7 @@
 #include "lpvff_filter.h"
 #include "lpvff_memory.h"
 #include "lpvff_network.h"
+#include "lpvff_play.h"
 #include "lpvff_terms.h"
 
 /* Flags bad inputs, and holds the good columns. */
@@ -115,6 +116,7 @@ LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, const lpvff_axis *a, const
                                 lpvff_real *memory, int started, lpvff_real *features)
 {
     int status = 0;
+    double travel = 0;
     for (int i = 0; i < a->signal_count; i++) {
         const lpvff_signal *signal = &a->signals[i];
         double value = lpvff_source(m, a, signal, history, 0), newer = 0;
@@ -126,6 +128,7 @@ LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, const lpvff_axis *a, const
             value = (1 - signal->early) * value + signal->early * newer;
         if (signal->kind == LPVFF_MEMORY) {
             *features++ = *memory = lpvff_remember(&signal->friction, *memory, value * signal->gain);
+            travel += fabs(value * signal->gain);
             memory++;
         } else if (signal->kind == LPVFF_PERIODIC) {
             double turns = value * signal->gain;
@@ -149,6 +152,8 @@ LPVFF_INLINE int lpvff_schedule(const lpvff_model *m, const lpvff_axis *a, const
             *features++ = (lpvff_real)((value - signal->low) * signal->gain - 1);
         }
     }
+    if (a->hold > 0)
+        lpvff_fade_at_rest(a->hold, travel, memory, memory - a->memories, a->memories);
     return status;
 }
 
@@ -221,6 +226,7 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
     const lpvff_axis *const a = &m->axes[index];
     lpvff_real x[LPVFF_MAX_WIDTH], spare[LPVFF_MAX_WIDTH], values[LPVFF_MAX_VALUES];
     lpvff_real *const filter = s.filter + a->filter, *const memory = filter + a->nb;
+    lpvff_real *const tapped = memory + a->memories + (a->hold > 0), *const washout = tapped + a->terms.tap_count;
     lpvff_real drive = 0, force = 0, washed = 0, output;
     const lpvff_real *coefficients;
     double *own = s.history + index * m->differences, *line = s.history + a->history;
@@ -248,10 +254,12 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
         lpvff_expand(&a->terms, values, 1 + a->features + a->memories);
         force = lpvff_sum_terms(&a->terms, values, own, &drive, &washed);
         if (a->terms.line_count)
-            force += lpvff_sum_lines(&a->terms, values, memory + a->memories, started);
+            force += lpvff_sum_lines(&a->terms, values, tapped, started);
     }
     if (a->integral_time > 0)
-        force += lpvff_washout(a->integral_time, washed, memory + a->memories + a->terms.tap_count, started);
+        force += lpvff_washout(a->integral_time, washed, washout, started);
+    if (a->play.tap_count)
+        force += lpvff_cross_play(&a->play, washout + (a->integral_time > 0), s.history + index * m->differences);
     if (a->adaptation && s.counters[LPVFF_ADAPTS]) {
         values[0] = 1;
         force += lpvff_adapted(a, s.filter + a->adaptation->filter, values, own);
@@ -271,6 +279,8 @@ LPVFF_INLINE int lpvff_step_axis(const lpvff_model *m, int index, lpvff_state s,
     if (LPVFF_RARELY(!started) && a->nb > 1)
         filter[1] = drive; /* at rest, v equals the drive */
     output = force + lpvff_solve(a->nb - 1, coefficients + a->na, drive, filter + 1);
+    if (a->dead_zone.per_crossing != 0)
+        output = lpvff_across(&a->dead_zone, output);
 
     if (LPVFF_RARELY(!(output > a->u_min && output < a->u_max))) {
         if (!(LPVFF_ABS(output) < (lpvff_real)LPVFF_HUGE))

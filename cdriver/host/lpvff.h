@@ -66,6 +66,9 @@ size_t lpvff_work_size(const lpvff_function *f);
 /* Replaces each sample's travel, in widths, by the friction state after it. */
 void lpvff_remember_all(const lpvff_friction *law, double state, double *travel, size_t count);
 
+/* Replaces each sample's travel by the force of a body behind play: see lpvff_move_body. */
+void lpvff_move_body_all(const lpvff_body *body, double *travel, const double *push, size_t count);
+
 /* A running controller. While `fade_left` counts down, the output moves from the outgoing model's to
  * the current one's. */
 typedef struct {

@@ -204,7 +204,15 @@ static lpvff_axis some_axis(const lpvff_kernels *build, const lpvff_model *m, ta
     t->line.value = a.features, t->line.length = between(0, 5);
     a.terms.line_count = t->line.length > 0, a.terms.lines = &t->line, a.terms.taps = numbers((size_t)t->line.length, 1);
     a.terms.tap_count = t->line.length, a.integral_time = between(0, 1) * 20;
-    *filter += a.nb + a.memories + t->line.length + (a.integral_time > 0);
+    a.hold = between(0, 2);
+    *filter += a.nb + a.memories + (a.hold > 0) + t->line.length + (a.integral_time > 0);
+    if (m->differences > 2 && between(0, 1)) {
+        const int count = between(1, 4);
+        const lpvff_play play = {count, numbers((size_t)count, 1), between(0, 1), 10, 1, 1, 10, {1, 0.5, 0.1, 0.5, 0.1}};
+        const lpvff_dead_zone zone = {-0.1, 0.2, 50};
+        a.play = play, a.dead_zone = zone;
+        *filter += LPVFF_PLAY_STATE + count;
+    }
 
     f->degree = f->features && between(0, 3) == 0 ? between(1, 9) : 0;
     f->layers = f->degree ? 1 : between(1, 4);

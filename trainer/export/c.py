@@ -56,7 +56,7 @@ def _recorded(request: Request) -> dict[str, object]:
 def _fits_single(axis: PackedAxis) -> bool:
     function = axis.function
     largest = np.abs([*np.abs(function.layers[-1]).max(axis=0), *(entry.weight for entry in axis.terms.entries)])
-    too_large = np.abs([*function.weights, *axis.terms.weights]).max() > _SINGLE_RANGE[1]
+    too_large = np.abs([*function.weights, *axis.terms.weights, *axis.play.taps]).max() > _SINGLE_RANGE[1]
     return not (too_large or ((largest > 0) & (largest < _SINGLE_RANGE[0])).any())
 
 
