@@ -10,7 +10,9 @@ from rigs import RIGS
 from scipy.signal import lfilter
 from signals import T, force, loaded, position
 
+from lpvff.cdriver.packed import Friction
 from lpvff.runtime import Controller
+from lpvff.runtime.reference import smoothed_step
 from lpvff.trainer import figures, train, write_report
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import load_logs
@@ -194,3 +196,12 @@ def test_one_message_covers_several_logs():
     jumps, glitches = load_logs(logs, [layout], ())[0].warnings
     assert jumps.startswith("log 1:") and jumps.endswith("found in log 2, log 3, log 4.")
     assert glitches.startswith("log 5:")
+
+
+def test_dwells_between_small_steps_are_not_stuck():
+    """Steps between two places cannot tell the load from friction, and the integrator winds through both."""
+    step, t = np.pad(smoothed_step([30, 20, 9]), (0, 1200), "edge"), np.arange(-60, 1300)
+    back = 0.12 * np.interp(t[: len(step)], [-60, 0, 60, 300], [0, 1, 1, 0])  # all steps but the first overshoot
+    y = 1e-3 * np.concatenate([np.zeros(200), step, *[1 - step - back, step + back] * 5])
+    u = 8e6 * np.gradient(np.gradient(y)) + 6 * Friction(rounding=1.0).states(np.gradient(y) / 2e-5)
+    assert read("motor", {"u": u, "y": y}).warnings == []

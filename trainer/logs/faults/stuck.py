@@ -3,25 +3,28 @@
 import numpy as np
 
 from lpvff.runtime.errors import shown
-from lpvff.trainer.logs.faults.balance import COULOMB, MOVING, Balance, is_still
+from lpvff.trainer.logs.faults.balance import ALL, COULOMB, OFFSET, Balance, is_still
 from lpvff.trainer.logs.faults.recording import Recording, places, runs
 from lpvff.trainer.logs.findings import Fault
 
 _STICTION = 2.0  # times the Coulomb friction, at most
 _MARGIN = 4.0  # times the misfit of the balance
+_CLEARLY = 3.0  # the factor by which a load that varies must lower that misfit
 _NOTICEABLE = 0.1  # of the range of u in motion
 
 
 def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     """Looks for an axis that is stuck.
 
-    At rest, a free axis has a u that differs from the load by no more than friction can hold.
+    At rest, a free axis has a u that differs from the load by no more than friction can hold. The load is taken to
+    be constant unless the log clearly shows otherwise: on small steps, the winding of friction imitates a spring.
     """
     log = balance.log
     if not balance.is_informative:
         return log, []
-    weights, misfit = balance.fitter()(balance.u)
-    push = np.abs(balance.u - balance.columns[:, MOVING.stop :] @ weights[MOVING.stop :])
+    varying, constant = (balance.fitter(terms)(balance.u) for terms in (ALL, slice(OFFSET + 1)))
+    weights, misfit = varying if _CLEARLY * varying[1] < constant[1] else constant
+    push = np.abs(balance.u - balance.columns[:, OFFSET : len(weights)] @ weights[OFFSET:])
     friction = abs(weights[COULOMB]) * np.abs(balance.columns[:, COULOMB]).max()
     bearable = _STICTION * friction + max(_MARGIN * misfit, _NOTICEABLE * np.ptp(balance.u[~balance.is_still]))
     for other in log.others:  # whose motion pushes on this axis too
