@@ -12,10 +12,13 @@ from lpvff.runtime.reference import smoothed_step
 _JERK_TIME, _SNAP_TIME = 0.35, 0.15  # of the time to reach the top speed
 _FEWEST_SAMPLES = 12  # in that time: with fewer, snap would not span a sample
 _LENGTHS = (0.04, 0.45)  # of the stroke. Mass and friction show where a move starts and ends, so moves are short.
-_SLOWEST, _CRAWL = 0.8, 0.1  # of the top speed: in an ordinary move, and in a slow one
+_STEPS = (1e-4, 1e-2)  # of the stroke: small steps, from a few times the presliding or the play of a good axis
+_SLOWEST = 0.8  # of the top speed, in an ordinary move
+_SLOW_PACES = {2: 0.1, 7: 0.02}  # and in the slow ones, by their number
+_LONG_DWELL = 8  # ramps, in which an integrator has time to work against the friction
 _SOFTEST = 1.5  # times the shortest ramps. Ramps of one length would leave gaps in the spectrum.
 _SHORT = 0.2  # of an ordinary length
-_SHORT_EVERY, _SLOW_EVERY = 3, 24  # moves
+_SHORT_EVERY, _SLOW_EVERY, _STEP_EVERY = 3, 24, 9  # moves
 _DWELLS, _REVERSALS = 0.2, 0.5  # of the moves
 _RESTING = 0.07  # of the time in motion. A rest teaches little, but training needs 5 % of them to try stiction.
 # A sequence of their multiples spreads evenly: 1/x to 1/x⁴, where x⁵ = x + 1.
@@ -73,26 +76,37 @@ class Axis:
         parts = self.path(self.middle, first), self.rest(first), self.path(first, second, pace), self.rest(second)
         return np.concatenate([self.rest(self.middle, 2 + number), *parts])
 
+    def _next(self, index: int, spread: Array) -> tuple[float, float]:
+        """Returns the distance and the pace of a move, from two numbers between 0 and 1."""
+        stroke, (length, pace) = self.high - self.low, spread.tolist()
+        if index % _STEP_EVERY == 1:
+            return stroke * _STEPS[0] * (_STEPS[1] / _STEPS[0]) ** (index // _STEP_EVERY * _GOLDEN[3] % 1), 1.0
+        distance = stroke * (_LENGTHS[0] ** 0.5 + length * (_LENGTHS[1] ** 0.5 - _LENGTHS[0] ** 0.5)) ** 2
+        distance *= 1 if index % _SHORT_EVERY else _SHORT
+        if slow := _SLOW_PACES.get(index % _SLOW_EVERY):
+            return min(distance, 4 * slow * self.speed(self.ramp) * self.ramp), slow
+        return distance, _SLOWEST + (1 - _SLOWEST) * pace
+
     def moves(self, number: int, count: int) -> Array:
         """Returns `count` positions: the moves to both ends, an even spread of lengths, speeds and dwells, and the way
         back.
         """
-        parts, stroke, way = [self.tour(number)], self.high - self.low, 1.0
+        parts, way = [self.tour(number)], 1.0
         used = rested = len(parts[0])
         random = np.random.default_rng(number)
         for index in range(1, count):
-            here, (length, pace, softness, dwell) = float(parts[-1][-1]), (index * _GOLDEN + number / math.pi) % 1
-            distance = stroke * (_LENGTHS[0] ** 0.5 + length * (_LENGTHS[1] ** 0.5 - _LENGTHS[0] ** 0.5)) ** 2
-            pace = _SLOWEST + (1 - _SLOWEST) * pace
-            if index % _SHORT_EVERY == 0:
-                distance *= _SHORT
-            if index % _SLOW_EVERY == 2:
-                pace, distance = _CRAWL, min(distance, 4 * _CRAWL * self.speed(self.ramp) * self.ramp)
-            way *= -1 if random.random() < _REVERSALS else 1
+            here, spread = float(parts[-1][-1]), (index * _GOLDEN + number / math.pi) % 1
+            (distance, pace), (softness, dwell) = self._next(index, spread[:2]), spread[2:]
+            is_step = index % _STEP_EVERY == 1  # which goes back, through the presliding and any play
+            way *= -1 if random.random() < _REVERSALS or is_step else 1
             way *= 1 if self.low <= here + way * distance <= self.high else -1
             target = here + way * distance
             path = self.path(here, target, pace, _SOFTEST**softness)
-            if dwell < _DWELLS:
+            if is_step:  # a small step shows only from rest to rest
+                ramps = _LONG_DWELL if index == _STEP_EVERY + 1 else 1
+                path = np.concatenate([self.rest(here), path, self.rest(target, ramps)])
+                rested = used + len(path)
+            elif dwell < _DWELLS:
                 path = np.pad(path, (0, round(_RESTING * (used + len(path) - rested))), "edge")
                 rested = used + len(path)
             if used + len(path) + len(self.path(target, self.middle)) + len(self.rest(target)) > count:
