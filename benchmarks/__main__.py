@@ -6,7 +6,7 @@ from importlib import import_module
 from benchmarks.harness import describe_machine
 
 SPEED = ("training", "untuned", "scaling", "peers", "stepping", "embedded")
-ACCURACY = ("paper", "tuning", "coupled", "runs", "forecast", "adaptation", "rivals")
+ACCURACY = ("paper", "tuning", "coupled", "runs", "dwells", "forecast", "adaptation", "rivals")
 
 parser = argparse.ArgumentParser(prog="python -m benchmarks")
 parser.add_argument("names", nargs="*", help=f"default: {' '.join(SPEED)}; also: {' '.join(ACCURACY)}")

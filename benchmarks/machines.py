@@ -19,6 +19,7 @@ import zoo
 from coupled_rigs import COUPLED_RIGS
 from coupled_rigs import SETTLING as COUPLED_SETTLING
 from drive_rigs import DRIVE_RIGS
+from flawed_rigs import FLAWED_RIGS
 from joblib import Memory
 from rigs import RIGS, SETTLING, VARYING_RIGS
 
@@ -27,7 +28,8 @@ from lpvff.runtime import Controller
 OUTSIDE = Path(os.environ.get("LPVFF_MACHINES") or shared_data.FOLDER.parent / "machines")
 # Tuning an expert takes longer than training does. Delete this folder after a change to a machine.
 _cached = Memory(Path(__file__).parents[1] / "build" / "experts", verbose=0).cache
-_OWN = RIGS | VARYING_RIGS | DRIVE_RIGS | COUPLED_RIGS
+_GROUPS = {"own": RIGS, "varying": VARYING_RIGS, "driven": DRIVE_RIGS, "flawed": FLAWED_RIGS, "coupled": COUPLED_RIGS}
+_OWN = {name: rig for rigs in _GROUPS.values() for name, rig in rigs.items()}
 _TASKS = (901, 902)  # the seeds of the moves that are scored
 _STEPPED = ("notched", "telescope", "screw", "arm", "linear_motor", "iron_core", "soft_joint")
 
@@ -199,7 +201,7 @@ def all_cases() -> list[Case]:
             partial(_own_gain, name),
             tracking_errors=None if group == "coupled" else partial(_own_tracking, name),
         )
-        for group, rigs in (("own", RIGS), ("varying", VARYING_RIGS), ("driven", DRIVE_RIGS), ("coupled", COUPLED_RIGS))
+        for group, rigs in _GROUPS.items()
         for name in rigs
     ]
     return [*own, *_zoo_cases(), *_outside_cases(), *_real_cases()]

@@ -15,7 +15,7 @@ from lpvff.runtime.version import VERSION
 from lpvff.trainer.analysis.adaptation import with_adaptation
 from lpvff.trainer.analysis.diagnosis import fit_warnings, hazards_of, latency_hazards, log_warnings, ripple_warnings
 from lpvff.trainer.analysis.doubts import doubts_of, hazard_of_gain
-from lpvff.trainer.analysis.envelope import Envelope
+from lpvff.trainer.analysis.envelope import Envelope, friction_hold
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs
 from lpvff.trainer.analysis.forecast import forecast_for
 from lpvff.trainer.analysis.parts import Parts
@@ -33,6 +33,7 @@ from lpvff.trainer.logs.checks import require_variation
 from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import load_logs
+from lpvff.trainer.logs.moves import made_moves
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.account import account_of, baseline_of, hertz
@@ -60,6 +61,17 @@ def _with_chain(plans: list[Plan], watch: Progress) -> list[Plan]:
     return [replace(plan, chain=chain) for plan in plans]
 
 
+def _smallest_moves(logs: Logs) -> tuple[float, float] | None:
+    """Returns the shortest move of a position and the lowest top speed of one: as planned, or else as measured."""
+    if logs.drive.output_kind == "velocity":
+        return None
+    moves = [move for experiment in logs.experiments for move in made_moves(experiment.y, experiment.r)]
+    if not moves:
+        return None
+    length, speed = np.min([(abs(steps.sum()), np.abs(steps).max() / logs.sample_time) for steps in moves], axis=0)
+    return float(f"{length:.3g}"), float(f"{speed:.3g}")
+
+
 def _fitted(
     plan: Plan, layout: Layout, reference: str | None, workers: Workers, watch: Progress
 ) -> tuple[Outcome, Record]:
@@ -77,6 +89,7 @@ def _fitted(
         drive_gains=list(logs.drive.added),
         units=dict(logs.units),
         output_range=(measured.min(), measured.max()),
+        smallest_moves=_smallest_moves(plan.excerpt),
         lowpass=hertz(outcome.cutoff, logs.sample_time),
         settings={
             "model": plan.settings.model_dump(mode="json", exclude_none=True),
@@ -206,7 +219,8 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
                 envelopes[index].safety(config.safety, index),
                 behind_drive(outcome.model, plan.logs.drive),
             )
-            axes.append(replace(deployed, safety=safety, record=record.model_dump(mode="json")))
+            hold = friction_hold(deployed, plan.excerpt)
+            axes.append(replace(deployed, safety=safety, friction_hold=hold, record=record.model_dump(mode="json")))
             outcomes.append(outcome)
         warned = [drive.warned(envelope.warnings) for drive, envelope in zip(drives, envelopes, strict=True)]
         results = [_judged(*part) for part in zip(Model.of(*axes).axes, plans, outcomes, others, warned, strict=True)]

@@ -8,7 +8,15 @@ from typing import Any
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.description import HOMING, coupling_of, further_effects, gain_name, main_gains, validity
+from lpvff.trainer.analysis.description import (
+    HOMING,
+    beyond_the_sensor,
+    coupling_of,
+    further_effects,
+    gain_name,
+    main_gains,
+    validity,
+)
 from lpvff.trainer.analysis.doubts import (
     CLEARLY,
     TONES,
@@ -177,6 +185,7 @@ class Assessment:
     def lines(self) -> list[Line]:
         """Returns what a user needs to know."""
         valid = f"{validity(self.model)} {self.needs}".strip()
+        valid = f"{valid} {beyond_the_sensor(self.model)}".strip()
         own = self.model.adaptation
         caution = [("Adapting", own.caution)] if own and own.caution and self.record.forecast else []
         return [("Verdict", self.verdict), ("Forecast", self.forecast), *self.found, ("Valid", valid), *caution]

@@ -7,6 +7,7 @@ from lpvff.cdriver.smoother import Smoothing
 from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
+from lpvff.runtime.play import Crossing
 from lpvff.runtime.poles import constant_rates
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.wording import number, quantity, span
@@ -23,6 +24,7 @@ _FORCES = {
     "coulomb": "Coulomb friction",
 }
 _GAINS = {name: f"{name} gain" for name in LINEAR} | {"coulomb": "gain on the direction"}  # where u is no whole force
+_AT_THE_LOAD = "To compensate that, log a scale at the load as y."
 
 
 def gain_name(name: str, model: AxisModel) -> str:
@@ -35,16 +37,18 @@ def main_gains(model: AxisModel, physical: PlainGains) -> list[str]:
     """Returns the gains that a machine is known by, as far as the log clearly shows them, and the delay.
 
     They are the model's own where it has them, since plain gains also stand in for what they lack. For a position
-    command the delay cannot be told from the velocity gain, which holds both.
+    command the delay cannot be told from the velocity gain, which holds both. With play before the sensor, the plain
+    gains' delay and gravity only imitate the crossings.
     """
     units, own, texts = Units.of(model), Record.of(model).parameters, []
-    for name in ("acceleration", "velocity", "coulomb", "position", "gravity"):
+    crosses = isinstance(model.play, Crossing)
+    for name in ("acceleration", "velocity", "coulomb", "position", *(() if crosses else ("gravity",))):
         value, error = physical.gains.get(name, (0.0, 0.0))
         if own and name != "gravity" and not physical.confounded:
             value, error = own.get(name, 0.0), 0.0
         if abs(value) > _CLEAR * error:
             texts.append(f"{gain_name(name, model)} {quantity(value, units.gain(name))}")
-    return texts if model.commands_position else [*texts, f"delay {quantity(physical.delay, 's', 2)}"]
+    return texts if model.commands_position or crosses else [*texts, f"delay {quantity(physical.delay, 's', 2)}"]
 
 
 def _friction(model: AxisModel, units: Units) -> Iterator[str]:
@@ -81,6 +85,28 @@ def _dynamics(model: AxisModel) -> Iterator[str]:
         yield f"a {'network' if len(model.function.layers) > 1 else 'polynomial'} of {', '.join(names)}"
 
 
+def flaws_of(model: AxisModel) -> Iterator[str]:
+    """Yields the dead zone and the play in words."""
+    units, play = Units.of(model), model.play
+    if model.dead_zone:
+        yield f"a dead zone of the input from {span(*model.dead_zone, units.input)}"
+    if isinstance(play, Crossing):
+        distance, duration = quantity(play.distance, units.position, 2), quantity(play.duration, "s", 2)
+        size = f"roughly {distance}, if the motor has half of the inertia" if play.is_forced else distance
+        yield f"play with a lost motion of {size}, which the motor crosses in {duration}"
+    elif play:
+        yield f"play of {quantity(play.distance, units.position, 2)} between the sensor and a load"
+
+
+def beyond_the_sensor(model: AxisModel) -> str:
+    """Returns a sentence on play that the controller does not compensate, or nothing."""
+    if isinstance(model.play, Crossing) or model.output_kind == "velocity" or not Record.of(model).selection:
+        return ""
+    if model.play:
+        return f"The load trails the sensor by up to half of its play. {_AT_THE_LOAD}"
+    return f"Any play beyond the sensor does not show in this log. {_AT_THE_LOAD}"
+
+
 def further_effects(model: AxisModel) -> list[str]:
     """Returns what the model holds beyond plain gains."""
     units = Units.of(model)
@@ -90,9 +116,8 @@ def further_effects(model: AxisModel) -> list[str]:
     varying = dict.fromkeys(str(s.column or s.reference) for s in smooth if s.clamped and not s.hysteresis)
     variation = [f"forces that vary with {', '.join(varying)}"] if varying else []
     coupling = ["coupling to the other axes"] if coupling_of(model) else []
-    return list(
-        dict.fromkeys([*_friction(model, units), *_periods(model, units), *variation, *_dynamics(model), *coupling])
-    )
+    effects = [*flaws_of(model), *_friction(model, units), *_periods(model, units), *variation, *_dynamics(model)]
+    return list(dict.fromkeys([*effects, *coupling]))
 
 
 def coupling_of(model: AxisModel) -> list[str]:
@@ -115,7 +140,7 @@ def coupling_of(model: AxisModel) -> list[str]:
 
 
 def validity(model: AxisModel) -> str:
-    """Returns the stroke, the speed, the acceleration and the operating points of the training logs, and the rate."""
+    """Returns the range of the moves and of the operating points in the training logs, and the rate."""
     record, units, parts = Record.of(model), Units.of(model), []
     if record.samples:
         parts.append(f"from {span(*record.output_range, units.output)}")
@@ -126,6 +151,10 @@ def validity(model: AxisModel) -> str:
         )
         top_speed = f"a speed of {speed} and " if model.output_kind == "position" else ""
         parts.append(f"up to {top_speed}an acceleration of {acceleration}")
+    if record.smallest_moves:
+        length, slowest = record.smallest_moves
+        per_second = f"{number(slowest, 2)} {units.position and units.position + '/s'}".strip()
+        parts.append(f"down to a move of {quantity(length, units.position, 2)} and a speed of {per_second}")
     for signal, unit in zip(model.signals, units.signals, strict=True):
         if signal.column and not signal.period:
             parts.append(f"for {signal.column} from {span(signal.low, signal.high, unit)}")

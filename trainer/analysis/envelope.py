@@ -1,4 +1,4 @@
-"""What the logs reached, and the guards that follow from it: output limits and roughness."""
+"""What the logs reached, and the guards that follow from it: output limits, roughness and the hold of friction."""
 
 import math
 from collections.abc import Iterable
@@ -8,11 +8,15 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import WATCHED
+from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.safety import FAR_BEYOND, Safety, widened
 from lpvff.trainer.config.fitting import SafetySettings, of_axis
 from lpvff.trainer.estimation.lowpass import lowpass, settling
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.moves import move_lengths, smoothed, smoothing_width
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF, find_band
+
+_WIDEST_PRESLIDING = 0.01  # of the stroke. A wider state is the hysteresis of a material, which stays as it is at rest.
 
 
 def _peaks(paths: Iterable[Array]) -> Array:
@@ -24,6 +28,18 @@ def _peaks(paths: Iterable[Array]) -> Array:
 def _span(signals: Iterable[Array]) -> tuple[float, float]:
     values = np.concatenate(list(signals))
     return float(values.min()), float(values.max())
+
+
+def friction_hold(model: AxisModel, logs: Logs) -> float:
+    """Returns the seconds of rest for which the model's friction stays on, or 0 if it does so for ever.
+
+    The logs have shown that it stays through their own dwells. So it is held for their mean time from move to move.
+    """
+    widths = [signal.hysteresis for signal in model.signals if signal.hysteresis]
+    paths = [smoothed(experiment.y, smoothing_width(experiment.y)) for experiment in logs.experiments]
+    if model.input_kind != "force" or not widths or max(widths) > _WIDEST_PRESLIDING * np.ptp(np.concatenate(paths)):
+        return 0.0
+    return float(f"{logs.count * logs.sample_time / max(len(move_lengths(paths)), 1):.2g}")
 
 
 class Envelope:

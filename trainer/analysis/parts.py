@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
 from lpvff.runtime.adaptation import factor_of
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.play import LooseBody
 from lpvff.runtime.terms import Term
 from lpvff.trainer.analysis.forecast import TrackingModel, rms
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
@@ -21,6 +23,7 @@ from lpvff.trainer.search.record import Record
 
 INERTIA, VISCOUS, DRY, LOAD, RIPPLE = "inertia", "viscous friction", "dry friction", "load", "ripple"
 DRIVE, COUPLING, REST = "the drive's scale and lag", "other axes", "the rest"
+PLAY, DEAD_ZONE = "play", "dead zone"
 CHAIN = "inertia and weight of the links"
 _NEGLIGIBLE = 1e-3  # of u, in RMS: a smaller part is left out of a plot
 _NOTABLE = 0.05  # and a smaller one is not worth a word
@@ -57,15 +60,19 @@ class Parts:
         edge = min(max(2 * self.model.structure.preview, len(self.experiment) // 50, 8), len(self.experiment) // 4)
         return slice(edge, len(self.experiment) - edge)
 
-    def _input(self, terms: tuple[Term, ...]) -> Array:
-        return response(replace(self.model, terms=terms), self.experiment, self.paths)
+    def _input(self, **changes: Any) -> Array:
+        return response(replace(self.model, **changes), self.experiment, self.paths)
 
     @cached_property
     def _of_terms(self) -> tuple[Array, dict[str, Array]]:
-        """Returns the whole u, and the parts that terms give."""
-        terms, whole = self.model.terms, self._input(self.model.terms)
-        names = dict.fromkeys(filter(None, map(_part_of, terms)))
-        return whole, {name: whole - self._input(tuple(t for t in terms if _part_of(t) != name)) for name in names}
+        """Returns the whole u, and the parts that terms, play and a dead zone give."""
+        model, effective = self.model, self._input(dead_zone=None)
+        without: dict[str, dict[str, Any]] = {PLAY: {"play": None}} if model.play else {}
+        for name in filter(None, map(_part_of, model.terms)):
+            without[name] = {"terms": tuple(term for term in model.terms if _part_of(term) != name)}
+        parts = {name: effective - self._input(dead_zone=None, **changes) for name, changes in without.items()}
+        whole = self._input() if model.dead_zone else effective
+        return whole, parts | ({DEAD_ZONE: whole - effective} if model.dead_zone else {})
 
     @cached_property
     def _rigid(self) -> tuple[Array, Array]:
@@ -128,7 +135,7 @@ class Parts:
             velocity = columns[2, self.rows]
             found["coulomb"] = float(
                 np.median((of_terms[DRY][self.rows] * np.sign(velocity))[np.abs(velocity) >= velocity.std() / 2])
-            )
+            ) + (play.friction if isinstance(play := self.model.play, LooseBody) else 0.0)
         return found
 
 

@@ -23,6 +23,7 @@ def _longest_lead(motion: Motion) -> float:
 
 class Compliance(Effect):
     name = "compliance"
+    needs_reversals = True
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields the best lead of a scan, and the lead that snap implies.

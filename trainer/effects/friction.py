@@ -108,6 +108,7 @@ def _any_push(fit: LeastSquaresFit) -> Regressor | None:
 
 class CoulombFriction(Effect):
     name = "Coulomb friction"
+    needs_reversals = True
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields a first curve."""
@@ -133,6 +134,7 @@ class CoulombFriction(Effect):
 
 class FrictionCurves(Effect):
     name = "friction curves"
+    needs_reversals = True
 
     def regressors(self, fit: LeastSquaresFit) -> list[Regressor]:
         """Returns each friction times the velocity, which lets viscous friction differ by direction."""

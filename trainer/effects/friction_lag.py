@@ -13,6 +13,7 @@ from lpvff.trainer.regression.structure import ModelStructure
 
 class FrictionLag(Effect):
     name = "friction lag"
+    needs_reversals = True
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields the fit with a lag of one sample, or without the lag that it has."""

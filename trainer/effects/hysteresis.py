@@ -31,7 +31,7 @@ def _states(space: SearchSpace, mix: Mix) -> list[Regressor]:
     return [Regressor((Factor(signal),)) for signal in signals]
 
 
-def _found(structure: ModelStructure, space: SearchSpace) -> list[Signal]:
+def found_states(structure: ModelStructure, space: SearchSpace) -> list[Signal]:
     return [signal for signal in structure.signals if signal.hysteresis and signal not in space.named]
 
 
@@ -70,7 +70,7 @@ def _split(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
             yield rest.adding(parts)
 
 
-def _with_stiction(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
+def with_stiction(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquaresFit]:
     """Yields the state with a level that rises towards rest: beside the other friction, and in its place."""
     if state.stiction:
         return
@@ -83,8 +83,15 @@ def _with_stiction(fit: LeastSquaresFit, state: Signal) -> Iterator[LeastSquares
         yield best(fit.of(structure.substituted({state: law})) for law in laws)
 
 
+def stiction_parameters(state: Signal, space: SearchSpace) -> Iterator[Parameter]:
+    if state.stiction:
+        yield Parameter(state, "stiction", 0.0, SETTINGS.most_stiction, 1.0)
+        yield Parameter(state, "stribeck", *speed_range(space))
+
+
 class Hysteresis(Effect):
     name = "hysteresis"
+    needs_reversals = True
 
     def regressors(self, fit: LeastSquaresFit) -> Iterator[Regressor]:
         """Yields each state, its change, which is the damping of the contact, and its cube, which shapes its loop.
@@ -100,19 +107,17 @@ class Hysteresis(Effect):
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         yield from _one_more(fit)
         yield from _in_place_of_curves(fit)
-        for state in _found(fit.structure, fit.space):
+        for state in found_states(fit.structure, fit.space):
             yield from _split(fit, state)
-            yield from _with_stiction(fit, state)
+            yield from with_stiction(fit, state)
             if state.stiction:
                 yield fit.of(fit.structure.substituted({state: replace(state, stiction=0.0, stribeck=None)}))
 
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
         """Yields them without slopes. A state's derivative is a recursion as long as the state itself."""
         narrowest, widest = _width_range(motion.space)
-        for state in _found(structure, motion.space):
+        for state in found_states(structure, motion.space):
             # A model that is being refined may have a state from a longer stroke.
             yield Parameter(state, "hysteresis", narrowest, max(widest, state.hysteresis or 0))
             yield Parameter(state, "rounding", 0.0, 1.0, 1.0)
-            if state.stiction:
-                yield Parameter(state, "stiction", 0.0, SETTINGS.most_stiction, 1.0)
-                yield Parameter(state, "stribeck", *speed_range(motion.space))
+            yield from stiction_parameters(state, motion.space)

@@ -4,6 +4,7 @@ from lpvff.trainer.effects.base import Effect
 from lpvff.trainer.effects.compliance import Compliance
 from lpvff.trainer.effects.coupling.constant import ConstantCoupling
 from lpvff.trainer.effects.coupling.fitting import PoseCoupling
+from lpvff.trainer.effects.dead_zone import DeadZone
 from lpvff.trainer.effects.direction import Direction
 from lpvff.trainer.effects.drive_loop import DriveLoop
 from lpvff.trainer.effects.friction import CoulombFriction, FrictionCurves
@@ -12,6 +13,7 @@ from lpvff.trainer.effects.hysteresis import Hysteresis
 from lpvff.trainer.effects.linkage import Linkage
 from lpvff.trainer.effects.load import Gravity, Load
 from lpvff.trainer.effects.modes import Modes
+from lpvff.trainer.effects.play.effect import Play
 from lpvff.trainer.effects.rigid_body import RigidBody
 from lpvff.trainer.effects.ripple import Ripple
 from lpvff.trainer.effects.saturation import Saturation
@@ -33,6 +35,8 @@ EFFECTS: tuple[Effect, ...] = (
     Hysteresis(),
     Compliance(),
     FrictionLag(),
+    DeadZone(),
+    Play(),
     Load(),
     Ripple(),
     Linkage(),
@@ -47,4 +51,9 @@ EFFECTS: tuple[Effect, ...] = (
 
 def parameters_of(structure: ModelStructure, motion: Motion) -> list[Parameter]:
     """Returns all nonlinear parameters of a structure."""
-    return [parameter for effect in EFFECTS for parameter in effect.parameters(structure, motion)]
+    return [
+        parameter
+        for effect in EFFECTS
+        if effect.applies_to(structure)
+        for parameter in effect.parameters(structure, motion)
+    ]

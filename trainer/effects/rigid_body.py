@@ -89,7 +89,7 @@ class RigidBody(Effect):
             yield fit.dropping([JERK])
 
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
-        if not structure.compact:
+        if not (structure.compact or structure.hides_reversals):
             longest = motion.preview - HIGHEST_ORDER / 2 if motion.space.preview is None else motion.preview
             yield Parameter(None, "delay", -HIGHEST_ORDER / 2, longest, 1.0, _delay_slope, motion.space.usual_delay)
 

@@ -17,6 +17,7 @@ _ROWS_PER_TAP = 10  # with fewer, the taps would follow the noise
 class Taps(Effect):
     name = "FIR taps"
     tier = Tier.FLEXIBLE
+    needs_reversals = True
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
         """Yields the fit with taps that reach twice as far as its own, or else 4 and 16 samples each way."""

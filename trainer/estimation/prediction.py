@@ -16,9 +16,11 @@ from lpvff.runtime.signals import features, signal_values
 from lpvff.trainer.estimation.dataset import Stretch, usable_rows
 from lpvff.trainer.estimation.lowpass import lowpass, wider
 from lpvff.trainer.estimation.objective import best_state, drive_and_gains
+from lpvff.trainer.estimation.play import in_contact, taken_by
 from lpvff.trainer.logs.experiment import Experiment
 
 _DRIFT = 0.25  # the mean of a free response over its peak, from which it is a drift and no transient
+_UNCROSSED = 0.1  # the share of what play does that a crossing leaves, in the median of simulated machines
 _HORIZON = 4096  # samples over which that is told, since a short piece of any swing looks like a drift
 
 
@@ -97,15 +99,28 @@ def response(model: AxisModel, experiment: Experiment, outputs: Array | None = N
     return np.full(len(u), np.inf) if controller.run_status & Status.FAULT else u
 
 
+def left_of_u(model: AxisModel, experiment: Experiment, outputs: Array) -> Array:
+    """Returns what the model leaves of the input, on these (N, axes) outputs."""
+    equation = replace(model, dead_zone=None, play=None, friction_hold=0.0)  # an output shows how its friction relaxes
+    left = model.effective(experiment.u) - response(equation, experiment, outputs)
+    if not (model.play and np.isfinite(left).all()):
+        return left
+    y, sample_time = outputs[:, experiment.axis], model.sample_time
+    return (left - taken_by(model.play, y, sample_time)) * np.maximum(
+        in_contact(model.play, y, sample_time), _UNCROSSED
+    )
+
+
 def deployed_residual(model: AxisModel, experiment: Experiment, cutoff: float | None) -> tuple[slice, Array]:
     """Runs the controller with y for its reference. Returns the rows that this leaves, and u − û in them, unfiltered.
 
     y is cleaned of sensor noise an octave above `cutoff`, and the output limits are off, since the rest of that noise
-    would meet them. The residual is infinite if the controller diverged.
+    would meet them. The residual is infinite if the controller diverged. It is that of the input beyond any dead zone.
+    Where the motor crosses any play, it is the share that the controller's own crossing is likely to leave.
     """
     y = lowpass(experiment.outputs.T, wider(cutoff)).T
     rows = usable_rows(len(y), model.structure, model.uncoupled.signals, wider(cutoff), past_of(model))
-    residual = (experiment.u - response(model, experiment, y))[rows]
+    residual = left_of_u(model, experiment, y)[rows]
     if not (len(residual) and np.isfinite(residual).all()):
         return rows, np.abs(residual)
     with np.errstate(all="ignore"):

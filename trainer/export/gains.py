@@ -9,6 +9,8 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
+from lpvff.runtime.play import Crossing
+from lpvff.trainer.analysis.description import beyond_the_sensor, flaws_of
 from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.export import vendors
@@ -75,6 +77,19 @@ def plain_gains(axis: AxisLabels) -> dict[str, Any]:
     return gains | _with_gravity(gains, axis.record.physical, axis.record.output_range)
 
 
+def _flaws(gains: dict[str, Any], model: AxisModel) -> dict[str, Any]:
+    """Returns the dead band and the backlash, and the `coulomb` that is left if the drive compensates them itself."""
+    low, high = model.dead_zone or (0.0, 0.0)
+    taken = (high - low) / 2 + (
+        model.play.position_gain * model.play.distance / 2 if isinstance(model.play, Crossing) else 0
+    )
+    return {
+        "dead_band": model.dead_zone and [low, high],
+        "backlash": model.play and model.play.distance,
+        "coulomb_if_compensated": max(gains["coulomb"] - taken, 0.0) if taken else None,
+    }
+
+
 def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     if not (physical := axis.record.physical):
         raise InputError("the model's file holds no plain gains. Retrain it.")
@@ -83,6 +98,7 @@ def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     return {
         **gains,
         "coulomb_speed": curves[0] if curves else None,
+        **_flaws(gains, axis.model),
         **vendors.vendor_gains(gains, axis.model),
         "sample_time": axis.model.sample_time,
         "input_kind": axis.model.input_kind,
@@ -112,6 +128,12 @@ def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
             f"for gravity, and set position to {joint['position']:.6g} and offset to {joint['offset']:.6g}. The plain "
             "gains have only a straight line for it, and the figures below count on that term."
         )
+    if flaws := " and ".join(flaws_of(model)):
+        yield printable(f"The log shows {flaws}.")
+    if (coulomb := gains["coulomb_if_compensated"]) is not None:
+        yield f"The gain coulomb stands in for that. If the drive compensates it itself, set coulomb to {coulomb:.6g}."
+    if not model.play:
+        yield from filter(None, [beyond_the_sensor(model)])
     yield from vendors.described(gains, model)
     if forecast := gains["forecast"]:
         plain, own = (quantity(forecast[key], Units.of(model).output, 2) for key in ("plain_gains", "expected"))

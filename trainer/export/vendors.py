@@ -59,6 +59,8 @@ def vendor_gains(gains: Mapping[str, Any], model: AxisModel) -> dict[str, dict[s
         "cia402": {"object": _OFFSETS[model.input_kind][1], **dict(zip(LINEAR[:3], now, strict=False))},
     }
     sets["cia402"] |= {"coulomb": gains["coulomb"], "offset": gains["offset"]}
+    if model.play and (model.commands_position or model.play.sensor == "motor"):  # else the loop closes on the load
+        sets["linuxcnc_joint"] = {"BACKLASH": model.play.distance}
     if not model.commands_position:  # WPILib allows for the hold of half a sample by itself
         sets["wpilib"] = _wpilib(gains, advanced(linear, max(ahead - sample_time / 2, 0)))
     return sets
@@ -75,6 +77,8 @@ def described(sets: Mapping[str, Mapping[str, Any]], model: AxisModel) -> Iterat
         zero = f", with the angle counted from r = {wpilib['horizontal']:.4g}" if "horizontal" in wpilib else ""
         yield f"  WPILib, if u is in volts: {_listed(wpilib, ['kS', 'kV', 'kA', 'kG'])}{zero}"
     yield f"  LinuxCNC's pid, with error-previous-target off: {_listed(sets['linuxcnc'], list(sets['linuxcnc']))}"
+    if joint := sets.get("linuxcnc_joint"):
+        yield f"  LinuxCNC's [JOINT_n], in the unit of y: {_listed(joint, ['BACKLASH'])}"
     (name, index, unit), cia402 = _OFFSETS[model.input_kind], sets["cia402"]
     signals = {"position": " · position", "velocity": " · velocity", "acceleration": " · acceleration"}
     signals |= {"coulomb": " · sign(velocity)", "offset": ""}

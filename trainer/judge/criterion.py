@@ -100,11 +100,12 @@ class Criterion:
         """Returns the size of the model's u above the band, on a reference and at the least weight of a frequency.
 
         A reference has corners that y lacks. No row checks what a model makes of them, and a pole up there can ring
-        until u saturates. Friction is left out, since it rightly turns fast.
+        until u saturates. Friction, a dead zone and play are left out, since they rightly turn fast.
         """
         if self.band.output is None:
             return 0.0
-        smooth = replace(model, terms=tuple(term for term in model.terms if not term.is_friction))
+        terms = tuple(term for term in model.terms if not term.is_friction)
+        smooth = replace(model, terms=terms, dead_zone=None, play=None)
         energy = 0.0
         for (experiment, mask, _), reference in zip(self._scored, self._references, strict=True):
             u = response(smooth, experiment, reference)

@@ -53,7 +53,7 @@ def takes_over(trial: Trial[Any], kept: Sequence[Trial[Any]]) -> bool:
     if not (kept and math.isfinite(trial.error.size)):
         return math.isfinite(trial.error.size)
     if not trial.is_flexible:
-        is_confirmed = trial.tier is Tier.COMMON or trial.error.size < kept[-1].error.size
+        is_confirmed = trial.tier < Tier.SPECIAL or trial.error.size < kept[-1].error.size
         return is_confirmed and not any(refutes(simpler.error, trial.error) for simpler in kept)
     physics = [simpler for simpler in kept if not simpler.is_flexible][-1:]
     return trial.error.beats(kept[-1].error) and all(helps(trial.error, rival.error) for rival in physics)

@@ -12,6 +12,7 @@ FEWEST_MOVES = 6  # three each way, to tell viscous friction, Coulomb friction a
 _NOTICEABLE = 0.01  # of the stroke, and of the top speed
 _ALIKE = 0.15  # of the stroke, and of the top speed
 _PER_RAMP = 6  # widths of the smoothing in the time that the velocity takes to change
+_FEWEST_STEPS = 8  # of a move: fewer are the rounding of a reference
 PASSES = 3  # of a moving average, which make it nearly Gaussian
 
 
@@ -67,6 +68,24 @@ def move_lengths(paths: Sequence[Array]) -> Array:
     """Returns the signed length of each move that covers a noticeable distance."""
     steps, moves = _noticeable_moves(paths)
     return np.array([steps[move].sum() for move in moves])
+
+
+def made_moves(y: Array, r: Array | None) -> list[Array]:
+    """Returns the steps of each whole move that the axis made.
+
+    With a reference, they are its moves in which y went at least half as far. Without one, only noticeable moves can
+    be told from disturbances.
+    """
+    if r is None:
+        steps, moves = _noticeable_moves([smoothed(y, smoothing_width(y))])
+    else:
+        steps = np.diff(r)
+        planned, moves = moves_of(steps, slowest=0.0), []
+        for move, following in pairwise([*planned, slice(len(steps), None)]):
+            travel = np.ptp(y[move.start : following.start + 1])  # y may catch up in the dwell
+            if move.stop - move.start > _FEWEST_STEPS and travel > abs(steps[move].sum()) / 2:
+                moves.append(move)
+    return [steps[move] for move in moves if move.start > 0 and move.stop < len(steps)]
 
 
 def has_few_moves(paths: Sequence[Array], outputs: Array) -> bool:

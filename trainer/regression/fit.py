@@ -143,15 +143,22 @@ class LeastSquaresFit:
         return self.regression.columns(self.structure, self.regressors)
 
     @cached_property
+    def target(self) -> Array:
+        """Returns the regression's target, less what a dead zone and play take of it."""
+        if not (self.structure.dead_zone or self.structure.play):
+            return self.regression.target
+        return np.asarray(self.regression.target - self.regression.filtered([self.motion.taken(self.structure)])[0])
+
+    @cached_property
     def _solved(self) -> tuple[Array, Array, float]:
         """Returns the inverse of the penalised Gram matrix, the weights, and the penalised sum of squares."""
         columns, regression, size = self.columns, self.regression, lengths(self.columns)
         eigenvalues, axes = np.linalg.eigh(columns @ columns.T / np.outer(size, size))
-        axes, slope, ridge = axes / size[:, None], columns @ regression.target, ROUNDING * len(size)
+        axes, slope, ridge = axes / size[:, None], columns @ self.target, ROUNDING * len(size)
         for _ in range(2):  # the second time, with the noise that the first has left
             inverse = (axes / (np.maximum(eigenvalues, 0) + ridge)) @ axes.T
             weights = inverse @ slope
-            squares = float(np.sum((regression.target - weights @ columns) ** 2))
+            squares = float(np.sum((self.target - weights @ columns) ** 2))
             penalty, ridge = ridge * float(np.sum((weights * size) ** 2)), ridge + regression.ridge(squares)
         return inverse, weights, squares + penalty + regression.floor
 
@@ -175,7 +182,7 @@ class LeastSquaresFit:
 
     @cached_property
     def residual(self) -> Array:
-        return np.asarray(self.regression.target - self.weights @ self.columns)
+        return np.asarray(self.target - self.weights @ self.columns)
 
     @cached_property
     def prediction(self) -> Array:
@@ -184,7 +191,7 @@ class LeastSquaresFit:
 
     @property
     def misfit(self) -> Array:
-        return self.regression.u - self.prediction
+        return self.regression.u - self.motion.taken(self.structure) - self.prediction
 
     def unexplained(self, columns: Array) -> Array:
         """Returns what is left of (n, rows) `columns` once the structure's own have been fitted to them."""
@@ -275,7 +282,7 @@ class LeastSquaresFit:
         """Returns the error of a cross-validation of the weights over the blocks, for fixed nonlinear parameters."""
         is_initial = np.array([bool(regressor.initial) for regressor in self.regressors], bool)
         own, regression = self.columns[~is_initial], self.regression
-        table, target = without(self.columns[is_initial], own / lengths(own)[:, None], regression.target)
+        table, target = without(self.columns[is_initial], own / lengths(own)[:, None], self.target)
         return cross_validated(
             table, target, regression.ridge(self.squares) + ROUNDING * len(own), regression.rows.labels
         )
@@ -298,7 +305,7 @@ def select(fit: LeastSquaresFit, candidates: Iterable[Regressor] = (), initial: 
     if not pool:
         return fit
     table = np.vstack([fit.columns[mask], regression.columns(structure, new)]) if new else fit.columns[mask]
-    stepwise = Stepwise(fit.columns[~mask], table, regression.target, range(len(own)), regression.floor)
+    stepwise = Stepwise(fit.columns[~mask], table, fit.target, range(len(own)), regression.floor)
     blocks = regression.rows.labels if new and not initial else None
     stepwise.improve(np.array([regression.penalty(regressor) for regressor in pool]), regression.count, blocks)
     chosen = [needed for index in stepwise.chosen for needed in (*pool[index].parents, *pool[index].phases)]

@@ -13,10 +13,12 @@ from scipy.linalg import blas
 from lpvff.cdriver import kernels
 from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError
+from lpvff.runtime.play import Play
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.estimation.dataset import MIN_ROWS, differences
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
+from lpvff.trainer.estimation.play import in_contact, taken_by
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.regression.cache import Cache
 from lpvff.trainer.regression.realisation import TimedTerms
@@ -186,6 +188,22 @@ class Motion:
         for term in forces.terms:
             total += term.force * reduce(np.multiply, [self._factor(f, f.signal, forces.preview) for f in term.factors])
         return total
+
+    @property
+    def paths(self) -> list[Array]:
+        """Returns the output of each experiment less its sensor noise, in all rows."""
+        return [outputs[:, self.logs.axis] for outputs in self._smooth]
+
+    def taken(self, structure: ModelStructure) -> Array:
+        """Returns what the dead zone and the play take of u. Neither has a weight."""
+        edges, play, sample_time = structure.dead_edges, structure.play, self.space.sample_time
+        taken = np.clip(self.u, *edges) if edges else np.zeros(len(self.u))
+        if not play:
+            return taken
+        return taken + self._cache.get(play, lambda: self.joined(taken_by(play, y, sample_time) for y in self.paths))
+
+    def in_contact(self, play: Play | None) -> Array:
+        return self.joined(in_contact(play, y, self.space.sample_time) for y in self.paths)
 
     def identities(self, structure: ModelStructure, regressors: Iterable[Regressor]) -> list[Hashable]:
         """Returns, for each regressor, all that its values depend on."""

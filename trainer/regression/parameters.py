@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.play import Play
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.regression.motion import Motion
@@ -21,12 +22,12 @@ _PROBE = 1e-4  # the step of a difference quotient, in units
 
 @dataclass(frozen=True)
 class Parameter:
-    """The field `name` of a signal, of a factor, or else of the structure itself.
+    """The field `name` of a signal, of a factor, of the play, or else of the structure itself.
 
     Tuning moves it in units, over each of which a regressor changes by about its own size.
     """
 
-    owner: Signal | Factor | None
+    owner: Signal | Factor | Play | None
     name: str
     low: float
     high: float
@@ -51,7 +52,8 @@ class Parameter:
         other = with_values(structure, [(self, self.moved(value, step))])
         before, after = (motion.identities(each, each.regressors) for each in (structure, other))
         changed = [i for i, r in enumerate(structure.regressors) if before[i] != after[i] and not r.initial]
-        return (motion.prediction(other, weights, changed) - motion.prediction(structure, weights, changed)) / step
+        new, old = (motion.prediction(each, weights, changed) + motion.taken(each) for each in (other, structure))
+        return (new - old) / step
 
 
 def with_values(structure: ModelStructure, values: Sequence[tuple[Parameter, float]]) -> ModelStructure:
@@ -60,6 +62,8 @@ def with_values(structure: ModelStructure, values: Sequence[tuple[Parameter, flo
     for parameter, value in values:
         fields.setdefault(parameter.owner, {})[parameter.name] = value
     own = fields.pop(None, {})
+    if structure.play and structure.play in fields:
+        own["play"] = replace(structure.play, **fields.pop(structure.play))
     owners = {owner: replace(owner, **changes) for owner, changes in fields.items()}
     return replace(structure.substituted(owners) if owners else structure, **own)
 

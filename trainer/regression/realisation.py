@@ -67,6 +67,13 @@ def taps_of(structure: ModelStructure, weights: Array) -> TimedTerms:
     return TimedTerms(tuple(terms), preview)
 
 
+def with_flaws(model: AxisModel, structure: ModelStructure, space: SearchSpace) -> AxisModel:
+    """Returns the model with the structure's dead zone and play, and with the preview that the play needs."""
+    if structure.play and space.preview is None:
+        model = model.with_preview(max(model.structure.preview, structure.play.preview(space.sample_time)))
+    return replace(model, dead_zone=structure.dead_edges, play=structure.play)
+
+
 def realise(structure: ModelStructure, weights: Array, space: SearchSpace) -> AxisModel:
     """Returns the controller of a structure with these weights, one for each regressor."""
     timing = structure.timing(space)
@@ -80,4 +87,6 @@ def realise(structure: ModelStructure, weights: Array, space: SearchSpace) -> Ax
     plain = AxisModel(space.sample_time, Structure(timing.na, len(b) + 1, timing.preview, has_offset), (), function)
     plain = replace(plain, integral_time=structure.integral_time * space.sample_time)
     named = [timed(signal, timing, space) for signal in space.named]
-    return taps.added_to(with_terms(plain, [term for term in terms if term.factors], named))
+    return with_flaws(
+        taps.added_to(with_terms(plain, [term for term in terms if term.factors], named)), structure, space
+    )

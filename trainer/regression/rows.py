@@ -10,6 +10,7 @@ import numpy as np
 from scipy import fft
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.play import Play
 from lpvff.trainer.estimation.lowpass import lowpass, lowpass_gain, settling
 from lpvff.trainer.logs.experiment import Experiment
 from lpvff.trainer.regression.cache import Cache
@@ -37,6 +38,7 @@ class Rows:
     motion: Motion
     blocks: Blocks
     holds_out: bool = False
+    play: Play | None = None  # whose crossings are left out
     _spectra: Cache = field(default_factory=Cache, init=False)
 
     def _breakaway(self, experiment: Experiment) -> int:
@@ -77,7 +79,12 @@ class Rows:
 
     @cached_property
     def window(self) -> Array:
-        """Returns the weight of each row. It rises slowly enough that sensor noise above the band stays there."""
+        """Returns the weight of each row."""
+        return self.within_stretches * (self.motion.in_contact(self.play) if self.play else 1.0)
+
+    @cached_property
+    def within_stretches(self) -> Array:
+        """Returns their window. It rises slowly enough that sensor noise above the band stays there."""
         motion, window = self.motion, np.zeros(len(self.motion.u))
         for rows in self.stretches:
             steps = np.arange(rows.stop - rows.start) + 0.5
@@ -101,7 +108,7 @@ class Rows:
     def _kept(self) -> tuple[Labels, Labels]:
         """Returns the rows at the lower rate of the band that lie in the window, and the motion's row at each."""
         samples = ((np.arange(len(self.frequencies)) + 0.5) * self._size / len(self.frequencies)).astype(int)
-        kept = np.flatnonzero(np.pad(self.window, (0, self._size - len(self.window)))[samples])
+        kept = np.flatnonzero(np.pad(self.within_stretches, (0, self._size - len(self.window)))[samples])
         return kept, samples[kept]
 
     def blocks_at(self, samples: Labels) -> Labels:
@@ -126,7 +133,7 @@ class Rows:
         if not self.motion.planned:
             return None
         planned = Rows(self.motion.planned, self.blocks)
-        vars(planned)["stretches"] = self.stretches
+        vars(planned).update(stretches=self.stretches, window=self.window)
         return planned
 
     def spectra(self, signals: Sequence[Array]) -> Array:

@@ -20,6 +20,10 @@ class SearchSettings:
     """For each further weight of a term, such as the cosine beside a sine. It is Akaike's, since nothing is chosen."""
     parameter_penalty: float = 6.0
     """For a nonlinear parameter. It lies between the two above, since a parameter starts from a short scan."""
+    flaw_gain: float = 2.0
+    """A dead zone or play must divide the squares by this. Their inverses do harm on a machine that has neither."""
+    burst: float = 4.0
+    """The ratio of RMS residuals from which they are not the same noise, even in a few rows that were picked for it."""
     exact: float = 1e-5
     """The relative RMS error below which no gain counts, so that a search on noise-free data ends."""
     least_count: int = 100

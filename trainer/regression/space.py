@@ -43,6 +43,7 @@ class SearchSpace:
     na: int | None = None
     preview: int | None = None
     offset: bool | None = None
+    most_input: float | None = None  # the size of u that the config's limits allow both ways
     forces: bool = True  # whether terms may add to c
 
     @property

@@ -7,7 +7,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from lpvff.runtime.play import Crossing, Play
 from lpvff.runtime.poles import with_rates
+from lpvff.runtime.safety import Limits
 from lpvff.runtime.signals import MAX_SIGNALS, Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
@@ -34,6 +36,9 @@ class ModelStructure:
     damping: float = 0.1  # of that pair
     creep: float = 0.0  # the time constant of a real pole in 1/B; 0 for none
     integral_time: float = 0.0  # of a drive's PI loop, which forces pass and B has as a pole; 0 for none
+    dead_zone: float = 0.0  # half of its width, in the unit of u
+    skew: float = 0.0  # of the dead zone: its middle, in halves of its width
+    play: Play | None = None  # in the units of the log
     compact: bool = False  # whether it takes no more differences and preview than its regressors need
 
     def having(self, regressors: Iterable[Regressor]) -> "ModelStructure":
@@ -74,6 +79,15 @@ class ModelStructure:
     def b(self) -> tuple[float, ...]:
         """Returns b_1 and up, as coefficients of plain differences."""
         return _denominator(self.resonance, self.damping, self.creep, self.integral_time)
+
+    @property
+    def hides_reversals(self) -> bool:
+        """Returns whether its fit leaves out the rows in which friction turns, and so cannot time or shape that."""
+        return isinstance(self.play, Crossing)
+
+    @property
+    def dead_edges(self) -> Limits | None:
+        return (self.dead_zone * (self.skew - 1), self.dead_zone * (self.skew + 1)) if self.dead_zone else None
 
     def timing(self, space: SearchSpace) -> Timing:
         """Returns differences that reach as far to each side of the delay as the highest derivative needs."""

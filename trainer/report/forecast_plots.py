@@ -1,5 +1,7 @@
 """Plots of the logged tracking error beside the expected one, and of the parts of u."""
 
+from itertools import cycle
+
 import numpy as np
 
 from lpvff.trainer.analysis.forecast import TrackingModel
@@ -31,6 +33,6 @@ def parts_figure(parts: Parts) -> Figure:
     what = "correction" if model.commands_position else "input u"
     figure = panels([(_TIME, label(f"part of the {what}", Units.of(model).input))], 1)
     time = np.arange(len(parts.experiment))[rows] * model.sample_time
-    for (name, part), colour in zip(parts.signals.items(), (*SERIES, GREY), strict=False):
+    for (name, part), colour in zip(parts.signals.items(), cycle((*SERIES, GREY))):
         figure.add_trace(line(time, part[rows], name, colour))
     return figure

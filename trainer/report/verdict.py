@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 from lpvff.runtime.model import Model
-from lpvff.trainer.analysis.description import validity
+from lpvff.trainer.analysis.description import beyond_the_sensor, validity
 from lpvff.trainer.analysis.doubts import TONES, Tone, advice, by_axis, compared
 from lpvff.trainer.analysis.wording import span
 from lpvff.trainer.report.study import LEARNED, Study
@@ -41,6 +41,7 @@ def _valid(studies: Sequence[Study]) -> Answer:
     if any(signal.clamped and not (signal.period or signal.hysteresis) for axis in axes for signal in axis.signals):
         sentences.append("Outside the log's range a scheduling signal is clamped, and the step raises a flag.")
     sentences.append(max((study.assessment.needs for study in studies), key=len))
+    sentences += filter(None, dict.fromkeys(map(beyond_the_sensor, axes)))
     if warnings := warnings_of(studies):
         sentences.append(f"Read the {len(warnings)} warning(s) below.")
     return Answer("Where is it valid?", short, " ".join(sentences).strip(), "doubtful" if warnings else "good")

@@ -32,7 +32,7 @@ def _by_a_model(data: LearningData, chain: Chain | None, workers: Workers) -> Ar
 
 def _held_at_the_start(first: LoggedRun) -> float:
     """Returns what the feedback supplied at zero error: the constant of a PID that is fitted to its share of u."""
-    signals = np.array([first.errors[:, first.experiment.axis], first.experiment.u - first.model_input])
+    signals = np.array([first.errors[:, first.experiment.axis], first.feedback])
     error, feedback = lowpass(signals, band_of(first.model), "even")
     columns = np.array([np.ones(len(error)), *pid_signals(error)])
     return float(fit_columns(columns[:, first.inner], feedback[first.inner])[0])

@@ -9,6 +9,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.estimation.lowpass import lowpass, slow_errors_first
+from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.loop.closed_loop import closed_around, feedback_of
 from lpvff.trainer.regression.holdout import Blocks
@@ -25,7 +26,7 @@ def _sensitivity(model: AxisModel, runs: Sequence[Logs]) -> Weighting:
     """Returns the gain from an error in u to a tracking error, from the latest run that shows the feedback."""
     cutoff = cutoff_of(model)
     for run in (run.excerpt(SETTINGS.most_samples) for run in reversed(runs)):
-        feedback = feedback_of(run, lambda experiment: LoggedRun(model, experiment).model_input)
+        feedback = feedback_of(run, lambda experiment: response(model, experiment.as_planned()))
         if closed_loop := closed_around(initial_model(Blocks(run), search_space(run, (), cutoff), cutoff), feedback):
             return closed_loop
     return slow_errors_first(cutoff)

@@ -147,9 +147,9 @@ class LoggedRun:
     experiment: Experiment
 
     def input_for(self, model: AxisModel, references: Array | None = None) -> Array:
-        """Returns a model's u for these references, or by default for the logged ones."""
-        experiment = self.experiment
-        u = response(model, experiment.as_planned(), references)
+        """Returns the u of a model's equation, without dead zone and play, by default for the logged references."""
+        experiment, hold = self.experiment, self.model.friction_hold
+        u = response(replace(model, dead_zone=None, play=None, friction_hold=hold), experiment.as_planned(), references)
         if not np.isfinite(u).all():
             raise InputError(f"{experiment.name}: the controller diverges on this reference. Run `lpvff check` on it.")
         return u
@@ -158,6 +158,14 @@ class LoggedRun:
     def model_input(self) -> Array:
         """Returns the model's (N,) u for the logged references."""
         return self.input_for(self.model)
+
+    @cached_property
+    def feedback(self) -> Array:
+        """Returns what the run had beyond the model's u, as far as the dead zone lets it through."""
+        if not self.model.play:
+            return self.model.effective(self.experiment.u) - self.model_input
+        planned = self.experiment.as_planned()
+        return self.model.effective(self.experiment.u) - response(replace(self.model, dead_zone=None), planned)
 
     @property
     def inner(self) -> slice:
@@ -180,9 +188,16 @@ class LoggedRun:
         edge = self.inner.start
         return np.pad(x[self.inner], edge, constant_values=(np.median(x[:edge]), np.median(x[-edge:])))
 
+    @cached_property
+    def _unfaded_input(self) -> Array:
+        """Returns `model_input` with a friction that stays on at rest, as that of a fit's regressors does."""
+        if not self.model.friction_hold:
+            return self.model_input
+        return LoggedRun(replace(self.model, friction_hold=0.0), self.experiment).model_input
+
     def planned(self, added: Array | float) -> Experiment:
         """Returns an experiment with the references in place of the outputs, and `added` on top of the model's u."""
-        return replace(self.experiment.as_planned(), u=self.model_input + added).part(self.inner)
+        return replace(self.experiment.as_planned(), u=self._unfaded_input + added).part(self.inner)
 
     @cached_property
     def errors(self) -> Array:
@@ -198,9 +213,9 @@ class LoggedRun:
         """
         model, r, band = _damped(self.model), self.experiment.as_planned().outputs, band_of(self.model)
         smooth = [term for term in model.terms if not term.is_friction]
-        y, feedback = r - lowpass(self.errors.T, wider(band)).T, self.experiment.u - self.model_input
+        y = r - lowpass(self.errors.T, wider(band)).T
         shifts = [self.input_for(m) - self.input_for(m, y) for m in (replace(model, terms=tuple(smooth)), model)]
-        plain, whole = (self.with_flat_ends(feedback + shift) for shift in shifts)
+        plain, whole = (self.with_flat_ends(self.feedback + shift) for shift in shifts)
         return (
             plain
             if lowpass(whole, band, "even").std() > MOSTLY_MODEL_ERROR * lowpass(plain, band, "even").std()

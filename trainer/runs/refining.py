@@ -112,7 +112,7 @@ def _undone(model: AxisModel, last: Logs, chain: Chain | None) -> tuple[AxisMode
 
 def _in_place_of(old: AxisModel, new: AxisModel, record: dict[str, Any]) -> AxisModel:
     """Returns the new equation with all else of the old model."""
-    driven = behind_drive(new, drive_of(old))
+    driven = replace(behind_drive(new, drive_of(old)), friction_hold=old.friction_hold)
     return replace(driven, safety=old.safety, record=record, adaptation=old.adaptation, hazards=old.hazards)
 
 

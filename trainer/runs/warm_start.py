@@ -134,6 +134,12 @@ class WarmStart:
         return compacted(tune(self._tracking(_moved(self._first_fit, self._logs(self.changes))))).model
 
 
+def _with_flaws_of(old: AxisModel, new: AxisModel) -> AxisModel:
+    """Returns the new equation with the old dead zone and play, which a reference does not show."""
+    needed = min(old.structure.preview, old.play.preview(old.sample_time)) if old.play else 0
+    return replace(new.with_preview(max(new.structure.preview, needed)), dead_zone=old.dead_zone, play=old.play)
+
+
 def updated_model(data: LearningData, chain: Chain | None, workers: Workers) -> AxisModel:
     """Returns a model that is a step nearer to what the runs needed, or the present one if that step is noise.
 
@@ -142,6 +148,8 @@ def updated_model(data: LearningData, chain: Chain | None, workers: Workers) -> 
     record = Record.of(data.model)
     if record.selection and record.is_linear:
         new = WarmStart(data, chain).model
-        return new if expected_gain(data, data.model, new) > 1 else data.model
-    new = retrained(data.model, data.after_one_step, cutoff_of(data.model), chain, workers)
-    return new if is_beyond_noise(data, new) else data.model
+        is_better = expected_gain(data, data.model, new) > 1
+    else:
+        new = retrained(data.model, data.after_one_step, cutoff_of(data.model), chain, workers)
+        is_better = is_beyond_noise(data, new)
+    return _with_flaws_of(data.model, new) if is_better else data.model

@@ -17,11 +17,11 @@ from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.families import Family
 from lpvff.trainer.estimation.fit import Recipe
 from lpvff.trainer.estimation.lowpass import lowpass, wider
-from lpvff.trainer.estimation.prediction import response
+from lpvff.trainer.estimation.prediction import left_of_u
 from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.fit import HeldTerms, LeastSquaresFit
 from lpvff.trainer.regression.holdout import Blocks
-from lpvff.trainer.regression.realisation import taps_of, terms_of, with_terms
+from lpvff.trainer.regression.realisation import taps_of, terms_of, with_flaws, with_terms
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
@@ -91,7 +91,8 @@ class Candidate:
         physics = self.physics
         model = replace(model, integral_time=physics.structure.integral_time * model.sample_time)
         model = with_terms(model, terms_of(physics.structure, physics.weights, self._timing, physics.space))
-        return physics.held.added_to(taps_of(physics.structure, physics.weights).added_to(model))
+        model = physics.held.added_to(taps_of(physics.structure, physics.weights).added_to(model))
+        return with_flaws(model, physics.structure, physics.space)
 
     @cached_property
     def _forces_alone(self) -> AxisModel:
@@ -101,10 +102,10 @@ class Candidate:
     def left_of(self, experiment: Experiment) -> Experiment:
         """Returns the experiment with what the terms of physics leave of u."""
         model = self._forces_alone
-        if not model.terms:
+        if not (model.terms or model.dead_zone or model.play):
             return experiment
         outputs = lowpass(experiment.outputs.T, wider(self.cutoff)).T
-        return replace(experiment, u=experiment.u - response(model, experiment, outputs))
+        return replace(experiment, u=left_of_u(model, experiment, outputs))
 
     def dataset(self, logs: Logs, blocks: Blocks | None = None) -> Dataset:
         """Returns the rows that the function is fitted to. With the logs' `blocks`, moves are held out."""

@@ -53,7 +53,7 @@ def correction_of(linear: LeastSquaresFit, plan: Plan) -> Correction | None:
         [space.position, space.velocity, space.acceleration] if space.revisits else [space.velocity, space.acceleration]
     )
     inputs = tuple(dict.fromkeys([*space.named, *motion]))
-    if not (space.auto and physics.has_room_for(inputs)):
+    if not (space.auto and physics.has_room_for(inputs)) or linear.structure.hides_reversals:
         return None
     form = replace(model.structure, preview=model.structure.preview - model.lag, offset=space.offset is not False)
     # It gets the lower half of the band. What the physics leaves above that is mostly the feedback's work.

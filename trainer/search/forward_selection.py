@@ -63,6 +63,8 @@ class ForwardSelection:
     @staticmethod
     def _proposals(effect: Effect, fit: LeastSquaresFit) -> Proposals:
         """Returns the effect's proposals, the most promising by the score test first."""
+        if not effect.applies_to(fit.structure):
+            return []
         candidates = [regressor for regressor in effect.regressors(fit) if regressor not in fit.regressors]
         trials = [*effect.proposals(fit), *([select(fit, candidates)] if candidates else [])]
         usable = [t for t in trials if t is not fit and t.regressors and t.structure.fits_the_step(fit.space)]

@@ -112,4 +112,4 @@ def on_all_rows(fit: LeastSquaresFit, blocks: Blocks) -> LeastSquaresFit:
     if blocks is not rows.blocks:
         motion = Motion(blocks.logs, fit.space, motion.cutoff, motion.preview)
     structure = fit.structure.having(regressor for regressor in fit.regressors if not regressor.initial)
-    return LeastSquaresFit(replace(fit.regression, rows=Rows(motion, blocks)), structure)
+    return LeastSquaresFit(replace(fit.regression, rows=Rows(motion, blocks, play=rows.play)), structure)

@@ -13,7 +13,7 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import Signal
 from lpvff.trainer.config import Config
 from lpvff.trainer.config.fitting import ModelSettings
-from lpvff.trainer.effects.base import Effect
+from lpvff.trainer.effects.base import Effect, Tier
 from lpvff.trainer.effects.coupling.constant import ConstantCoupling
 from lpvff.trainer.effects.drive_loop import DriveLoop
 from lpvff.trainer.effects.modes import Modes
@@ -118,6 +118,8 @@ class Plan:
         if not self.allows_terms:
             return [effect for effect in EFFECTS if effect in PLAIN or isinstance(effect, ConstantCoupling)]
         tested = [effect for effect in EFFECTS if not (effect.needs_varied_moves and self.logs.has_few_moves)]
+        if not self.space.auto or self.logs.is_exact:  # a flaw shows only in a measured output
+            tested = [effect for effect in tested if effect.tier is not Tier.FLAW]
         return [effect for effect in tested if self.settings.nb == "auto" or not isinstance(effect, (Modes, DriveLoop))]
 
     @cached_property
@@ -138,8 +140,16 @@ class Plan:
             na=None if form.na == "auto" else form.na,
             preview=None if form.preview == "auto" else form.preview,
             offset=True if form.needs_offset else None if form.offset == "auto" else form.offset,
+            most_input=self._most_input,
             forces=self.allows_terms and not form.needs_offset,
         )
+
+    @property
+    def _most_input(self) -> float | None:
+        """Returns the nearer one of the config's limits on what the model's equation gives, if it has any."""
+        safety, drive = self.config.safety.safety(self.logs.axis), self.logs.drive
+        limits = safety.correction_limits if drive.input_kind == "position" else safety.output_limits
+        return min(abs(limit - drive.zero) for limit in limits) if limits else None
 
     def _weighting(self) -> Array | None:
         config, sample_time = self.config, self.logs.sample_time

@@ -115,6 +115,7 @@ class Record(Settings):
     drive_gains: list[Number] = Field(default=[])  # what the drive adds by itself: see Drive.added
     units: dict[str, str] = Field(default={})  # as the files gave them
     output_range: tuple[Number, Number] = (0.0, 0.01)  # of y in the training logs
+    smallest_moves: tuple[Number, Number] | None = None  # there: the shortest one, and the lowest top speed of one
     lowpass: Positive | None = None  # Hz
     settings: dict[str, Any] = Field(default={})  # the model and training sections
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up

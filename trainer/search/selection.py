@@ -20,7 +20,7 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.weighting import trusted
 from lpvff.trainer.search.candidates import Candidate, Physics
 from lpvff.trainer.search.correction import correction_of
-from lpvff.trainer.search.forward_selection import LOG, finished
+from lpvff.trainer.search.forward_selection import LOG, ForwardSelection, finished
 from lpvff.trainer.search.linear import LinearModel, nested_models
 from lpvff.trainer.search.network import NetworkSearch
 from lpvff.trainer.search.plain_gains import fit_plain_gains, for_tracking, previews_for
@@ -60,19 +60,25 @@ class Selection:
             return self.initial
         return fit_plain_gains(plan.blocks, plain, plan.band.output, holds_out=True)
 
-    def _effects(self, highest: Tier) -> tuple[Effect, ...]:
-        return tuple(effect for effect in self.plan.effects if effect.tier <= highest)
+    def _effects(self, tier: Tier) -> tuple[Effect, ...]:
+        return tuple(effect for effect in self.plan.effects if effect.tier is tier)
 
     @cached_property
     def _nested(self) -> list[LinearModel]:
-        """Returns the nested models: the plain gains, then those with the common effects, then those with the special
-        ones.
+        """Returns the nested models: the plain gains, and then those with the effects of each tier.
+
+        A flaw takes the place of the models before it. They imitate it on y, often well, and then fail on a reference.
         """
         models = [LinearModel(self.initial)]
         self.progress.stage("Trying the effects")
-        for tier in (Tier.COMMON, Tier.SPECIAL):
-            models += nested_models(models[-1], self._effects(tier), self.progress)
-        return models
+        effects = self._effects(Tier.COMMON)
+        models += nested_models(models[-1], effects, self.progress)
+        for flaw in self._effects(Tier.FLAW):
+            if not self.progress.interrupted and (fit := flaw.found(models[-1].fit)):
+                LOG.info("%s: the log shows it, and the common effects are tried again beside it.", flaw.name)
+                effects += (flaw,)
+                models[1:] = [LinearModel(ForwardSelection(effects, watch=self.progress)(fit), effects)]
+        return [*models, *nested_models(models[-1], effects + self._effects(Tier.SPECIAL), self.progress)]
 
     @cached_property
     def criterion(self) -> Criterion:
