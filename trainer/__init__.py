@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from lpvff.trainer.analysis.evaluation import evaluate
+    from lpvff.trainer.analysis.loop_figures import measure_loop
     from lpvff.trainer.analysis.result import Result
     from lpvff.trainer.export import export_model
     from lpvff.trainer.report import figures, write_report
@@ -24,6 +25,7 @@ __all__ = [
     "evaluate",
     "export_model",
     "figures",
+    "measure_loop",
     "plan",
     "refine",
     "repeat",
@@ -39,6 +41,7 @@ _HOMES = {
     "evaluate": "analysis.evaluation",
     "export_model": "export",
     "figures": "report",
+    "measure_loop": "analysis.loop_figures",
     "plan": "runs.planning",
     "refine": "runs.refining",
     "repeat": "runs.repeating",

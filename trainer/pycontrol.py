@@ -18,8 +18,9 @@ from lpvff.runtime.csvfile import axis_names
 from lpvff.runtime.errors import InputError, optional_module
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.frozen import frozen_polynomials, frozen_response
+from lpvff.trainer.analysis.loop_figures import LoopMeasurement
 
-__all__ = ["SystemFeedback", "SystemPlant", "frozen_ss", "frozen_tf", "io_system"]
+__all__ = ["SystemFeedback", "SystemPlant", "frozen_ss", "frozen_tf", "io_system", "measured_frd"]
 
 _INEXACT = 1e-3  # the relative error of a response that gets a warning
 _CHECKED = np.geomspace(1e-5, 0.4, 24)  # cycles per sample
@@ -144,6 +145,33 @@ def io_system(model: Model, name: str | None = None) -> Any:
     labels = [*axis_names("r", count), *(column.replace(".", "_") for column in model.columns)]
     sizes = {"inputs": labels, "outputs": axis_names("u", count), "states": len(stepper.state)}
     return _control().nlsys(update, output, dt=model.sample_time, name=name, **sizes)
+
+
+def measured_frd(loop: LoopMeasurement, axis: int = 0) -> dict[str, Any]:
+    """Returns the measured frequency responses, each on the band that the logs show.
+
+    Parameters
+    ----------
+    loop
+        From `measure_loop`.
+    axis
+        Counted from 0.
+
+    Returns
+    -------
+    dict of control.FrequencyResponseData
+        Those of machine, feedback, open_loop and sensitivity that the logs show, or for a position drive closed_loop.
+        Frequencies are in rad/s.
+
+    Raises
+    ------
+    InputError
+        If there is no such axis, or python-control is missing.
+    """
+    if not 0 <= axis < len(loop.axes):
+        raise InputError(f"the axis must be from 0 to {len(loop.axes) - 1}")
+    responses = loop.axes[axis].responses.items()
+    return {name: _control().frd(x.values, 2 * np.pi * x.frequency, name=name, smooth=True) for name, x in responses}
 
 
 class _Sampled:

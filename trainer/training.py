@@ -18,6 +18,7 @@ from lpvff.trainer.analysis.doubts import doubts_of, hazard_of_gain
 from lpvff.trainer.analysis.envelope import Envelope, friction_hold
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs
 from lpvff.trainer.analysis.forecast import forecast_for
+from lpvff.trainer.analysis.loop_figures import AxisLoop
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.result import AxisResult, Result
 from lpvff.trainer.analysis.unused import best_explanation
@@ -34,6 +35,7 @@ from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import load_logs
 from lpvff.trainer.logs.moves import made_moves
+from lpvff.trainer.loop.measurement import without_excitation
 from lpvff.trainer.regression.holdout import Blocks
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.search.account import account_of, baseline_of, hertz
@@ -102,6 +104,15 @@ def _fitted(
     )
 
 
+def _of_the_loop(loop: AxisLoop, fitted: Logs) -> dict[str, Any]:
+    """Returns what a record holds of the measured loop."""
+    return {
+        "resonances": [mode.value for mode in loop.modes["resonances"]],
+        "ringing": loop.ringing,
+        "excitation_apart": (fitted.whole or fitted).count < loop.logs.count,
+    }
+
+
 def _gain_hazards(model: AxisModel, training: AxisEvaluation, validation: AxisEvaluation | None) -> list[str]:
     """Returns a hazard if the model is far worse than plain gains, on the best test that there is."""
     record = Record.of(model)
@@ -140,6 +151,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     doubts = doubts_of(model)
     warnings = [
         *doubts,
+        *record.ringing,
         *([unused.message] if unused else []),
         *ripple_warnings(record),
         *log_warnings(logs, on_training.dataset, model.uncoupled, plan.settings),
@@ -151,18 +163,20 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     return AxisResult(model, cost, found.history if found else [cost], on_training, on_validation, outcome.stability)
 
 
-def _loaded(config: Config, data: Data) -> list[tuple[Logs, Logs | None, Diagnosis]]:
-    """Returns, for each axis, its training and validation logs with the u to learn, and what its drive is like."""
+def _loaded(config: Config, data: Data) -> list[tuple[Logs, Logs | None, Diagnosis, AxisLoop]]:
+    """Returns, for each axis, its training and validation logs with the u to learn, its drive and its loop."""
     settings = config.model
     columns = measured_columns([entry.signal for entry in settings.named])
-    logs = load_logs(
+    every = load_logs(
         data.train, data.layouts, columns, config.folder, references=data.references, keep=data.keep, with_unused=True
     )
-    drives = []
+    logs, drives = without_excitation(every), []
     for own, layout in zip(logs, data.layouts, strict=True):
         require_variation(own, layout.input.column, layout.output.column)
         drives.append(diagnose(own, layout))
         config.safety.safety(own.axis).require_fit_for(drives[-1].drive.input_kind == "position")
+    driven = [replace(own, drive=found.drive) for own, found in zip(every, drives, strict=True)]
+    loops = [AxisLoop.of(driven, index, layout) for index, layout in enumerate(data.layouts)]
     reads_others = any(entry.axis for entry in settings.named)
     may_separate = has_own_loops(found.drive for found in drives) and not reads_others
     apart = side_by_side(logs[0], [output.column for output in data.output], may_separate)
@@ -174,10 +188,10 @@ def _loaded(config: Config, data: Data) -> list[tuple[Logs, Logs | None, Diagnos
         read = load_logs(data.validation, timed, columns, config.folder, "the training logs'", dict(logs[0].units))
         others = all_behind((found.drive for found in drives), read)
     if not apart:
-        return list(zip(without_bursts(logs), others, drives, strict=True))
-    axes = zip(logs, others, drives, strict=True)
+        return list(zip(without_bursts(logs), others, drives, loops, strict=True))
     return [
-        (without_bursts([own.alone()])[0], other and other.alone(), found.warned([apart])) for own, other, found in axes
+        (without_bursts([own.alone()])[0], other and other.alone(), found.warned([apart]), loop)
+        for own, other, found, loop in zip(logs, others, drives, loops, strict=True)
     ]
 
 
@@ -206,7 +220,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
     config = load_config(config)
     config = config if seed is None else config.updated("training", seed=seed)
     data, training = config.require(config.data, "data", "training"), config.training
-    logs, others, drives = zip(*_loaded(config, data), strict=True)
+    logs, others, drives, loops = zip(*_loaded(config, data), strict=True)
     plans = [Plan(config, data.lowpass, config.model.of_axis(index), own) for index, own in enumerate(logs)]
     with open_workers(training.workers, training.cluster) as workers, watching(progress) as watch:
         plans = _with_chain(plans, watch)
@@ -219,6 +233,7 @@ def train(config: ConfigSource, *, seed: int | None = None, progress: bool = Fal
                 envelopes[index].safety(config.safety, index),
                 behind_drive(outcome.model, plan.logs.drive),
             )
+            record = record.model_copy(update=_of_the_loop(loops[index], plan.logs))
             hold = friction_hold(deployed, plan.excerpt)
             axes.append(replace(deployed, safety=safety, friction_hold=hold, record=record.model_dump(mode="json")))
             outcomes.append(outcome)

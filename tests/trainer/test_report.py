@@ -1,14 +1,16 @@
 import numpy as np
 import pytest
 import zoo
+from loop_rigs import NotchedRig, config_of
 from models import linear_model, random_model
 from playwright.sync_api import sync_playwright
 from shared_data import EMPS_LOG, shipped_config
 
 from lpvff.runtime.plants import TwoMass
 from lpvff.runtime.signals import Signal
-from lpvff.trainer import check_stability, figures, train, write_report
+from lpvff.trainer import check_stability, figures, measure_loop, train, write_report
 from lpvff.trainer.analysis.uncertainty import standard_errors
+from lpvff.trainer.report.page import write_loop_page
 
 LOG = zoo.paper_log(0)
 DRAWN = """() => [...document.querySelectorAll(".plot")].map(plot => ({
@@ -43,6 +45,14 @@ def opened(tool):
         yield open_page
         browser.close()
     assert not faults
+
+
+@pytest.mark.slow
+def test_the_page_of_the_loop_draws_each_response_and_keeps_a_name_as_text(tmp_path, opened):
+    name, log = "<img src=x onerror=alert(1)>", NotchedRig().excited(1)
+    write_loop_page(measure_loop(config_of(log | {name: log["y"]}, output=name)), tmp_path / "loop.html")
+    page, plots = opened(tmp_path / "loop.html")
+    assert len(plots["loop"]) == 16 and name in page.inner_text("h1") and "a notch at 88 Hz" in page.inner_text("table")
 
 
 @pytest.mark.slow

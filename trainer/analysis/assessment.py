@@ -1,7 +1,7 @@
 """What `train`, `evaluate` and the report say of a model and its fit: the verdict, the forecast and the details."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -122,9 +122,17 @@ class Assessment:
 
     @property
     def verdict(self) -> str:
-        """Returns the verdict: any fault of the drive's set-up, then the doubts, then the expected gain."""
-        findings = dict.fromkeys([*self.model.hazards, *self.record.notes, *doubts_of(self.model)])
-        return " ".join([*map(_first_sentence, findings), *self._following_error, *self._promise])
+        """Returns the verdict: any fault of the drive's set-up, the doubts, the expected gain and any resonance."""
+        record = self.record
+        findings = dict.fromkeys([*self.model.hazards, *record.notes, *doubts_of(self.model), *record.ringing])
+        return " ".join([*map(_first_sentence, findings), *self._following_error, *self._promise, *self._of_the_loop])
+
+    @property
+    def _of_the_loop(self) -> Iterator[str]:
+        if modes := " and at ".join(f"{number(hertz)} Hz" for hertz in self.record.resonances):
+            yield f"The machine has a resonance at {modes}."
+        if self.record.excitation_apart:
+            yield "The run with an excitation was used to measure the loop, and the other logs to fit the model."
 
     @property
     def forecast(self) -> str:

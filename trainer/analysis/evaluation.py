@@ -16,6 +16,7 @@ from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
 from lpvff.trainer.analysis.forecast import has_reference, logged_error, rms
+from lpvff.trainer.analysis.run_errors import contour_errors, settling_time
 from lpvff.trainer.analysis.scale import wrong_scale
 from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
@@ -25,7 +26,7 @@ from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.layout import Layout
 from lpvff.trainer.logs.loading import MODELS, Stretches, has_column, load_logs
 from lpvff.trainer.search.account import plain_gains_of
-from lpvff.trainer.search.record import PlainGains, Record, drive_of
+from lpvff.trainer.search.record import PlainGains, Record, Units, drive_of
 
 _BEYOND_RANGE = 0.02  # of the span, for a warning
 
@@ -40,6 +41,8 @@ class AxisEvaluation:
     predictions: Sequence[Array]
     warnings: Sequence[str] = ()
     tracking_error: float | None = None  # the RMS of r − y, where the log has the reference
+    peak_error: float | None = None  # and its largest size
+    settling_time: float | None = None  # the longest, in seconds, where a band was given and a move ends in a rest
     wrong_scale: str | None = None  # why the log cannot be of the model's machine in the model's units, if so
 
     @cached_property
@@ -87,6 +90,7 @@ class Evaluation:
     """The fit of each axis. The arrays of coupled axes have a column for each, over the rows that all share."""
 
     axes: Sequence[AxisEvaluation]
+    contour_error: float | None = None  # the largest distance from the planned path, for two axes in one unit
 
     def _joined(self, parts: Sequence[Sequence[Array]]) -> list[Array]:
         if len(parts) == 1:
@@ -205,7 +209,7 @@ def load_for(
     return list(all_behind(map(drive_of, model.axes), read_for(model, sources, layouts, folder, references, keep)))
 
 
-def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
+def evaluate(model: Model | PathLike, log: Any, settle: float | None = None) -> Evaluation:
     """Returns the fit on other data, which are read with the columns, gains and low-pass of training.
 
     Parameters
@@ -214,18 +218,24 @@ def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
         A model, or its file.
     log
         A file, a mapping of (N,) arrays or a data frame, or a list of them.
+    settle
+        The band of the tracking error, to either side and in the unit of y, that the settling time is for.
 
     Returns
     -------
     Evaluation
         With `rms` in the units of u, and the `physical` model's fit beside it. Each of its `axes` has the measured
-        `tracking_error`, if the log holds the reference.
+        `tracking_error`, `peak_error` and `settling_time`, if the log holds the reference. Two axes in one unit also
+        have a `contour_error`.
 
     Raises
     ------
     InputError
-        If a log cannot be read, or its columns, units or sample time are not the model's.
+        If a log cannot be read, or its columns, units or sample time are not the model's, or if `settle` is given for a
+        log without the reference.
     """
+    if settle is not None and not 0 < settle < math.inf:
+        raise InputError("the band to settle in must be a positive number, in the unit of the output")
     model = model if isinstance(model, Model) else Model.load(model)
     sources, layouts = log if isinstance(log, (list, tuple)) else [log], layouts_of(model)
     named = [name for axis in model.axes if (name := Record.of(axis).reference)]
@@ -233,7 +243,16 @@ def evaluate(model: Model | PathLike, log: Any) -> Evaluation:
     logged, fits = read_for(model, sources, layouts, references=named if has_named else None), []
     for axis, own, as_logged in zip(model.axes, all_behind(map(drive_of, model.axes), logged), logged, strict=True):
         fit = evaluate_logs(axis, own, Record.of(axis).cutoff(model.sample_time))
-        error, cause = rms(logged_error(as_logged)) if has_reference(as_logged) else None, wrong_scale(axis, own)
-        warnings = [cause, *fit.warnings] if cause else fit.warnings
-        fits.append(replace(fit, tracking_error=error, warnings=warnings, wrong_scale=cause))
-    return Evaluation(fits)
+        if cause := wrong_scale(axis, own):
+            fit = replace(fit, warnings=[cause, *fit.warnings], wrong_scale=cause)
+        if has_reference(as_logged):
+            error, time = logged_error(as_logged), settling_time(as_logged, settle) if settle else None
+            fit = replace(fit, tracking_error=rms(error), peak_error=float(np.abs(error).max()), settling_time=time)
+        elif settle:
+            raise InputError("a settling time needs the reference. Log the planned motion as a column r.")
+        fits.append(fit)
+    units = {Units.of(axis).output for axis in model.axes}
+    is_path = (
+        len(logged) == 2 and len(units) == 1 and has_reference(logged[0]) and model.axes[0].output_kind == "position"
+    )
+    return Evaluation(fits, float(contour_errors(logged).max()) if is_path else None)

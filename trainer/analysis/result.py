@@ -1,7 +1,7 @@
 """What training returns."""
 
 import html
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -11,13 +11,10 @@ from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.assessment import Assessment, Line, axis_lines
 from lpvff.trainer.analysis.doubts import TONES, advice, by_axis
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
+from lpvff.trainer.analysis.wording import labelled
 from lpvff.trainer.estimation.monitor import Stop
 from lpvff.trainer.search.record import Record, Units, learned_name
 from lpvff.trainer.stability import Stability, Verdict, check_axis
-
-
-def labelled(lines: Iterable[tuple[str, str]]) -> str:
-    return "\n".join(f"{label:<12}{text}" for label, text in lines)
 
 
 def describe_fit(fit: AxisEvaluation, model: AxisModel) -> str:
@@ -173,8 +170,8 @@ class Result:
         verdict = self.stability.verdict
         line, _ = advice(self.model, better, verdict is Verdict.UNSTABLE, bool(self.warnings))
         stable = {
-            Verdict.CERTIFIED: " It is proved stable.",
-            Verdict.FROZEN_STABLE: " It is stable only while ρ moves slowly.",
+            Verdict.CERTIFIED: " The feedforward controller is proved stable. That does not cover the feedback loop.",
+            Verdict.FROZEN_STABLE: " The feedforward controller is stable only while ρ moves slowly.",
         }
         return line if line.startswith("Do not") else line + stable[verdict]
 

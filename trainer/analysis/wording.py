@@ -1,5 +1,7 @@
 """Puts numbers into words, with units that an engineer would use."""
 
+from collections.abc import Iterable
+
 _METRES = {"m": 1.0, "mm": 1e-3, "µm": 1e-6, "um": 1e-6, "nm": 1e-9}
 _PREFIXES = ((1.0, ""), (1e-3, "m"), (1e-6, "µ"), (1e-9, "n"))
 _SHORTER = {"N s²/m": "kg", "Nm s²/rad": "kg m²", "N m s²/rad": "kg m²"}
@@ -31,3 +33,7 @@ def span(low: float, high: float, unit: str, digits: int = 3) -> str:
     factor, unit = scaled(size, unit)
     ends = (number(factor * end if abs(end) > size / 100 else 0.0, digits) for end in (low, high))
     return f"{' to '.join(ends)} {unit}".strip()
+
+
+def labelled(lines: Iterable[tuple[str, str]]) -> str:
+    return "\n".join(f"{label:<12}{text}" for label, text in lines)

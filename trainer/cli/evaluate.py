@@ -1,12 +1,13 @@
 """lpvff evaluate"""
 
+import math
 from argparse import Namespace
 
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.assessment import Assessment, axis_lines
 from lpvff.trainer.analysis.evaluation import evaluate
-from lpvff.trainer.analysis.result import describe_fit, labelled
-from lpvff.trainer.analysis.wording import number, quantity
+from lpvff.trainer.analysis.result import describe_fit
+from lpvff.trainer.analysis.wording import labelled, number, quantity
 from lpvff.trainer.cli.output import show, warn
 from lpvff.trainer.search.record import Forecast, Units
 
@@ -25,14 +26,27 @@ def _measured(error: float, forecast: Forecast | None, unit: str) -> str:
     )
 
 
-def _lines(assessment: Assessment) -> list[tuple[str, str]]:
+def _settled(time: float | None, band: str) -> str:
+    if time is None:
+        return "No move of this run ends in a rest, so it shows no settling time."
+    if math.isinf(time):
+        return f"After some move, the error was still beyond ±{band} when the rest ended."
+    return f"After every move, the error stays within ±{band} from {quantity(time, 's')} on."
+
+
+def _lines(assessment: Assessment, settle: float | None) -> list[tuple[str, str]]:
     record, fit = assessment.record, assessment.fit
     scope = f" over {fit.dataset.count} samples" + (f", below {record.lowpass:.3g} Hz" if record.lowpass else "")
     lines = [*assessment.lines(), *assessment.details(), ("Fit", describe_fit(fit, assessment.model) + scope)]
     if fit.wrong_scale:
         lines = [("Verdict", f"{fit.wrong_scale} This log says nothing of the model."), *lines[1:]]
-    elif fit.tracking_error is not None:
-        lines.insert(2, ("Measured", _measured(fit.tracking_error, record.forecast, Units.of(assessment.model).output)))
+    elif fit.tracking_error is not None and fit.peak_error is not None:
+        unit = Units.of(assessment.model).output
+        peak = f"Its peak error is {quantity(fit.peak_error, unit, 2)}."
+        lines[2:2] = [
+            ("Measured", f"{_measured(fit.tracking_error, record.forecast, unit)} {peak}"),
+            *([("Settling", _settled(fit.settling_time, quantity(settle, unit)))] if settle else []),
+        ]
     if not record.physical:
         lines.append(("Note", "The file holds no plain gains, so they were fitted to this log, which flatters them."))
     return lines
@@ -40,13 +54,21 @@ def _lines(assessment: Assessment) -> list[tuple[str, str]]:
 
 def run(arguments: Namespace) -> int:
     model = Model.load(arguments.model)
-    fit = evaluate(model, arguments.log)
+    fit = evaluate(model, arguments.log, arguments.settle)
     standings = [Assessment(axis, own, "given") for axis, own in zip(model.axes, fit.axes, strict=True)]
+    measured = "tracking_error", "peak_error", "settling_time"
     each = [
-        own.to_dict() | own.fit.to_dict() | {"lowpass": own.record.lowpass, "tracking_error": own.fit.tracking_error}
+        own.to_dict()
+        | own.fit.to_dict()
+        | {"lowpass": own.record.lowpass}
+        | {key: getattr(own.fit, key) for key in measured}
         for own in standings
     ]
-    figures = each[0] if len(each) == 1 else fit.to_dict() | {"axes": each}
-    show(arguments, labelled(axis_lines(model, list(map(_lines, standings)))), figures | {"warnings": fit.warnings})
+    figures = each[0] if len(each) == 1 else fit.to_dict() | {"axes": each, "contour_error": fit.contour_error}
+    lines = axis_lines(model, [_lines(own, arguments.settle) for own in standings])
+    if fit.contour_error is not None:
+        distance = quantity(fit.contour_error, Units.of(model.axes[0]).output, 2)
+        lines.append(("Contour", f"If the two axes draw a path, they leave the planned one by up to {distance}."))
+    show(arguments, labelled(lines), figures | {"warnings": fit.warnings})
     warn(fit.warnings)
     return 0

@@ -70,6 +70,13 @@ def build_parser() -> argparse.ArgumentParser:
     plan.add_argument("--acceleration", metavar="A", **each)
     plan.add_argument("--sample-time", type=float, required=True, metavar="SECONDS")
     plan.add_argument("--duration", type=float, required=True, metavar="SECONDS")
+    plan.add_argument(
+        "--excite",
+        type=float,
+        action="append",
+        metavar="RMS",
+        help="plan a jog for `lpvff loop`, with a column ff of this RMS to add to u; once for each axis",
+    )
     plan.add_argument("--out", type=Path, required=True, metavar="CSV")
     plan._negative_number_matcher = re.compile(r"-\.?\d")  # before Python 3.13, -1e-3 would be taken for an option
 
@@ -86,6 +93,9 @@ def build_parser() -> argparse.ArgumentParser:
     init.add_argument("--sample-time", type=float, metavar="SECONDS", help="if the log has no time column")
     init.add_argument("--force", action="store_true", help="replace an existing config")
 
+    loop = command("loop", "the machine's frequency response, the feedback, the margins and the resonances", "config")
+    loop.add_argument("--out", type=Path, metavar="HTML", help="write a page with the plots")
+
     train = command("train", "learn a controller; Ctrl-C keeps the best so far", "config")
     train.add_argument("--out", type=Path, required=True, metavar="MODEL")
     train.add_argument("--seed", type=int, metavar="N", help="in place of training.seed")
@@ -93,7 +103,10 @@ def build_parser() -> argparse.ArgumentParser:
     train.add_argument("--validation", type=Path, nargs="*", metavar="LOG", help="in place of data.validation")
     verbose(train)
 
-    command("evaluate", "the fit of a model on another log", "model", "log")
+    evaluate = command("evaluate", "the fit of a model on another log, and that run's errors", "model", "log")
+    evaluate.add_argument(
+        "--settle", type=float, metavar="BAND", help="also give the settling time to within ±BAND, in the unit of y"
+    )
 
     for name, summary, out in (
         ("refine", "a better model, from the runs so far", "MODEL"),

@@ -8,11 +8,11 @@ from lpvff.trainer.runs.planning import plan
 
 def run(arguments: Namespace) -> int:
     require_writable(arguments.out)
-    moves = plan(
-        arguments.stroke, arguments.velocity, arguments.acceleration, arguments.sample_time, arguments.duration
-    )
+    limits = arguments.stroke, arguments.velocity, arguments.acceleration
+    moves = plan(*limits, arguments.sample_time, arguments.duration, arguments.excite)
     moves.save(arguments.out)
     show(arguments, moves.summary(), moves.to_dict())
     warn(moves.warnings)
-    note(f"Saved {arguments.out}. Run it under feedback, and log r, u and y.")
+    logged = "r, y, ff, and u with ff in it" if arguments.excite else "r, u and y"
+    note(f"Saved {arguments.out}. Run it under feedback, and log {logged}.")
     return 0

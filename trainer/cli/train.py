@@ -3,7 +3,7 @@
 import shlex
 from argparse import Namespace
 
-from lpvff.trainer.analysis.result import labelled
+from lpvff.trainer.analysis.wording import labelled
 from lpvff.trainer.cli import INTERRUPTED
 from lpvff.trainer.cli.output import note, require_writable, show, warn
 from lpvff.trainer.config import load_config

@@ -115,7 +115,10 @@ class _Smoothed:
     @property
     def is_position(self) -> bool:
         """Returns whether u sets the position with no feedback around it, so that a fault must hold u."""
-        return self.is_surely_position or (self.sets_position and not self.has_feedback)
+        is_sure = (
+            self.is_surely_position and self.may_be_position
+        )  # on a jog, any force can have a slope of 1 by chance
+        return is_sure or (self.sets_position and not self.has_feedback)
 
 
 def drive_shown(logs: Logs, layout: Layout) -> tuple[Drive, list[str]]:

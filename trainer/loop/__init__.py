@@ -1,1 +1,1 @@
-"""The feedback loop of a log, and the map from an error in u to a tracking error."""
+"""The feedback loop of a log: its responses and margins, and the map from an error in u to a tracking error."""

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence, Sized
 
 import jinja2
 import numpy as np
@@ -13,10 +13,11 @@ from lpvff.runtime.files import PathLike, write_text
 from lpvff.runtime.model import Model
 from lpvff.runtime.version import VERSION
 from lpvff.trainer.analysis.description import coupling_of
+from lpvff.trainer.analysis.loop_figures import LoopMeasurement
 from lpvff.trainer.analysis.parts import CHAIN, DRY, INERTIA, VISCOUS, cost_of_change
 from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.config import ConfigSource, load_config
-from lpvff.trainer.report import fault_plot, fit_plots, forecast_plots, model_plots
+from lpvff.trainer.report import fault_plot, fit_plots, forecast_plots, loop_plots, model_plots
 from lpvff.trainer.report.drawing import Figure
 from lpvff.trainer.report.study import Study, make_studies
 from lpvff.trainer.report.verdict import advice_on, answers, warnings_of
@@ -28,7 +29,7 @@ def _studies(model: Model | PathLike, config: ConfigSource) -> list[Study]:
     return make_studies(model if isinstance(model, Model) else Model.load(model), load_config(config))
 
 
-def _prefixes(studies: Sequence[Study]) -> list[str]:
+def _prefixes(studies: Sized) -> list[str]:
     return [""] if len(studies) == 1 else [f"axis{number}_" for number in range(1, len(studies) + 1)]
 
 
@@ -42,6 +43,7 @@ def _figures(study: Study) -> dict[str, Figure]:
                 else {}
             ),
             **({"faults": fault_plot.fault_figure(study)} if study.findings else {}),
+            **({"loop": loop_plots.loop_figure(study.measured)} if study.measured.loop.machine else {}),
             "fit": fit_plots.fit_figure(study),
             "residual": fit_plots.residual_figure(study),
             **model_plots.coefficient_figures(study),
@@ -71,8 +73,8 @@ def figures(model: Model | PathLike, config: ConfigSource) -> dict[str, Figure]:
     -------
     dict of plotly.graph_objects.Figure
         The keys are fit, residual, coefficients_1 and up for each scheduling signal that changes one, bode, and
-        where they apply forecast, parts, faults, poles, tracking and history. Those of coupled axes start with
-        axis1_, axis2_ and so on.
+        where they apply forecast, parts, faults, loop, poles, tracking and history. Those of coupled axes start
+        with axis1_, axis2_ and so on.
 
     Raises
     ------
@@ -111,6 +113,25 @@ def _section(study: Study, prefix: str) -> dict[str, object]:
     }
 
 
+def _rendered(template: str, **values: object) -> str:
+    loader = jinja2.PackageLoader("lpvff.trainer.report")
+    environment = jinja2.Environment(loader=loader, autoescape=True, undefined=jinja2.StrictUndefined)
+    return environment.get_template(f"{template}.html.jinja").render(values)
+
+
+def _write_page(template: str, out: PathLike, figures: Mapping[str, Figure], **values: object) -> None:
+    plots = {name: json.loads(figure.to_json()) for name, figure in figures.items()}
+    write_text(out, _rendered(template, plots=plots, version=VERSION, plotly=get_plotlyjs(), **values))
+
+
+def write_loop_page(found: LoopMeasurement, out: PathLike) -> None:
+    named = [(prefix + "loop", axis) for prefix, axis in zip(_prefixes(found.axes), found.axes, strict=True)]
+    plots = {name: loop_plots.loop_figure(axis) for name, axis in named if axis.responses}
+    sections = [(found.heading(axis), axis.lines(), name) for name, axis in named]
+    title = f"The feedback loop of {', '.join(axis.layout.output.column for axis in found.axes)}"
+    _write_page("loop", out, plots, title=title, sections=sections, warnings=found.warnings)
+
+
 def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -> list[str]:
     """Writes one HTML page that needs no network.
 
@@ -134,21 +155,18 @@ def write_report(model: Model | PathLike, config: ConfigSource, out: PathLike) -
         If the config or its logs cannot be read or do not match the model, or `out` cannot be written.
     """
     studies = _studies(model, config)
-    plots = {name: json.loads(figure.to_json()) for name, figure in _all_figures(studies).items()}
-    environment = jinja2.Environment(
-        loader=jinja2.PackageLoader("lpvff.trainer.report"), autoescape=True, undefined=jinja2.StrictUndefined
-    )
-    section, opening = environment.get_template("axis.html.jinja"), answers(studies)
+    plots, opening, layouts = _all_figures(studies), answers(studies), [study.record.layout for study in studies]
+    outputs, inputs = (", ".join(getattr(each, role).column for each in layouts) for role in ("output", "input"))
     sections = map(_section, studies, _prefixes(studies))
-    page = environment.get_template("report.html.jinja").render(
+    _write_page(
+        "report",
+        out,
+        plots,
+        title=f"Feedforward from {outputs} to {inputs}",
         studies=studies,
         advice=advice_on(studies, opening),
         answers=opening,
         warnings=warnings_of(studies),
-        sections=[section.render(values, plots=plots, labels=LABELS) for values in sections],
-        plots=plots,
-        version=VERSION,
-        plotly=get_plotlyjs(),
+        sections=[_rendered("axis", **values, plots=plots, labels=LABELS) for values in sections],
     )
-    write_text(out, page)
     return [f"{answer.question} {answer.short} {answer.detail}" for answer in opening]

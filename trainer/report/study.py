@@ -1,6 +1,6 @@
 """Gathers the numbers that a report shows."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
@@ -8,14 +8,17 @@ from lpvff.runtime.simulation import Run
 from lpvff.trainer.analysis.assessment import Assessment
 from lpvff.trainer.analysis.command import Peaks, command_peaks
 from lpvff.trainer.analysis.doubts import doubts_of
-from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for
+from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for, read_for
 from lpvff.trainer.analysis.forecast import TrackingModel, has_reference
+from lpvff.trainer.analysis.loop_figures import AxisLoop
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.config import Config
+from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import Findings
+from lpvff.trainer.loop.measurement import without_excitation
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.search.record import Record, Units
+from lpvff.trainer.search.record import Record, Units, drive_of
 from lpvff.trainer.simulation.closed_loop import simulate
 from lpvff.trainer.stability import Stability, check_axis
 
@@ -37,6 +40,7 @@ class Study:
     peaks: tuple[Peaks, Peaks] | None  # of a position command, and of its reference
     tracking: TrackingModel | None  # for a model with a forecast, whose training logs hold the reference
     parts: Parts  # on the longest experiment of training
+    measured: AxisLoop
 
     @property
     def model(self) -> AxisModel:
@@ -65,6 +69,7 @@ def _study(
     logs: dict[str, Logs],
     runs: dict[str, Run],
     peaks: tuple[Peaks, Peaks] | None,
+    measured: AxisLoop,
 ) -> Study:
     record = Record.of(model)
     cutoff = record.cutoff(model.sample_time)
@@ -103,13 +108,19 @@ def _study(
         peaks,
         tracking,
         parts,
+        measured,
     )
 
 
 def make_studies(model: Model, config: Config) -> list[Study]:
     """Returns a study for each axis."""
     data = config.require(config.data, "data", "a report")
-    logs = {"training": load_for(model, data.train, data.layouts, config.folder, data.references, data.keep)}
+    read, drives = (
+        read_for(model, data.train, data.layouts, config.folder, data.references, data.keep),
+        map(drive_of, model.axes),
+    )
+    logged = [replace(own, drive=drive) for own, drive in zip(read, drives, strict=True)]
+    logs = {"training": list(all_behind(map(drive_of, model.axes), without_excitation(read)))}
     if data.validation:
         logs["validation"] = load_for(model, data.validation, data.layouts, config.folder)
     runs = simulate(config, model) if config.plant and config.reference else {}
@@ -120,6 +131,7 @@ def make_studies(model: Model, config: Config) -> list[Study]:
             {key: part[i] for key, part in logs.items()},
             {key: run.of_axis(i) for key, run in runs.items()},
             peaks[i] if axis.commands_position else None,
+            AxisLoop.of(logged, i, data.layouts[i]),
         )
         for i, axis in enumerate(model.axes)
     ]

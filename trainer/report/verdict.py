@@ -63,7 +63,7 @@ def _of_the_command(study: Study) -> Iterator[str]:
 
 def _safe(study: Study) -> Answer:
     answers: dict[Verdict, tuple[str, Tone]] = {
-        Verdict.CERTIFIED: ("It is proved stable.", "good"),
+        Verdict.CERTIFIED: ("The feedforward controller is proved stable.", "good"),
         Verdict.FROZEN_STABLE: ("Only while ρ moves slowly.", "doubtful"),
         Verdict.UNSTABLE: ("No. Do not deploy it.", "bad"),
     }

@@ -1,6 +1,7 @@
 """Plans the moves to record a first log with."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
 from typing import Any
 
@@ -15,7 +16,9 @@ from lpvff.runtime.csvfile import axis_names, numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.reference import MAX_SAMPLES
+from lpvff.trainer.analysis.forecast import rms
 from lpvff.trainer.logs.moves import moves_of
+from lpvff.trainer.runs.excitation import FEWEST_RAMPS, FEWEST_SAMPLES, ROOM, jog, multisine
 from lpvff.trainer.runs.moves import Axis
 
 _TOURS = 2.5  # the least duration, in tours of the ends: that leaves a dozen moves or so
@@ -60,15 +63,31 @@ class Coverage:
 
 @dataclass(frozen=True, eq=False)
 class MotionPlan:
-    """The moves to record a log with. `r` is (N,), or (N, axes)."""
+    """The moves to record a log with. `r` is (N,), or (N, axes), and so is any excitation `ff`."""
 
     sample_time: float
     r: Array
     coverage: list[Coverage]
     warnings: list[str]
+    ff: Array | None = None
 
     def save(self, path: PathLike) -> None:
-        write_csv(path, {"t": np.arange(len(self.r)) * self.sample_time} | numbered("r", self.r))
+        excitation = {} if self.ff is None else numbered("ff", self.ff)
+        write_csv(path, {"t": np.arange(len(self.r)) * self.sample_time} | numbered("r", self.r) | excitation)
+
+    @property
+    def _remarks(self) -> list[str]:
+        if self.ff is None:
+            return [
+                "It reaches both ends of the stroke, and the axis overruns them by its following error. Give a stroke "
+                "that leaves room for that."
+            ]
+        columns = numbered("ff", self.ff).items()
+        sizes = [
+            f"{name}: add it to u. It has an RMS of {rms(x):.3g} and a peak of {np.abs(x).max():.3g}."
+            for name, x in columns
+        ]
+        return [*sizes, f"It leaves at least {100 * ROOM:g} % of the stroke free at each end, for the following error."]
 
     def summary(self) -> str:
         names, starts = axis_names("r", len(self.coverage)), np.atleast_1d(self.r[0])
@@ -76,7 +95,7 @@ class MotionPlan:
             f"{name}: {own.describe()} It starts and ends at rest at {start:.6g}."
             for name, own, start in zip(names, self.coverage, starts, strict=True)
         ]
-        return "\n".join([f"{len(self.r)} samples over {len(self.r) * self.sample_time:g} s.", *lines])
+        return "\n".join([f"{len(self.r)} samples over {len(self.r) * self.sample_time:g} s.", *lines, *self._remarks])
 
     def to_dict(self) -> dict[str, Any]:
         return {"samples": len(self.r), "axes": list(map(asdict, self.coverage)), "warnings": self.warnings}
@@ -124,6 +143,9 @@ def _require_time(axis: Axis, number: int, name: str, count: int) -> None:
             f"{duration:g} s are too short for {name} to reach both ends and make a dozen moves. Raise the duration to "
             f"{1.01 * needed:.3g} s or more, {remedy}, or shorten the stroke."
         )
+
+
+def _require_digits(axis: Axis, name: str) -> None:
     if axis.speed(axis.ramp) / axis.ramp * axis.sample_time**2 < _DIGITS * max(-axis.low, axis.high):
         raise InputError(
             f"the acceleration of {name} would be lost in the rounding of its positions. Raise the acceleration or the "
@@ -131,8 +153,25 @@ def _require_time(axis: Axis, number: int, name: str, count: int) -> None:
         )
 
 
+def _excited(axes: Sequence[Axis], excite: ArrayLike, count: int) -> tuple[list[Array], list[Array]]:
+    """Returns the jog and the excitation of each axis."""
+    sizes, sample_time = as_floats(excite, "excitation").ravel(), axes[0].sample_time
+    if len(sizes) != len(axes) or not ((sizes > 1e-30) & (sizes < 1e30)).all():
+        raise InputError("the excitation must be a positive RMS in the unit of u, one for each axis")
+    needed = max(FEWEST_SAMPLES * sample_time, *(FEWEST_RAMPS * axis.ramp for axis in axes))
+    if count * sample_time < needed:
+        raise InputError(f"the run is too short for a jog. Raise the duration to {1.01 * needed:.3g} s or more.")
+    paths = [jog(axis, count) for axis in axes]
+    return paths, [multisine(*each) for each in zip(paths, sizes.tolist(), range(len(axes)), strict=True)]
+
+
 def plan(
-    stroke: ArrayLike, velocity: ArrayLike, acceleration: ArrayLike, sample_time: float, duration: float
+    stroke: ArrayLike,
+    velocity: ArrayLike,
+    acceleration: ArrayLike,
+    sample_time: float,
+    duration: float,
+    excite: ArrayLike | None = None,
 ) -> MotionPlan:
     """Plans moves to record a log with.
 
@@ -146,11 +185,13 @@ def plan(
         Their limits in the same units and seconds, one for each axis.
     sample_time, duration
         In seconds.
+    excite
+        For `measure_loop`: the RMS of a multisine to add to u, one for each axis. The moves are then a steady jog.
 
     Returns
     -------
     MotionPlan
-        With `r`, which is (N,) or (N, axes), and what it covers.
+        With `r`, which is (N,) or (N, axes), what it covers, and with `excite` the multisine `ff`.
 
     Raises
     ------
@@ -164,8 +205,13 @@ def plan(
         raise InputError(f"the duration must be from {sample_time:g} to {MAX_SAMPLES // len(axes) * sample_time:g} s")
     count, names = math.floor(duration / sample_time + 1e-6), axis_names("r", len(axes))
     for number, (axis, name) in enumerate(zip(axes, names, strict=True)):
-        _require_time(axis, number, name, count)
-    paths = [axis.moves(number, count) for number, axis in enumerate(axes)]
+        if excite is None:
+            _require_time(axis, number, name, count)
+        _require_digits(axis, name)
+    if excite is None:
+        paths, added = [axis.moves(number, count) for number, axis in enumerate(axes)], None
+    else:
+        paths, added = _excited(axes, excite, count)
     warnings = (
         [
             "The axes move independently over their whole strokes. Check that nothing collides. For the two sides of a "
@@ -174,5 +220,5 @@ def plan(
         if len(axes) > 1
         else []
     )
-    r = np.column_stack(paths) if len(axes) > 1 else paths[0]
-    return MotionPlan(sample_time, r, [Coverage.of(path, sample_time) for path in paths], warnings)
+    r, ff = np.squeeze(np.column_stack(paths)), np.squeeze(np.column_stack(added)) if added else None
+    return MotionPlan(sample_time, r, [Coverage.of(path, sample_time) for path in paths], warnings, ff)

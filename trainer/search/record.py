@@ -124,6 +124,9 @@ class Record(Settings):
     unused_period: Positive | None = None  # of a ripple that was found, and left out
     loop_known: bool = False  # whether held-out errors are weighted as tracking error
     loop: Loop | None = None
+    resonances: list[Number] = Field(default=[])  # Hz, as the logs show them
+    ringing: list[str] = Field(default=[])  # a warning, if they show a feedback loop with a high peak sensitivity
+    excitation_apart: bool = False  # whether a run with an excitation served only to measure that loop
     optimism: Number = 1.0  # a network's held-out error before it was fitted to those moves, over that after
     forecast: Forecast | None = None
     parameters: dict[str, Number] = Field(default={})  # the model's own, named as plain gains, where u is a force
