@@ -61,7 +61,10 @@ def test_the_page_on_coupled_axes_and_its_demo(tmp_path):
 
 @pytest.mark.slow
 def test_the_tutorial_from_no_log(tmp_path):
-    errors = re.search(r"errors: (.*)", follow("docs/workflow.md", tmp_path))[1].split()
+    output = follow("docs/workflow.md", tmp_path)
+    assert float(re.search(r"Crossover +([\d.]+)", output)[1]) == pytest.approx(15, rel=0.1)
+    assert "used to measure the loop" in output and "the error stays within" in output
+    errors = re.search(r"errors: (.*)", output)[1].split()
     alone, trained, heavier, refined, task, *_, repeated = map(float, errors)
     assert trained < alone / 30 and refined < heavier / 10 and repeated < task / 3
 
