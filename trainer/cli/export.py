@@ -12,7 +12,9 @@ from lpvff.trainer.stability import Verdict
 def run(arguments: Namespace) -> int:
     model, name, out = Model.load(arguments.model), arguments.name, arguments.out
     options = arguments.precision, arguments.force, arguments.smooth, arguments.adapt
-    request, files = write_export(model, arguments.to, name, out, *options, inputs=[arguments.model])
+    request, files = write_export(
+        model, arguments.to, name, out, *options, inputs=[arguments.model], joint=arguments.joint
+    )
     stability = request.stability
     figures = {"files": list(files), "stability": str(stability.verdict), "doubts": request.doubts}
     doubted = ", but its training left doubts:" if request.doubts else "."

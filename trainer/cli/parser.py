@@ -144,6 +144,7 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--name", required=True, help="a C identifier: the prefix of all files and functions")
     export.add_argument("--out", type=Path, required=True, metavar="DIR")
     export.add_argument("--precision", choices=("double", "single"), default="double")
+    export.add_argument("--joint", type=int, default=0, metavar="N", help="for LinuxCNC: the joint and the pid to wire")
     force(export)
     export.add_argument("--adapt", action="store_true", help="add the factors that follow a machine that changes")
     smoothing(export, "put the smoother into an FMU, which C and LinuxCNC have anyway")

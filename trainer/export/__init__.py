@@ -34,6 +34,7 @@ def write_export(
     smooth: bool | float,
     adapt: bool = False,
     inputs: Sequence[Path] = (),
+    joint: int = 0,
 ) -> tuple[Request, dict[str, bytes]]:
     """Exports as `export_model` does, and returns the request with its notes, and the files.
 
@@ -47,7 +48,7 @@ def write_export(
         model.require_adaptation()
     else:
         model = model.without_adaptation()
-    request = Request(model, name, Path(out), precision, check_stability(model), smooth)
+    request = Request(model, name, Path(out), precision, check_stability(model), smooth, joint)
     if request.stability.verdict is Verdict.UNSTABLE and not force:
         raise InputError(f"the model is {request.stability.describe()} To export it anyway, use --force.")
     (for_plain_gains(model) if to == "gains" else model).require_deployable(force)
@@ -72,6 +73,7 @@ def export_model(
     force: bool = False,
     smooth: bool | float = False,
     adapt: bool = False,
+    joint: int = 0,
 ) -> Stability:
     """Writes a model in the form that a machine or a tool takes.
 
@@ -93,6 +95,8 @@ def export_model(
         Puts the smoother into an FMU. C and LinuxCNC have it anyway. A number is its whole delay in seconds.
     adapt
         Adds the adaptation. A model whose config has that section gets it anyway.
+    joint
+        For LinuxCNC: the number of the joint and of its pid. Further axes take the next ones.
 
     Returns
     -------
@@ -105,4 +109,4 @@ def export_model(
         If the model may not be deployed, the name is taken, the target cannot hold this model, or a file cannot be
         written. No file is then changed.
     """
-    return write_export(model, to, name, out, precision, force, smooth, adapt)[0].stability
+    return write_export(model, to, name, out, precision, force, smooth, adapt, joint=joint)[0].stability

@@ -23,6 +23,7 @@ from lpvff.trainer.search.record import Record, Units
 from lpvff.trainer.stability import Stability
 
 _CLOCK_TOLERANCE = 1e-4  # by which a caller's period may differ from the sample time, as a share of it
+_MOST_JOINTS = 16  # of LinuxCNC
 _KEYWORDS = (
     "alignas alignof and asm auto bool break case catch char class const constexpr continue default delete do double "
     "else enum explicit export extern false float for friend goto if inline int long namespace new not nullptr "
@@ -51,6 +52,7 @@ class Request:
     precision: str
     stability: Stability
     smooth: bool | float = False  # whether the smoother was asked for, or its delay in seconds
+    joint: int = 0  # of LinuxCNC, for the first axis
     notes: list[str] = field(default_factory=list)  # a target adds what it has to tell the user
 
     def __post_init__(self) -> None:
@@ -65,6 +67,8 @@ class Request:
             or re.match("(?i)lpvff|fmi2", self.name)
         ):
             raise InputError(f"the name {shown(self.name)} is reserved by C, its library or lpvff. Choose another.")
+        if not (isinstance(self.joint, int) and 0 <= self.joint <= _MOST_JOINTS - len(self.model.axes)):
+            raise InputError(f"the joint must be from 0 to {_MOST_JOINTS - len(self.model.axes)}")
         if self.precision not in ("double", "single"):
             raise InputError(f"precision must be double or single, not {shown(self.precision)}")
 

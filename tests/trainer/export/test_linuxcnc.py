@@ -217,6 +217,15 @@ def test_the_wiring_loads_beside_motion_with_the_longest_name_and_names_stay_tex
     assert f"{name}-drive" in halrun(lines)
 
 
+def test_a_machine_of_three_joints_loads_from_three_exports(folder, halrun):
+    models = {"trial_x": random_model(), "trial_y": position_model(), "trial_z": random_model()}
+    for joint, (name, model) in enumerate(models.items()):
+        export_model(model, "linuxcnc", name, folder, joint=joint)
+    wirings = [(folder / f"{name}.hal").read_text() for name in models]
+    shown = halrun([*(f"loadrt {module}" for module in MACHINE), *wirings, "show sig trial_z"])
+    assert "joint.2.motor-offset" in shown and "pid.2.bias" in shown
+
+
 @pytest.mark.parametrize("name", ["a" * 32, "hal_axis", "axis_", "pid", "gantry", "motion"])
 def test_a_name_must_suit_hal(name, tmp_path):
     with pytest.raises(InputError, match="does not suit HAL"):

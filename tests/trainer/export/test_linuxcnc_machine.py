@@ -1,6 +1,7 @@
 """The exported wiring on a whole LinuxCNC: its task, motion and pid, around a simulated vertical axis."""
 
 import ctypes
+import re
 import shutil
 import subprocess
 from dataclasses import dataclass
@@ -9,13 +10,14 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from lpvff.runtime import Controller
+from lpvff.runtime import Controller, Model
 from lpvff.runtime.reference import Limits
 from lpvff.runtime.simulation import ClosedLoop
 from lpvff.trainer import export_model, train
 from lpvff.trainer.simulation.synthetic import varied_moves
 
 pytestmark = [pytest.mark.slow, pytest.mark.xdist_group("hal")]
+MACHINE = Path(__file__).with_name("machine")
 JOGGING, HOMING, MOVING, LIMITED = 1, 2, 3, 4
 
 
@@ -67,25 +69,76 @@ def rms(x):
     return np.sqrt(np.mean(x**2))
 
 
-@pytest.mark.parametrize("kind", DRIVES)
-def test_a_machine_jogs_homes_tracks_and_probes(kind, folder, with_components, tool):
-    for path in Path(__file__).with_name("machine").iterdir():
-        Path(shutil.copy(path, folder)).write_text(path.read_text().replace("FOLDER", str(folder)))
-    drive, pid, limit = DRIVES[kind]
-    axis, r = Axis(folder, tool("cc"), drive), varied_moves(1, (0, 200), Limits(280, 4e3, 15e4, 1e7), 12_000, 1e-3)
+# The ini's lines for each way to home, and the position at which the encoder reads 0 after power-up.
+_SEARCH = "HOME = 30\nHOME_SEARCH_VEL = -40\nHOME_LATCH_VEL = -3\n"
+HOMINGS = {
+    "absolute": ("HOME_ABSOLUTE_ENCODER = 2\n", 0),
+    "switch": (_SEARCH + "HOME_OFFSET = -5\n", -312.5),
+    "index": (_SEARCH + "HOME_OFFSET = -10\nHOME_USE_INDEX = YES\n", 37.2),
+}
+
+
+def trained(axis, kind):
+    r, pid = varied_moves(1, (0, 200), Limits(280, 4e3, 15e4, 1e7), 12_000, 1e-3), DRIVES[kind][1]
     u, y = closed_loop(axis, pid, r, lambda r: {"force": 0 * r, "velocity": np.gradient(r, 1e-3), "position": r}[kind])
     log = {"u": u, "y": y} if kind == "position" else {"u": u, "y": y, "r": r}
-    model = train({"data": {"train": [log], "sample_time": 1e-3, "input": "u", "output": "y"}}).model
+    return train({"data": {"train": [log], "sample_time": 1e-3, "input": "u", "output": "y"}}).model
+
+
+@pytest.fixture
+def operated(folder, with_components, tool):
+    """Runs the machine once with the folder's trial_axis.hal, and gives the columns that it recorded."""
+
+    def run(kind, homing="absolute", more=""):
+        for path in MACHINE.iterdir():
+            Path(shutil.copy(path, folder)).write_text(path.read_text().replace("FOLDER", str(folder)))
+        (drive, pid, limit), (ini, zero) = DRIVES[kind], HOMINGS[homing]
+        settings = {"trialaxis.drive": drive, "trialaxis.zero": zero}
+        settings |= {"pid.0.Pgain": pid.p, "pid.0.Igain": pid.i, "pid.0.Dgain": pid.d}
+        with (folder / "after.hal").open("a") as file:
+            file.writelines([*(f"setp {name} {value}\n" for name, value in settings.items()), more])
+        with (folder / "machine.ini").open("a") as file:
+            file.write(ini)
+        (folder / "limit").write_text(str(limit))
+        (folder / "tools.tbl").touch()
+        with_components([tool("linuxcnc"), "-r", "machine.ini"])
+        return np.fromfile(folder / "out").reshape(-1, 7).T
+
+    shutil.copy(MACHINE / "axis.h", folder)
+    return run
+
+
+def moving_error(columns):
+    *_, following_error, stage, _ = columns
+    return rms(following_error[stage == MOVING])
+
+
+@pytest.mark.parametrize(("kind", "homings"), [("force", ["switch", "index"]), ("position", ["switch"])])
+def test_it_tracks_as_well_after_homing_to_a_switch_or_an_index(kind, homings, folder, operated, tool):
+    export_model(model := trained(Axis(folder, tool("cc"), DRIVES[kind][0]), kind), "linuxcnc", "trial_axis", folder)
+    absolute, *others = (moving_error(operated(kind, homing)) for homing in ("absolute", *homings))
+    print(f"{kind}: {absolute:.3g} mm with an absolute encoder, and {others} with {homings}")
+    assert model.axis.needs_homing and max(others) < 1.5 * absolute
+
+
+def test_the_manuals_lines_record_a_stock_machine_and_that_log_trains_as_it_is(folder, operated, lpvff):
+    page = (Path(__file__).parents[3] / "docs" / "linuxcnc.md").read_text(encoding="utf-8")
+    wiring, record, *commands = re.findall(r"```\w*\n(.*?)```", page.partition("## Recording a log")[2], re.DOTALL)[:3]
+    shutil.copy(MACHINE / "stock.hal", folder / "trial_axis.hal")
+    (folder / "record").write_text(record)
+    operated("force", "switch", wiring.replace("x-output", "trial_axis-drive"))
+    shutil.copy(folder / "log.txt", ".")
+    *_, (status, out, warnings) = (lpvff(*line.split()[1:]) for line in commands[0].splitlines())
+    assert status == 0 and "You may deploy it" in out and "1 sample(s) ahead" in warnings and "cascade" not in warnings
+    assert Model.load("model.yaml").axis.record["parameters"]["acceleration"] == pytest.approx(8e-3, rel=0.02)
+
+
+@pytest.mark.parametrize("kind", DRIVES)
+def test_a_machine_jogs_homes_tracks_and_probes(kind, folder, operated, tool):
+    drive, pid, limit = DRIVES[kind]
+    model = trained(axis := Axis(folder, tool("cc"), drive), kind)
     export_model(model, "linuxcnc", "trial_axis", folder)
-    settings = {"trialaxis.drive": drive, "pid.0.Pgain": pid.p, "pid.0.Igain": pid.i, "pid.0.Dgain": pid.d}
-    with (folder / "after.hal").open("a") as file:
-        file.writelines(f"setp {name} {value}\n" for name, value in settings.items())
-    (folder / "limit").write_text(str(limit))
-    (folder / "tools.tbl").touch()
-
-    with_components([tool("linuxcnc"), "-r", "machine.ini"])
-
-    sent, encoder, planned, reported, following_error, stage, limits = np.fromfile(folder / "out").reshape(-1, 7).T
+    sent, encoder, planned, reported, following_error, stage, limits = operated(kind)
     expected = np.roll(planned, 1)  # motion expects the position that it commanded a period before
     error, is_moving = expected - encoder, stage == MOVING
     ideal = rms(expected[is_moving] - closed_loop(axis, pid, expected[is_moving], Controller(model).run)[1])
