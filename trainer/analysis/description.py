@@ -11,6 +11,7 @@ from lpvff.runtime.play import Crossing
 from lpvff.runtime.poles import constant_rates
 from lpvff.runtime.signals import REFERENCE_SIGNALS
 from lpvff.trainer.analysis.wording import number, quantity, span
+from lpvff.trainer.logs.units import full_turns
 from lpvff.trainer.regression.regressor import is_friction_curve
 from lpvff.trainer.search.gain_values import LINEAR
 from lpvff.trainer.search.record import PlainGains, Record, Units, drive_of
@@ -67,7 +68,11 @@ def _periods(model: AxisModel, units: Units) -> Iterator[str]:
         waves = [term for term in model.terms if term.factors and term.factors[0].signal == signal]
         if signal.period and signal.reference and any(term.a or term.factors[1:] for term in waves):
             yield f"inertia or friction that repeats every {quantity(signal.period, units.position, 4)}"
-        elif signal.period and signal.reference and signal.period not in FULL_TURNS:
+        elif (
+            signal.period
+            and signal.reference
+            and signal.period not in (*FULL_TURNS, *(full_turns(units.position) or ()))
+        ):
             what = "a ripple" if signal.period < signal.high - signal.low else "a load"
             yield f"{what} with a period of {quantity(signal.period, units.position, 4)}"
 

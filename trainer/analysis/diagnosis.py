@@ -10,6 +10,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import UNSTABLE
 from lpvff.trainer.analysis.description import gain_name
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
+from lpvff.trainer.analysis.frozen import delay_of
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
@@ -83,15 +84,13 @@ def hazards_of(model: AxisModel, logs: Logs, training: AxisEvaluation) -> Iterat
 def latency_hazards(record: Record, model: AxisModel, logs: Logs) -> Iterator[str]:
     """Yields a hazard if the motion seems to come well before the force that causes it.
 
-    Beside a network or poles, the delay of the plain gains also makes up for the dynamics that they lack. So it
-    does beside play, which is why a log whose feedback has shown the timing is trusted.
+    Both the model and the plain gains must say so, since the delay of either may make up for dynamics that it lacks.
     """
-    is_known = record.is_linear and model.structure.nb == 1 and model.input_kind == "force"
-    is_negative = is_known and record.physical and record.physical.delay < _LEAST_DELAY * model.sample_time
-    if is_negative and logs.feedback_lag() is None:
+    is_known = record.is_linear and logs.drive.input_kind == "force" and not model.play
+    if is_known and record.physical and record.physical.delay < 0 and delay_of(model.uncoupled) < _LEAST_DELAY:
         yield (
-            "The delay comes out negative, so u seems to have been logged later than y, and the controller would be "
-            "mistimed. Give that latency in data.input. With the reference in the log, lpvff can usually tell its size."
+            "The delay comes out negative, so u seems to have passed a filter, or to have been logged later than y, "
+            "and the controller would be mistimed. Log u before any filter, or give its latency in data.input."
         )
 
 

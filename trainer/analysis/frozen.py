@@ -1,8 +1,11 @@
 """The controller at a constant ρ, as a linear time-invariant filter."""
 
+import math
+
 import numpy as np
-from numpy.polynomial import polynomial
+from numpy.polynomial import Polynomial, polynomial
 from numpy.typing import NDArray
+from scipy.signal import lfilter
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
@@ -28,3 +31,16 @@ def frozen_response(model: AxisModel, values: Array, frequencies: Array) -> NDAr
     delta = -np.expm1(-angle)
     ahead = np.exp(angle * (model.structure.preview - model.lag))
     return np.asarray(polynomial.polyval(delta, a.T) / polynomial.polyval(delta, b.T) * ahead)
+
+
+def delay_of(model: AxisModel) -> float:
+    """Returns the samples by which a force comes before the acceleration: the gain on jerk over that on acceleration.
+
+    That is at the middle of each signal's range, and is NaN for a model without inertia.
+    """
+    middle = np.array([[(signal.low + signal.high) / 2 for signal in model.signals]])
+    a, b = (Polynomial(part[0])(Polynomial([0, 1, -1 / 2, 1 / 6])) for part in frozen_polynomials(model, middle))
+    ahead = Polynomial([(model.structure.preview - model.lag) ** order / math.factorial(order) for order in range(4)])
+    gains = lfilter((a * ahead).coef.tolist(), b.coef.tolist(), np.eye(4)[0])
+    order = 1 if model.output_kind == "velocity" else 2
+    return float(gains[order + 1] / gains[order]) if gains[order] > 0 else math.nan

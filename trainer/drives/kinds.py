@@ -113,6 +113,10 @@ class _Smoothed:
         return self.logs.feedback_lag() is not None
 
     @property
+    def is_in_a_loop(self) -> bool:
+        return any(experiment.r is not None for experiment in self.logs.experiments) or self.has_feedback
+
+    @property
     def is_position(self) -> bool:
         """Returns whether u sets the position with no feedback around it, so that a fault must hold u."""
         is_sure = (
@@ -131,7 +135,9 @@ def drive_shown(logs: Logs, layout: Layout) -> tuple[Drive, list[str]]:
     u, y = shown(layout.input.column), shown(layout.output.column)
     is_position, notes = layout.output.kind == "position" and log.is_position, []
     if kind == "auto":
-        kind = "position" if is_position else "velocity" if log.left_by_velocity < _MOSTLY else "force"
+        # In open loop, a force on a machine with much viscous friction goes with the velocity as well.
+        is_commanded = unit_of(layout.input, logs.units).endswith(("/s", "/min", "rpm")) or log.is_in_a_loop
+        kind = "position" if is_position else "velocity" if log.left_by_velocity < _MOSTLY and is_commanded else "force"
         reasons = {"position": "since the output follows it", "velocity": "since it goes with the velocity"}
         notes = [f"The input {u} was taken for a {kind} command, {reasons[kind]}."] if kind in reasons else []
     if kind == "position" and not log.may_be_position:

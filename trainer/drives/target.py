@@ -15,8 +15,9 @@ from lpvff.runtime.errors import InputError
 from lpvff.trainer.drives.cascade import Cascade, estimate_cascade
 from lpvff.trainer.drives.kinds import contradiction_of_output, drive_shown
 from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
-from lpvff.trainer.logs.layout import Layout
+from lpvff.trainer.logs.layout import Layout, unit_of
 from lpvff.trainer.logs.moves import derivatives
+from lpvff.trainer.logs.units import unit_ratio
 
 _RETRAIN = "If you change that, record a new log and train again."
 
@@ -153,4 +154,6 @@ def diagnose(logs: Logs, layout: Layout) -> Diagnosis:
     if drive.input_kind != "position" and (contradiction := contradiction_of_output(logs, layout)):
         raise InputError(contradiction)
     found = with_cascade(drive, logs)
+    if drive.scale != 1 and not unit_ratio(unit_of(layout.output, logs.units), unit_of(layout.input, logs.units)):
+        found = found.warned([f"{notes[-1]} Check that, or give the unit of both in the config."])
     return replace(found, notes=(*found.notes, *notes))

@@ -9,7 +9,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect, Tier
@@ -66,8 +65,8 @@ class Linkage(Effect):
     def regressors(self, fit: LeastSquaresFit) -> Iterator[Regressor]:
         """Yields the waves of each period that the model has, and of a full turn if the stroke covers half of one."""
         present = periodic_signals(fit)
-        turns = angles(fit.space, [turn for turn in FULL_TURNS if turn < 2 * fit.space.stroke])
-        for signal in present if any(signal.period in FULL_TURNS for signal in present) else [*present, *turns]:
+        turns = angles(fit.space, [turn for turn in fit.space.turns if turn < 2 * fit.space.stroke])
+        for signal in present if any(signal.period in fit.space.turns for signal in present) else [*present, *turns]:
             yield from _waves(fit, signal)
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:

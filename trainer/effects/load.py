@@ -1,9 +1,9 @@
 """Loads that depend on position: gravity on a joint, and the pull of a cable or of a spring that stiffens."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
-from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect
@@ -13,17 +13,19 @@ from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 
 
-def angles(space: SearchSpace, turns: Sequence[float] = FULL_TURNS) -> list[Signal]:
+def angles(space: SearchSpace, turns: Sequence[float]) -> list[Signal]:
     """Returns the position as an angle, for each unit in which the axis could be a joint."""
     if not (space.auto and space.revisits):
         return []
-    return [replace(space.position, period=turn) for turn in turns if space.stroke > SETTINGS.telling_turns[0] * turn]
+    least, most = SETTINGS.telling_turns
+    most = most if len(space.turns) > 1 else math.inf  # over more turns, only its unit says that the output is an angle
+    return [replace(space.position, period=turn) for turn in turns if least < space.stroke / turn < most]
 
 
 def _with_gravity(fit: LeastSquaresFit, turns: Sequence[float]) -> Iterator[LeastSquaresFit]:
     """Yields the fit with a wave of each period: beside the spring, and in its place."""
     periods = [signal.period for signal in fit.structure.signals if signal.period]
-    if not any(period in FULL_TURNS or period > fit.space.stroke for period in periods):
+    if not any(period in fit.space.turns or period > fit.space.stroke for period in periods):
         for angle in angles(fit.space, turns):
             yield (trial := fit.adding(harmonic(angle, 1)))
             if SPRING in fit.regressors and trial is not fit:
@@ -34,7 +36,7 @@ class Gravity(Effect):
     name = "gravity"
 
     def proposals(self, fit: LeastSquaresFit) -> Iterator[LeastSquaresFit]:
-        return _with_gravity(fit, FULL_TURNS)
+        return _with_gravity(fit, fit.space.turns)
 
 
 class Load(Effect):

@@ -4,11 +4,11 @@ An error of ε in a period shifts the phase by ε for each period travelled. A w
 other period gets a reach, beyond which the step fades the ripple out.
 """
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.signals import Signal
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.regression.fit import LeastSquaresFit
@@ -22,10 +22,10 @@ def _typical_harmonic(fit: LeastSquaresFit, signal: Signal) -> float:
     return float(np.sqrt(np.average(numbers**2, weights=(numbers > 0) * (sizes**2 + 1e-300))))
 
 
-def _settled(signal: Signal, period: float, error: float, harmonic: float) -> Signal:
+def _settled(signal: Signal, period: float, error: float, harmonic: float, turns: Sequence[float]) -> Signal:
     """Returns the signal with an exact period, or else with its reach. `period` is the best estimate, ± `error`."""
     assert signal.period
-    for turn in FULL_TURNS:
+    for turn in turns:
         count, doubt = turn / period, turn * error / period**2
         if round(count) and abs(count - round(count)) < doubt < SETTINGS.chance_fraction / 2:
             return replace(signal, period=turn / round(count), reach=None)
@@ -45,5 +45,5 @@ def with_known_phases(fit: LeastSquaresFit) -> LeastSquaresFit:
         assert isinstance(signal, Signal) and signal.period and parameter.unit
         best = signal.period + parameter.unit * float(covariance[index] @ slope)
         error = SETTINGS.phase_errors * parameter.unit * float(np.sqrt(covariance[index, index]))
-        changes[signal] = _settled(signal, best, error, _typical_harmonic(fit, signal))
+        changes[signal] = _settled(signal, best, error, _typical_harmonic(fit, signal), fit.space.turns)
     return fit.of(fit.structure.substituted(changes))

@@ -105,7 +105,11 @@ class Ripple(Effect):
     def parameters(self, structure: ModelStructure, motion: Motion) -> Iterator[Parameter]:
         """Yields each period that was found. Its unit turns the highest harmonic by a quarter at the farthest point."""
         for signal in structure.signals:
-            if signal.period and signal.period not in FULL_TURNS and signal not in motion.space.named:
+            if (
+                signal.period
+                and signal.period not in (*FULL_TURNS, *motion.space.turns)
+                and signal not in motion.space.named
+            ):
                 highest = max(factor.argument for factor in structure.factors if factor.signal == signal)
                 turns = highest * max(-signal.low, signal.high, signal.period / 2) / signal.period
                 longest = max(motion.space.stroke / (2 * SETTINGS.telling_turns[0]), signal.period)

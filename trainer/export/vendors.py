@@ -12,6 +12,7 @@ from numpy.polynomial import Polynomial
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.trainer.search.gain_values import LINEAR
+from lpvff.trainer.search.record import Record, Units
 
 # By the kind of input: the object that the feedforward goes to, and its unit.
 _OFFSETS = {
@@ -33,11 +34,20 @@ def _on_differences(gains: Sequence[float], sample_time: float) -> list[float]:
     return list(np.pad(Polynomial(gains)(s).coef, (0, len(gains)))[: len(gains)].tolist())
 
 
-def _wpilib(gains: Mapping[str, Any], linear: Sequence[float]) -> dict[str, float]:
-    """Returns WPILib's gains. kG is the constant of an elevator, or the amplitude of an arm's cosine."""
-    joint = gains.get("with_gravity")
-    load = {"kG": joint["gravity"], "horizontal": joint["phase"] * joint["period"] / math.tau} if joint else {}
-    return {"kS": gains["coulomb"], "kV": linear[1], "kA": linear[2], "kG": gains["offset"]} | load
+def _wpilib(gains: Mapping[str, Any], linear: Sequence[float], position: str) -> dict[str, Any]:
+    """Returns WPILib's gains in the unit of the `position`, and for an arm also in radians.
+
+    kG is the constant of an elevator, or the amplitude of an arm's cosine.
+    """
+    unit = position or "unit of y"
+    found = {"kS": gains["coulomb"], "kV": linear[1], "kA": linear[2], "kG": gains["offset"]}
+    found |= {"units": {"kS": "V", "kV": f"V s/{unit}", "kA": f"V s²/{unit}", "kG": "V"}}
+    if not (joint := gains.get("with_gravity")):
+        return found
+    per_radian = joint["period"] / math.tau
+    found |= {"kG": joint["gravity"], "horizontal": joint["phase"] * per_radian}
+    arm = {"kV": found["kV"] * per_radian, "kA": found["kA"] * per_radian, "horizontal": joint["phase"]}
+    return found | {"arm_feedforward": {"kS": found["kS"], "kG": found["kG"]} | arm}
 
 
 def pid_gains(gains: Mapping[str, Any], model: AxisModel) -> list[float]:
@@ -62,7 +72,9 @@ def vendor_gains(gains: Mapping[str, Any], model: AxisModel) -> dict[str, dict[s
     if model.play and (model.commands_position or model.play.sensor == "motor"):  # else the loop closes on the load
         sets["linuxcnc_joint"] = {"BACKLASH": model.play.distance}
     if not model.commands_position:  # WPILib allows for the hold of half a sample by itself
-        sets["wpilib"] = _wpilib(gains, advanced(linear, max(ahead - sample_time / 2, 0)))
+        physical = Record.of(model).physical
+        hold = min(max(physical.delay if physical else 0.0, 0.0), sample_time / 2)
+        sets["wpilib"] = _wpilib(gains, advanced(linear, ahead - hold), Units.of(model).position)
     return sets
 
 
@@ -74,8 +86,11 @@ def described(sets: Mapping[str, Mapping[str, Any]], model: AxisModel) -> Iterat
     """Yields a line for each set."""
     yield "For controllers that cannot look ahead:"
     if wpilib := sets.get("wpilib"):
-        zero = f", with the angle counted from r = {wpilib['horizontal']:.4g}" if "horizontal" in wpilib else ""
-        yield f"  WPILib, if u is in volts: {_listed(wpilib, ['kS', 'kV', 'kA', 'kG'])}{zero}"
+        listed = ", ".join(f"{name} = {wpilib[name]:.6g} {unit}" for name, unit in wpilib["units"].items())
+        yield f"  WPILib, if u is in volts: {listed}"
+        if arm := wpilib.get("arm_feedforward"):
+            angle = f"with the angle counted from {arm['horizontal']:.4g} rad"
+            yield f"    ArmFeedforward, which takes radians: {_listed(arm, ['kS', 'kG', 'kV', 'kA'])}, {angle}"
     yield f"  LinuxCNC's pid, with error-previous-target off: {_listed(sets['linuxcnc'], list(sets['linuxcnc']))}"
     if joint := sets.get("linuxcnc_joint"):
         yield f"  LinuxCNC's [JOINT_n], in the unit of y: {_listed(joint, ['BACKLASH'])}"

@@ -21,8 +21,10 @@ _UNITS = {
     1e-9: "ns|nanoseconds?",
     60.0: "min|minutes?",
 }
+_OF_A_RUN = "exp|experiment|sim|simulation|elapsed|run|log|test|system"  # words that may come before time
 _TIME_NAME = re.compile(
-    rf"(t|tout|(__)?time|time ?stamp|date ?time|channel time|zeit)([ _/]+(in )?({'|'.join(_UNITS.values())}))?"
+    rf"(t|tout|(__|({_OF_A_RUN})[ _]?)?time|time ?stamp|date ?time|channel time|zeit)"
+    rf"([ _/]+(in )?({'|'.join(_UNITS.values())}))?"
 )
 _PLOTJUGGLER = "__time"  # in seconds, and for all topics
 _OWN_CLOCK = ("time", "channel time")  # what data.time may call the clock that a format gives each channel

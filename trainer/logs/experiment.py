@@ -87,6 +87,7 @@ class Logs:
     bandwidth: float = 1.0  # the share of the output's samples that were measured, and not interpolated
     is_exact: bool = False  # whether the outputs are references, which have no sensor noise to take out
     drive: Drive = Drive()
+    output_unit: str = ""  # after the config's gain, if it is known
     whole: "Logs | None" = None  # the logs as they were read, if training has left some stretches out
 
     @property

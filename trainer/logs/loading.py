@@ -16,8 +16,8 @@ from lpvff.trainer.logs.experiment import Drive, Experiment, Logs
 from lpvff.trainer.logs.faults import examine
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES, Recording
 from lpvff.trainer.logs.findings import Findings
-from lpvff.trainer.logs.layout import MAX_LOGS, Layout, Time, TimeSetting
-from lpvff.trainer.logs.reading import Reading, Role
+from lpvff.trainer.logs.layout import MAX_LOGS, Layout, Time, TimeSetting, unit_of
+from lpvff.trainer.logs.reading import CONFIGS, Reading, Role
 from lpvff.trainer.logs.sources import is_file, open_log
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import seconds
@@ -27,6 +27,7 @@ from lpvff.trainer.logs.unused import unused_columns
 Stretches = Sequence[tuple[float, float]]
 
 MODELS = "the model's"  # whose sample time a log must have
+_SHORTEST_TEST = 30  # samples: a SysIdRoutine's step is soon over, and alone shows the inertia
 _REFERENCE_COVERS = 0.9  # of the log, at least; the rest is given up for its sake
 
 
@@ -43,15 +44,16 @@ def _pieces(good: NDArray[np.bool_], reading: Reading, notes: list[str]) -> list
     cut = np.diff(good, prepend=False, append=False)
     cut[reading.gaps] = True
     pieces = [slice(a, b) for a, b in pairwise(np.flatnonzero(cut).tolist()) if good[a]]
-    kept = [piece for piece in pieces if piece.stop - piece.start >= MIN_SAMPLES]
+    fewest = _SHORTEST_TEST if reading.table.tests else MIN_SAMPLES
+    kept = [piece for piece in pieces if piece.stop - piece.start >= fewest]
     if not kept:
         longest = max((piece.stop - piece.start for piece in pieces), default=0)
         causes = " ".join(dict.fromkeys([*notes[:1], *notes[-2:]]))
         raise InputError(
-            f"too few samples: {longest} in a row, where {MIN_SAMPLES} are needed. Log for longer. {causes}".strip()
+            f"too few samples: {longest} in a row, where {fewest} are needed. Log for longer. {causes}".strip()
         )
     if len(kept) < len(pieces):
-        notes.append(f"{len(pieces) - len(kept)} piece(s) shorter than {MIN_SAMPLES} samples were left out.")
+        notes.append(f"{len(pieces) - len(kept)} piece(s) shorter than {fewest} samples were left out.")
     return kept
 
 
@@ -126,6 +128,9 @@ def _recordings(
     rho = reading.signals[len(names) + len(supplies) :]
     if keep:
         good &= _kept(reading.times, keep, reading.sample_time)
+    if table.tests:  # the last stamp of each is that of its end
+        margin = reading.sample_time / 2
+        good &= np.any([(reading.times > a - margin) & (reading.times < b - margin) for a, b in table.tests], axis=0)
     notes += [*reading.notes, *(f"{problem}. The log is split there." for problem in reading.breaks)]
     try:
         plans = [_reference(table, name, reading, taken, good) for name in references or axis_names("r", len(layouts))]
@@ -210,7 +215,7 @@ def load_logs(
     layouts: Sequence[Layout],
     columns: Sequence[str],
     folder: Path = Path(),
-    whose: str = "data.sample_time",
+    whose: str = CONFIGS,
     units: dict[str, str] | None = None,
     references: Sequence[str] | None = None,
     keep: Stretches | None = None,
@@ -242,21 +247,24 @@ def load_logs(
             reading = Reading(table, roles, time, sample_time, whose, common.hold, common.mend)
             if reading.sample_time is None:
                 raise InputError("its sample time is unknown. Give data.sample_time, or the time column as data.time.")
-            if sample_time is None:
+            if sample_time != reading.sample_time:
+                if read:
+                    raise InputError(f"its loop ran every {reading.sample_time:g} s, but {whose} is {sample_time:g} s")
                 sample_time, whose = reading.sample_time, f"that of {label}"
             require_units(units, [name for name, _ in roles], reading.units)
             recordings = _recordings(table, reading, own_layouts, references, keep, notes)
             axes, findings = examine(recordings, short, reading.sample_time)
             notes = list(dict.fromkeys([*table.warnings, *notes]))
             used = [*(name for name, _ in roles), *(references or axis_names("r", len(layouts)))]
-            unused = unused_columns(table, reading, used) if with_unused else {}
+            unused = unused_columns(reading.table, reading, used) if with_unused else {}
             experiments = _experiments(axes, findings, references, columns, unused)
         parts = []
         for own, found, axis in zip(experiments, findings, axes, strict=True):
             remarks = [(short, notes + found.texts())]
             parts.append(Logs(own, sample_time, units, remarks, [found] if found.faults else [], axis.bandwidth))
         read.append(parts)
-    return [replace(_joined(parts), drive=Drive(output_kind=common.output.kind)) for parts in zip(*read, strict=True)]
+    drive, each = Drive(output_kind=common.output.kind), zip(layouts, zip(*read, strict=True), strict=True)
+    return [replace(_joined(parts), drive=drive, output_unit=unit_of(layout.output, units)) for layout, parts in each]
 
 
 def _joined(parts: Sequence[Logs]) -> Logs:

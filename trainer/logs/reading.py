@@ -14,6 +14,7 @@ from lpvff.trainer.logs.channels import Channel, load_channels
 from lpvff.trainer.logs.clocks import Clock
 from lpvff.trainer.logs.filling import bridged, held, logs_changes_only
 from lpvff.trainer.logs.layout import TimeSetting
+from lpvff.trainer.logs.repeats import fresh_rows, with_rows
 from lpvff.trainer.logs.table import Table
 from lpvff.trainer.logs.timebase import SAME_RATE, require_rising, seconds, unit_for
 
@@ -22,6 +23,8 @@ _SLOW = 1.5  # common steps, from which a scheduling channel is filled in
 _LOST = 0.1  # of its samples: a scheduling channel that lacks more is a slow one
 _ABSENT = 0.75  # of a channel's step: an empty cell that is further from its samples is one that it lacks
 _SUGGEST_HOLD = "never repeats a value, so its logger seems to write changes only. If so, set data.hold: true."
+
+CONFIGS = "data.sample_time"  # where a sample time comes from, if the config gives it
 
 Role = Literal["input", "position", "scheduling"]
 
@@ -61,6 +64,9 @@ class Reading:
         self.notes: list[str] = []
         self._suggests_hold = False
         self._channels = load_channels(table, [name for name, _ in roles], time, (), sample_time)
+        if not self._holds and (found := fresh_rows(self._channels)):
+            sample_time = self._drop_repeats(*found, sample_time, whose)
+            self._channels = load_channels(self.table, [name for name, _ in roles], time, (), sample_time)
         pairs = list(zip(self._channels, (role for _, role in roles), strict=True))
         if self._holds:
             pairs = [(held(channel, sample_time) if role == "position" else channel, role) for channel, role in pairs]
@@ -90,6 +96,25 @@ class Reading:
         self.bandwidth = min(1.0, *(step / self._step(channel) for channel, role in pairs if role == "position"))
         if not self.covered.any():
             raise InputError(f"its channels have no time in common. {' '.join(self.notes)}".strip())
+
+    def _drop_repeats(self, rows: NDArray[np.intp], period: int, given: float | None, whose: str) -> float | None:
+        """Returns the sample time of the rows that are left. That of a config may be the logger's or the loop's."""
+        clock, count = self._channels[0].clock, len(self._channels[0].values)
+        self.table = with_rows(self.table, rows, count)
+        if period == 1:
+            self.notes.append(
+                f"{count - len(rows)} row(s) repeat the one before, time stamp and all, and were left out."
+            )
+            return given
+        step = float(np.nanmedian(np.diff(clock.times))) * (clock.unit or 1.0)
+        is_loggers = whose == CONFIGS and not (given and math.isclose(period * step, given, rel_tol=0.1))
+        sample_time = given and (period * given if is_loggers else given)
+        rate = f", every {sample_time:g} s" if sample_time else ""
+        self.notes.append(
+            f"The logger repeats each row, since it runs {period} times as fast as the loop. The repeats were left "
+            f"out, and the controller runs at the loop's rate{rate}."
+        )
+        return sample_time
 
     @property
     def covered(self) -> NDArray[np.bool_]:

@@ -36,7 +36,7 @@ _CIA_402_PLAN = ("position demand( value)?", "target position")
 _ROS_PLAN = ("(reference|desired) (?P<joint>.* )?positions",)
 
 _NAMINGS = (
-    _Naming(("u|input",), ("y|output",)),
+    _Naming(("u|(?<!current )input",), ("y|(?<!current )(?<!applied )output",)),
     # Universal Robots log torques and currents too, but take only positions.
     _Naming(("target q",), ("actual q",)),
     # CiA 402, the profile of CANopen and EtherCAT drives.
@@ -70,8 +70,10 @@ _NAMINGS = (
     ),
     # The two sides of a drivetrain in WPILib's SysId only ever move together.
     _Naming(("(?P<joint>^(left|right) )voltage$",), ("(?P<joint>^(left|right) )position$",), is_coupled=False),
+    # Its SysIdRoutine names the signal, the motor and the mechanism.
+    _Naming((r"^voltage(?= \w+ \w)",), (r"^position(?= \w+ \w)",), is_coupled=False),
     # REV's motor controllers, as URCL logs them. Several often turn one shaft.
-    _Naming(("applied output voltage",), ("motor position rotations",), is_coupled=False),
+    _Naming(("applied output voltage",), ("motor position rotations", "primary encoder position"), is_coupled=False),
     _Naming((_FORCE, _PLANNED), (_PLACE, _SPEED), (_PLANNED, "ref|reference|setpoint")),
 )
 _NOT_MEASURED = re.compile(rf"\b({_WANTED}|err|error|offset)\b")

@@ -1,6 +1,7 @@
 """Looks at a log, and drafts a config for it."""
 
 import json
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -16,7 +17,7 @@ from lpvff.trainer.logs.clocks import clock_column
 from lpvff.trainer.logs.filling import held, logs_changes_only
 from lpvff.trainer.logs.roles import Roles, guess_roles, suggests_role, suggests_speed
 from lpvff.trainer.logs.table import Table
-from lpvff.trainer.logs.timebase import unit_for
+from lpvff.trainer.logs.timebase import SAME_RATE, unit_for
 
 _MOST_SUMMARISED, _MOST_IN_MEMORY = 60, 2000  # columns, as limits on work
 _SPEED_UNITS = r".*/(s|sec|min)|rpm"
@@ -115,6 +116,12 @@ def look_at(table: Table, sample_time: float | None, given: Roles) -> Draft:
         paced = chosen[: len(outputs) or None] if holds or table.holds else chosen
         rates = [rate for i in paced or signals.values() or clocks if (rate := summaries[i].sample_time)]
         sample_time = max(rates, key=None if chosen else rates.count, default=None)
+        if (
+            table.tests
+            and sample_time
+            and math.isclose(rounded := float(f"{sample_time:.2g}"), sample_time, rel_tol=SAME_RATE)
+        ):
+            sample_time = rounded  # the pauses between the tests are no whole number of samples
     first = next(iter([*chosen, *signals.values(), *summaries]))
     clock = clock_column(table, first, None)
     is_speed = [_is_speed(summaries[index]) for index in chosen[: len(outputs)]]

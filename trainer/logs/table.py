@@ -57,6 +57,7 @@ class Table:
     has_rows: bool = True  # whether all columns share their rows, so that any time column can serve any other
     holds: bool = False  # whether the format has a value only where it changes
     experiments: int = 1  # that the format puts one after the other, so that the gaps between them are no fault
+    tests: Sequence[tuple[float, float]] = ()  # s, from and until when each ran, if the file says that only those count
     is_in_memory: bool = False  # whether reading a column costs next to nothing
 
     @cached_property

@@ -137,6 +137,8 @@ class SearchSettings:
     """The stroke, in turns, of an axis that may be a rotary joint."""
     telling_turns: tuple[float, float] = (1 / 16, 4.0)
     """The stroke, in turns, that shows the unit of an angle. Over less, a spring does what gravity does."""
+    least_rotation: float = 0.4
+    """The stroke from which an output without a unit may be an angle in rotations."""
     rigid_band: float = 8.0
     """A rigid body's forces end at this multiple of the RMS frequency of its velocities."""
     most_elements: int = 48

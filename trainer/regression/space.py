@@ -7,11 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.runtime.adaptation import FULL_TURNS
 from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.signals import FORCE, REFERENCE_SIGNALS, Signal
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.logs.experiment import Drive, Logs
+from lpvff.trainer.logs.units import full_turns
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
 from lpvff.trainer.regression.settings import SETTINGS
 
@@ -35,6 +37,7 @@ class SearchSpace:
     longest: int  # the samples in the longest experiment
     drive: Drive
     axis: int = 0
+    turns: tuple[float, ...] = ()  # one revolution, in each unit of angle that the output may be in
     cross_terms: tuple[Signal, ...] = ()  # a chain's torque, and position to snap of each other axis
     slides: tuple[Signal, ...] = ()  # other velocities at which a guide or a gear may rub
     pinned: frozenset[Signal] = frozenset()  # the named signals that keep the config's delay
@@ -116,6 +119,15 @@ def _has_rests(steps: Array) -> bool:
     return bool(np.mean(steps < SETTINGS.rest_speed * steps.max()) > SETTINGS.rest_share)
 
 
+def _turns(unit: str, stroke: float) -> tuple[float, ...]:
+    """Returns what the unit says, or else radians and degrees, and rotations if the stroke is much of one.
+
+    Over less, a load on a stage that is logged in metres could not be told from gravity on an arm.
+    """
+    known = full_turns(unit)
+    return (*FULL_TURNS, *([1.0] if SETTINGS.least_rotation < stroke < 1 else [])) if known is None else known
+
+
 def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chain: Chain | None = None) -> SearchSpace:
     """Returns the search space of a config that sets nothing but the `named` signals."""
     smooth = [lowpass(experiment.outputs.T, wider(cutoff)).T for experiment in logs.experiments]
@@ -167,6 +179,7 @@ def search_space(logs: Logs, named: Sequence[Signal], cutoff: float | None, chai
         longest=max(map(len, logs.experiments)),
         drive=logs.drive,
         axis=logs.axis,
+        turns=_turns(logs.output_unit, position.high - position.low),
         cross_terms=tuple(cross_terms),
         slides=tuple(ranged(Signal(reference="velocity", mix=mix)) for mix in slides),
     )

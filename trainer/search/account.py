@@ -16,6 +16,7 @@ from lpvff.trainer.loop.closed_loop import ClosedLoopModel, closed_around, feedb
 from lpvff.trainer.regression.band import find_band
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.regressor import INERTIA
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.search.candidates import Candidate
@@ -86,7 +87,7 @@ def _against_plain_gains(selection: Selection, outcome: Outcome) -> dict[str, An
     # Left free, the delay of so few terms also stands in for what they lack. A position command cannot show one.
     whole = PLAIN_SELECTION(whole)
     if outcome.delay is not None and whole.space.drive.input_kind != "position":
-        whole = PLAIN_SELECTION.refit(at_delay(whole, outcome.delay))
+        whole = PLAIN_SELECTION.refit(at_delay(whole, outcome.delay).adding([INERTIA]))  # which that delay may imitate
     return {
         "physical": PlainGains.of(for_tracking(whole, criterion.closed_loop), _finite(plain.size)),
         "least_gain": least_gain_of(in_u / max(own_in_u, 1e-300)),

@@ -1,11 +1,12 @@
 """The base of every section of a config, and the number types that they share."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from contextlib import suppress
 from functools import reduce
 from operator import or_
 from typing import Annotated, Any
 
-from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, model_validator
+from pydantic import BaseModel, ConfigDict, Discriminator, Field, Tag, field_validator, model_validator
 
 from lpvff.runtime.errors import shown, suggestion
 
@@ -20,6 +21,16 @@ class Settings(BaseModel):
     """The base of all settings. The docstring under each field is its description in the JSON Schema."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+
+    @field_validator("*", mode="wrap")
+    @classmethod
+    def _unquoted(cls, value: Any, handler: Callable[[Any], Any]) -> Any:
+        """Takes a number in quotes, such as "0.001", where the key takes no such text."""
+        if isinstance(value, str):
+            for reading in (str, int, float):
+                with suppress(ValueError):
+                    return handler(reading(value))
+        return handler(value)
 
     @model_validator(mode="before")
     @classmethod

@@ -6,7 +6,20 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from lpvff.trainer.logs.faults import breaks, held, latency, limit, resolution, sign, signed, stuck, wrap
+from lpvff.trainer.logs.faults import (
+    brake,
+    breaks,
+    change,
+    held,
+    latency,
+    limit,
+    reference,
+    resolution,
+    sign,
+    signed,
+    stuck,
+    wrap,
+)
 from lpvff.trainer.logs.faults.balance import Balance
 from lpvff.trainer.logs.faults.recording import Recording
 from lpvff.trainer.logs.findings import Fault, Findings
@@ -17,10 +30,12 @@ Checked = tuple[Recording, list[Fault]]
 CHECKS: Sequence[Callable[[Recording], Checked]] = (wrap.check, held.check, breaks.check)
 BALANCE_CHECKS: Sequence[Callable[[Balance], Checked]] = (
     signed.check,
+    lambda balance: brake.check(balance.log),
     stuck.check,
     sign.check,
     limit.check,
     resolution.check,
+    lambda balance: change.check(balance.with_others),
 )
 
 
@@ -33,7 +48,7 @@ def _checks() -> Iterator[Callable[[Recording], Checked]]:
         return check(balance_of(log))
 
     yield from (partial(on_balance, check) for check in BALANCE_CHECKS)
-    yield latency.check
+    yield from (reference.check_scale, latency.check, reference.check_timing)
 
 
 def _in_step(axes: Sequence[Recording]) -> list[Recording]:

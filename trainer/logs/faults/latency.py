@@ -12,7 +12,7 @@ from lpvff.trainer.logs.faults.recording import MIN_SAMPLES, Recording, places
 from lpvff.trainer.logs.findings import Fault
 
 
-def _advanced(signal: Array, samples: float, log: Recording) -> Array:
+def advanced(signal: Array, samples: float, log: Recording) -> Array:
     """Returns the signal as it is that many samples later. Near the ends of a piece, that is a guess."""
     if not samples:
         return signal
@@ -29,13 +29,13 @@ def _shifted(log: Recording, of_u: float, of_y: float, of_r: float = 0.0, of_oth
     """Returns the log with each channel advanced by that many samples, and without the ends that are then unknown."""
     shifts = of_u, of_y, of_r, of_others
     early, late = math.ceil(max(-min(shifts), 0)), math.ceil(max(shifts))
-    rho = [_advanced(column, of_others, log) for column in log.rho.T]
+    rho = [advanced(column, of_others, log) for column in log.rho.T]
     return replace(
         log,
-        u=_advanced(log.u, of_u, log),
-        y=_advanced(log.y, of_y, log),
-        r=None if log.r is None else _advanced(log.r, of_r, log),
-        ff=None if log.ff is None else _advanced(log.ff, of_others, log),
+        u=advanced(log.u, of_u, log),
+        y=advanced(log.y, of_y, log),
+        r=None if log.r is None else advanced(log.r, of_r, log),
+        ff=None if log.ff is None else advanced(log.ff, of_others, log),
         rho=np.column_stack(rho) if rho else log.rho,
     ).without(ends for p in log.pieces for ends in ((p.start, p.start + early), (max(p.stop - late, 0), p.stop)))
 

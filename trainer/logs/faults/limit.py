@@ -16,6 +16,7 @@ _COARSE, _FINE = 0.7, 0.96  # from each level that is tried to the next
 _LEAST_KEPT = 0.02  # of the samples; a loop that has run away is beyond the limit nearly all the time
 _CLOSER = 0.8  # of the cut's misfit, for a gradual saturation to be the better account
 _ROUNDING = 1e-6  # of u; a misfit below this is that of the arithmetic
+_NOTICEABLE = 0.01  # the relative misfit below which the logged u explains the motion as it is
 _CLEAR = 2.0  # times by which the cut must shrink the misfit
 
 
@@ -53,7 +54,7 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     levels = levels[levels <= sizes.max()]
     misfits = _misfits(balance, levels)
     best = int(misfits.argmin())
-    if not coarse[0] > _CLEAR * misfits[best]:
+    if not coarse[0] > max(_CLEAR * misfits[best], _NOTICEABLE):
         return log, []
     # A force that saturates gradually, as that of an iron core does, is the machine's own, and the search learns it
     # from moves that differ.

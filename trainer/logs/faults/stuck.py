@@ -47,7 +47,7 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     finding = (
         f"The axis is stuck {places(spans)}: {shown(log.layout.input.column)} reaches "
         f"{peak / abs(log.layout.input.scale):.4g}, and nothing moves. The drive is off or at its limit, or the axis "
-        "is against a stop."
+        "is braked or against a stop."
     )
     remedy = "Log with the drive on and clear of the stops, or leave such parts out with data.keep."
     return log.without(stuck), [Fault("stuck", spans, finding, "That was cut out.", remedy)]

@@ -17,6 +17,7 @@ from lpvff.trainer.logs.formats import (
     npz,
     parquet,
     ros,
+    serial,
     tdms,
     text,
     twincat,
@@ -45,6 +46,7 @@ TEXT_FORMATS: Sequence[Callable[[TextFile], Table | None]] = (
     labview.table_of,
     twincat.table_of,
     halscope.table_of,
+    serial.table_of,
 )
 _XML = re.compile(r"\s*<(\?xml|!--|!DOCTYPE|[\w:.-]+(\s[^<>]*)?>\s*<)")
 
