@@ -36,8 +36,10 @@ def friction_hold(model: AxisModel, logs: Logs) -> float:
     The logs have shown that it stays through their own dwells. So it is held for their mean time from move to move.
     """
     widths = [signal.hysteresis for signal in model.signals if signal.hysteresis]
+    if model.input_kind != "force" or not widths:
+        return 0.0
     paths = [smoothed(experiment.y, smoothing_width(experiment.y)) for experiment in logs.experiments]
-    if model.input_kind != "force" or not widths or max(widths) > _WIDEST_PRESLIDING * np.ptp(np.concatenate(paths)):
+    if max(widths) > _WIDEST_PRESLIDING * np.ptp(np.concatenate(paths)):
         return 0.0
     return float(f"{logs.count * logs.sample_time / max(len(move_lengths(paths)), 1):.2g}")
 

@@ -5,10 +5,10 @@ import math
 import numpy as np
 from numpy.polynomial import Polynomial, polynomial
 from numpy.typing import NDArray
-from scipy.signal import lfilter
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.regression.timing import DIFFERENCE, gains_up_to_jerk
 
 
 def frozen_polynomials(model: AxisModel, values: Array) -> tuple[Array, Array]:
@@ -39,8 +39,7 @@ def delay_of(model: AxisModel) -> float:
     That is at the middle of each signal's range, and is NaN for a model without inertia.
     """
     middle = np.array([[(signal.low + signal.high) / 2 for signal in model.signals]])
-    a, b = (Polynomial(part[0])(Polynomial([0, 1, -1 / 2, 1 / 6])) for part in frozen_polynomials(model, middle))
-    ahead = Polynomial([(model.structure.preview - model.lag) ** order / math.factorial(order) for order in range(4)])
-    gains = lfilter((a * ahead).coef.tolist(), b.coef.tolist(), np.eye(4)[0])
+    a, b = (Polynomial(part[0])(DIFFERENCE) for part in frozen_polynomials(model, middle))
+    gains = gains_up_to_jerk(a, b, model.structure.preview - model.lag)
     order = 1 if model.output_kind == "velocity" else 2
     return float(gains[order + 1] / gains[order]) if gains[order] > 0 else math.nan

@@ -17,8 +17,8 @@ from lpvff.trainer.analysis.forecast import TrackingModel, rms
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.logs.moves import derivatives
-from lpvff.trainer.regression.stepwise import fit_columns
 from lpvff.trainer.search.record import Record
 
 INERTIA, VISCOUS, DRY, LOAD, RIPPLE = "inertia", "viscous friction", "dry friction", "load", "ripple"

@@ -10,10 +10,10 @@ from lpvff.cdriver.library import Array
 from lpvff.runtime.errors import InputError, shown
 from lpvff.trainer.logs.experiment import Drive, Logs
 from lpvff.trainer.logs.layout import Layout, unit_of
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.logs.moves import direction, smoothed, smoothing_width
 from lpvff.trainer.logs.units import unit_ratio
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.stepwise import fit_columns
 
 _SURELY = 0.02  # a spring is not so nearly 1 in the log's units by chance, nor is a piezo so free of hysteresis
 _SAME_SCALE = 2.0  # the factor by which a soft servo's command may outgrow its position, as under gravity
@@ -119,9 +119,8 @@ class _Smoothed:
     @property
     def is_position(self) -> bool:
         """Returns whether u sets the position with no feedback around it, so that a fault must hold u."""
-        is_sure = (
-            self.is_surely_position and self.may_be_position
-        )  # on a jog, any force can have a slope of 1 by chance
+        # On a jog, a force can have a slope of 1 over y by chance.
+        is_sure = self.is_surely_position and self.may_be_position
         return is_sure or (self.sets_position and not self.has_feedback)
 
 

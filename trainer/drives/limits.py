@@ -13,10 +13,10 @@ from scipy import ndimage
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.faults.recording import MIN_SAMPLES
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.logs.moves import derivatives, moves_of, smoothed, smoothing_width
 from lpvff.trainer.regression.holdout import stretches
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.stepwise import fit_columns
 
 _BURST = 8.0  # times the peak misfit of a usual move. Moves of another pace or direction differ by less.
 

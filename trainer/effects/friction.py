@@ -8,13 +8,13 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.terms import Factor
 from lpvff.trainer.effects.base import Effect
+from lpvff.trainer.logs.least_squares import lengths
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter, Slope, octaves, through_factors
 from lpvff.trainer.regression.regressor import INERTIA, SPRING, VISCOUS, Regressor, is_friction_curve
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import Mix, SearchSpace
-from lpvff.trainer.regression.stepwise import lengths
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.timing import drives_friction
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.effects.base import Effect
+from lpvff.trainer.logs.least_squares import lengths
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, INERTIA, JERK, OFFSET, SNAP, SPRING, VISCOUS, Regressor
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
-from lpvff.trainer.regression.stepwise import lengths
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.varpro import tune
 

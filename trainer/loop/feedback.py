@@ -14,12 +14,13 @@ from numpy.typing import NDArray
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.lowpass import lowpass_gain, settling, zero_phase
 from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.logs.moves import derivatives, direction
 from lpvff.trainer.loop.feedback_filter import FeedbackFilter, fit_feedback_filter
 from lpvff.trainer.regression.band import HIGHEST_CUTOFF, find_band
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.stepwise import fit_columns, weights_and_squares, without
+from lpvff.trainer.regression.stepwise import weights_and_squares, without
 
 UNEXPLAINED = 0.25  # of the RMS of the feedback: with more left over, K is not known
 NOTICEABLE = 0.01  # of that RMS: a smaller term of K is within what a PID's filters and delays would explain

@@ -15,7 +15,7 @@ from scipy import fft
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.logs.experiment import Experiment
-from lpvff.trainer.regression.stepwise import fit_columns
+from lpvff.trainer.logs.least_squares import fit_columns
 
 _ORDER = 7  # a PID, a notch and a low-pass have two poles each, and a delay takes one
 _AHEAD = 3  # samples by which the reference's differences, up to snap, reach beyond the feedback's

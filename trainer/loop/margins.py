@@ -8,8 +8,8 @@ import numpy as np
 from scipy import ndimage, signal
 
 from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.loop.response import COVERAGE, STEP, Complex, Response
-from lpvff.trainer.regression.stepwise import fit_columns
 
 _SHOWN = 0.2  # the largest relative standard deviation of a response that a log shows
 _FINEST = 0.003  # and the least that is claimed, since figures are interpolated between the frequencies

@@ -125,17 +125,22 @@ class _Run:
     others: Sequence[Experiment]
     frequency: Array
 
+    @cached_property
+    def _window(self) -> Array:
+        return _while_sliding(self.own)
+
     def _machine(self, instrument: Array, others: Sequence[Array]) -> Response:
         """Returns the response from u to y. One more difference of both takes out friction and any constant load."""
         cause, effect = difference(self.own.logged_input, 1), difference(self.own.y, 2)
-        found = estimate_response(self.frequency, _while_sliding(self.own), cause, effect, instrument, others)
+        found = estimate_response(self.frequency, self._window, cause, effect, instrument, others)
         return found.times(-1 / np.expm1(-2j * np.pi * self.frequency))
 
     @cached_property
     def by_excitation(self) -> Response | None:
-        """Returns the machine as the feedforward shows it beyond the reference, if it does so over a wide band.
+        """Returns the machine's response with the column ff as the instrument, or None if ff is no excitation.
 
-        A feedforward for cogging does not, and would be no instrument, since it goes with a disturbance.
+        An excitation is independent of the reference, and covers a wide band. A feedforward for cogging covers a narrow
+        one, and would bias the estimate, since it is correlated with a disturbance.
         """
         if self.own.ff is None or not np.ptp(self.own.ff):
             return None
@@ -155,7 +160,7 @@ class _Run:
         instrument, *others = (difference(_path(each), 3) for each in (self.own, *self.others))
         if is_position_drive:  # whose lag and stiffness take one difference less than a mass does
             cause, effect = difference(self.own.logged_input, 2), difference(self.own.y, 2)
-            found = estimate_response(self.frequency, _while_sliding(self.own), cause, effect, instrument, others)
+            found = estimate_response(self.frequency, self._window, cause, effect, instrument, others)
         else:
             found = self._machine(instrument, others)
         yield replace(found, spread=_DISTORTION * found.spread)
@@ -167,15 +172,16 @@ class _Run:
         """
         own, u, r = self.own, self.own.logged_input, _path(self.own)
         error, answer = difference(r - own.y, 1), difference(u if own.ff is None else u - own.ff, 1)
-        for window in (tukey(len(own), 1 / 4), *([_while_sliding(own)] if own.ff is None else [])):
+        for window in (tukey(len(own), 1 / 4), *([self._window] if own.ff is None else [])):
             yield estimate_response(self.frequency, window, error, answer, None, [difference(r, 2)])
 
     @property
     def stops(self) -> bool:
         """Returns whether an excitation often stops the axis or turns it back, where the plan has it slide."""
-        window, planned = _while_sliding(self.own), np.gradient(_path(self.own))
-        against = ndimage.uniform_filter1d(np.gradient(self.own.y), 5) * planned <= 0
-        return bool(self.by_excitation and window @ against > _OFTEN * window.sum())
+        if not self.by_excitation:
+            return False
+        against = ndimage.uniform_filter1d(np.gradient(self.own.y), 5) * np.gradient(_path(self.own)) <= 0
+        return bool(self._window @ against > _OFTEN * self._window.sum())
 
 
 def _runs(axes: Sequence[Logs], index: int) -> list[_Run]:

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from scipy import optimize, signal
 
 from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.loop.response import COVERAGE, Complex, Response
-from lpvff.trainer.regression.stepwise import fit_columns
 
 _CLOSE = 0.02  # the relative misfit that is allowed beyond the response's uncertainty, as for another discretisation
 _MOST_FILTERS = 5

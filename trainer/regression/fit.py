@@ -9,6 +9,7 @@ import numpy as np
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.logs.least_squares import lengths
 from lpvff.trainer.regression.motion import Motion
 from lpvff.trainer.regression.parameters import Parameter, with_values
 from lpvff.trainer.regression.realisation import TimedTerms, realise
@@ -16,7 +17,7 @@ from lpvff.trainer.regression.regressor import INERTIA, SPRING, Regressor
 from lpvff.trainer.regression.rows import Rows, Weighting
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
-from lpvff.trainer.regression.stepwise import ROUNDING, Stepwise, lengths, without
+from lpvff.trainer.regression.stepwise import ROUNDING, Stepwise, without
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.validation import ValidationError, cross_validated
 

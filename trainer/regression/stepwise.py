@@ -6,23 +6,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.least_squares import fit_columns, lengths
 from lpvff.trainer.regression.holdout import Labels
 from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.validation import ValidationError, cross_validated
 
 ROUNDING = 1e-13  # for each column of unit length: just above the rounding of a Gram matrix
-
-
-def lengths(columns: Array) -> Array:
-    """Returns the length of each of (n, rows) columns. One that is zero counts as 1, and so gets no weight."""
-    squares = np.einsum("ij,ij->i", columns, columns)
-    return np.sqrt(np.where(squares > 1e-150, squares, 1.0))
-
-
-def fit_columns(columns: Array, target: Array) -> Array:
-    """Returns the least-squares weights of (n, rows) columns, whose sizes may differ widely."""
-    size = lengths(columns)
-    return np.asarray(np.linalg.lstsq(columns.T / size, target)[0] / size)
 
 
 def weights_and_squares(columns: Array, target: Array) -> tuple[Array, float]:

@@ -1,12 +1,19 @@
 """Takes signals and derivatives at the instant that a fractional delay asks for."""
 
+import math
 from dataclasses import replace
 from functools import lru_cache
 from typing import NamedTuple
 
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.signal import lfilter
+
 from lpvff.cdriver.library import Array
 from lpvff.runtime.signals import MAX_DELAY, Signal, derivative_weights
 from lpvff.trainer.regression.space import SearchSpace
+
+DIFFERENCE = Polynomial([0, 1, -1 / 2, 1 / 6])  # the backward difference 1 − exp(−s), up to the third power of s
 
 
 class Timing(NamedTuple):
@@ -44,3 +51,12 @@ def timed(signal: Signal, timing: Timing, space: SearchSpace) -> Signal:
     lead, lag = (timing.lead, timing.lag) if drives_friction(signal, space) else (0.0, 0.0)
     delay = min(max(timing.preview - timing.delay - trailing(signal) + lag, 0), MAX_DELAY)
     return replace(signal, delay=float(delay), lead=lead * space.sample_time**2)
+
+
+def gains_up_to_jerk(numerator: Polynomial, denominator: Polynomial, advance: float) -> list[float]:
+    """Returns the gains from position to jerk of numerator / denominator, `advance` samples ahead.
+
+    Both are polynomials in s, in radians a sample. `DIFFERENCE` turns one in backward differences into that.
+    """
+    ahead = Polynomial([advance**order / math.factorial(order) for order in range(4)])
+    return list(lfilter((numerator * ahead).coef.tolist(), denominator.coef.tolist(), np.eye(4)[0]).tolist())

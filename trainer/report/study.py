@@ -115,12 +115,10 @@ def _study(
 def make_studies(model: Model, config: Config) -> list[Study]:
     """Returns a study for each axis."""
     data = config.require(config.data, "data", "a report")
-    read, drives = (
-        read_for(model, data.train, data.layouts, config.folder, data.references, data.keep),
-        map(drive_of, model.axes),
-    )
+    read = read_for(model, data.train, data.layouts, config.folder, data.references, data.keep)
+    drives = list(map(drive_of, model.axes))
     logged = [replace(own, drive=drive) for own, drive in zip(read, drives, strict=True)]
-    logs = {"training": list(all_behind(map(drive_of, model.axes), without_excitation(read)))}
+    logs = {"training": list(all_behind(drives, without_excitation(read)))}
     if data.validation:
         logs["validation"] = load_for(model, data.validation, data.layouts, config.folder)
     runs = simulate(config, model) if config.plant and config.reference else {}

@@ -10,8 +10,8 @@ from lpvff.runtime.chain import Chain
 from lpvff.runtime.errors import InputError
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.loop.feedback import pid_signals
-from lpvff.trainer.regression.stepwise import fit_columns
 from lpvff.trainer.runs.learning_data import LearningData
 from lpvff.trainer.runs.logged_runs import LoggedRun, band_of
 from lpvff.trainer.runs.shrinkage import repeating_part

@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 
+from lpvff.trainer.logs.least_squares import lengths
 from lpvff.trainer.regression.fit import LeastSquaresFit
 from lpvff.trainer.regression.regressor import INERTIA, OFFSET, SPRING, VISCOUS, Regressor, is_friction_curve
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.stepwise import lengths, without
+from lpvff.trainer.regression.stepwise import without
 
 # By the order of the derivative that each multiplies.
 LINEAR = ("position", "velocity", "acceleration", "jerk", "snap")

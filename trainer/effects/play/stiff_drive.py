@@ -10,7 +10,6 @@ from itertools import product
 import numpy as np
 from numpy.polynomial import Polynomial
 from scipy import ndimage
-from scipy.signal import lfilter
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.play import Crossing
@@ -18,11 +17,12 @@ from lpvff.trainer.effects.play.crossing import load_friction, presliding_of, wi
 from lpvff.trainer.effects.play.rigid import distances
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.play import driving_side, turning
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.regression.fit import LeastSquaresFit, best
 from lpvff.trainer.regression.parameters import octaves
 from lpvff.trainer.regression.regressor import INERTIA, JERK, SPRING, VISCOUS
 from lpvff.trainer.regression.settings import SETTINGS
-from lpvff.trainer.regression.stepwise import fit_columns
+from lpvff.trainer.regression.timing import DIFFERENCE, gains_up_to_jerk
 from lpvff.trainer.regression.varpro import tune
 
 
@@ -39,10 +39,8 @@ def _through_the_drive(fit: LeastSquaresFit, play: Crossing) -> Crossing:
     """
     weights = dict(zip(fit.regressors, fit.weights.tolist(), strict=True))
     space, structure, seconds = fit.space, fit.structure, fit.space.sample_time
-    delay = Polynomial([structure.delay**power / math.factorial(power) for power in range(4)])
-    numerator = Polynomial([weights.get(regressor, 0.0) for regressor in (SPRING, VISCOUS, INERTIA, JERK)]) * delay
-    denominator = Polynomial([1, *structure.b])(Polynomial([0, 1, -1 / 2, 1 / 6]))
-    series = lfilter(numerator.coef.tolist(), denominator.coef.tolist(), np.eye(4)[0]).tolist()
+    numerator = Polynomial([weights.get(regressor, 0.0) for regressor in (SPRING, VISCOUS, INERTIA, JERK)])
+    series = gains_up_to_jerk(numerator, Polynomial([1, *structure.b])(DIFFERENCE), structure.delay)
     if space.drive.input_kind == "velocity":
         whole = min(max(series[2] / (series[1] or math.inf), 0), space.usual_delay)
         return replace(play, advance=whole * seconds, velocity_gain=series[1] * seconds)

@@ -13,7 +13,7 @@ from lpvff.trainer.logs.moves import PASSES, move_lengths, smoothed, smoothing_w
 _STILL = 0.01  # of the top speed
 _ROWS_PER_WEIGHT = 3  # in each direction, so that the balance is overdetermined
 _EACH_WAY = 0.1  # of the motion
-_FEWEST_MOVES = 4  # two each way; on one, any force goes with position, and any term can stand in for another
+FEWEST_MOVES = 4  # two each way; on one, any force goes with position, and any term can stand in for another
 _FEWEST_COUNTS = 100  # over the stroke: with fewer, acceleration is only rounding
 
 # Where each term stands among the columns. The rest depend on position, ρ and the other axes.
@@ -110,7 +110,7 @@ class Balance:
         """Returns whether the log has enough moves, both ways, to tell the terms apart."""
         if len(self.rows) < 2 or self.log.stroke < _FEWEST_COUNTS * self.log.quantum:
             return False
-        if len(move_lengths([np.cumsum(self.velocity)])) < _FEWEST_MOVES:
+        if len(move_lengths([np.cumsum(self.velocity)])) < FEWEST_MOVES:
             return False
         fewest = min(np.count_nonzero(~self.is_still & (self.velocity * way > 0)) for way in (1, -1))
         return bool(fewest > max(_ROWS_PER_WEIGHT * self.columns.shape[1], _EACH_WAY * np.sum(~self.is_still)))

@@ -12,6 +12,7 @@ from lpvff.runtime.errors import shown
 from lpvff.runtime.signals import difference
 from lpvff.trainer.logs.faults.recording import Recording, places, runs
 from lpvff.trainer.logs.findings import Fault
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.logs.moves import smoothed, smoothing_width
 
 _SHORTEST = 5  # samples of such a rest
@@ -31,13 +32,12 @@ def _rests(u: Array, y: Array) -> list[tuple[int, int]]:
 
 def _by_the_feedback(u: Array, error: Array, r: Array, is_off: NDArray[np.bool_]) -> Array:
     """Returns the change of u that the feedback would give in each sample, as the rest of the log shows its law."""
-    past = sliding_window_view(np.pad(error, (_TAPS - 1, 0), "edge"), _TAPS)
+    padded = np.pad(error, (_TAPS - 1, 0), "edge")
+    past = sliding_window_view(padded, _TAPS)
     planned = sliding_window_view(np.pad(difference(r, 2), _AHEAD), 2 * _AHEAD + 1)
     rows = np.flatnonzero(~binary_dilation(is_off))[_TAPS:_MOST_ROWS]
-    table = np.hstack([past[rows], planned[rows]])
-    sizes = np.maximum(np.linalg.norm(table, axis=0), 1e-300)
-    taps = (np.linalg.lstsq(table / sizes, difference(u, 1)[rows])[0] / sizes)[:_TAPS]
-    return np.correlate(np.pad(error, (_TAPS - 1, 0), "edge"), taps)
+    taps = fit_columns(np.hstack([past[rows], planned[rows]]).T, difference(u, 1)[rows])[:_TAPS]
+    return np.correlate(padded, taps)
 
 
 def check(log: Recording) -> tuple[Recording, list[Fault]]:

@@ -3,14 +3,13 @@
 import numpy as np
 from scipy import linalg
 
-from lpvff.trainer.logs.faults.balance import COULOMB, INERTIA, MOVING, OFFSET, VISCOUS, Balance
+from lpvff.trainer.logs.faults.balance import COULOMB, FEWEST_MOVES, INERTIA, MOVING, OFFSET, VISCOUS, Balance
 from lpvff.trainer.logs.faults.recording import Recording
 from lpvff.trainer.logs.findings import Fault
 from lpvff.trainer.logs.moves import move_lengths
 from lpvff.trainer.logs.timebase import seconds
 
 _TRIALS = 64  # of the time of the change
-_FEWEST_MOVES = 4  # on each side of it, to tell the machine's terms apart there
 _CLEARLY = 1.35  # the factor by which a change must lower the RMS misfit
 _NOTICEABLE = 0.07  # of the RMS of u
 
@@ -36,12 +35,12 @@ def check(balance: Balance) -> tuple[Recording, list[Fault]]:
     sides = np.split(path, [np.flatnonzero(moving)[split]])
     if _CLEARLY * after > left.std() or left.var() - after**2 < _NOTICEABLE**2 * u.var():
         return log, []
-    if min(len(move_lengths([side])) for side in sides) < _FEWEST_MOVES:
+    if min(len(move_lengths([side])) for side in sides) < FEWEST_MOVES:
         return log, []
     spans = log.spans([(int(rows[split]), log.pieces[-1].stop)])
     finding = (
         f"The machine seems to change at about {seconds(round(spans[0][0], 1))}: its load, inertia or friction is "
-        "another from there on, and a controller from this log would be right for neither part."
+        "different from then on, and a controller from this log would be right for neither part."
     )
     remedy = (
         "This cannot be mended automatically. Choose one part with data.keep, or log what changed, such as the "

@@ -7,9 +7,11 @@ from functools import cached_property
 import numpy as np
 
 from lpvff.cdriver.library import Array
+from lpvff.trainer.logs.faults.balance import FEWEST_MOVES
 from lpvff.trainer.logs.faults.latency import advanced
 from lpvff.trainer.logs.faults.recording import Recording, places
 from lpvff.trainer.logs.findings import Fault
+from lpvff.trainer.logs.least_squares import fit_columns
 from lpvff.trainer.logs.moves import PASSES, derivatives, direction, move_lengths, smoothed, smoothing_width
 
 _ALIKE = 0.95  # the correlation from which a column can be the output's reference
@@ -18,17 +20,10 @@ _CLOSE = 0.15  # the relative difference up to which two estimates of a shift ar
 _WHOLE = 0.05  # samples from a whole number
 _SHIFTS = (0.6, 8.0)  # samples. Less is within what a PID's filters explain, and more is no logger's doing.
 _ROUNDING = 1e-14  # of that correlation: closer to 1, the column is a copy of the output
-_FEWEST_MOVES = 4  # on fewer, any term can stand in for another
 _MOST_ROWS = 20_000
 
 # The columns of the regression. Those of the error are followed by those of the reference.
 _INTEGRAL, _PROPORTIONAL, _DERIVATIVE, _TIME, _AREA, _SPRING, _DAMPER = 0, 1, 2, 5, 6, 7, 8
-
-
-def _fitted(columns: list[Array], target: Array) -> Array:
-    table = np.column_stack(columns)
-    sizes = np.maximum(np.linalg.norm(table, axis=0), 1e-300)
-    return np.asarray(np.linalg.lstsq(table / sizes, target)[0] / sizes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +46,7 @@ class _Law:
 
     @cached_property
     def weights(self) -> Array:
-        return _fitted(self._table[:-1], self._table[-1])
+        return fit_columns(np.array(self._table[:-1]), self._table[-1])
 
     def size(self, column: int) -> float:
         return float(abs(self.weights[column]) * self._table[column].std())
@@ -71,11 +66,12 @@ class _Law:
 
 
 def _scale_and_zero(u: Array, y: Array, r: Array) -> tuple[float, float] | None:
-    """Returns those of r on y, if the feedback's answer to the error that they make would have exceeded all of u.
+    """Returns the scale and the zero in r = scale · y + zero, or None if the logged error may be real.
 
-    A real error that goes with the position, such as sag under a loop without an integrator, shows in u.
+    It cannot be real if the feedback would have answered it with more than the largest u of the log. An error such as
+    sag under a loop without an integrator is real, and shows in u.
     """
-    scale, zero = _fitted([y, np.ones(len(y))], r)
+    scale, zero = fit_columns(np.array([y, np.ones(len(y))]), r)
     planned = (r - zero) / scale
     if np.mean((r - planned) ** 2) < np.mean((planned - y) ** 2) or not (law := _Law(u, y, planned)).holds:
         return None
@@ -87,17 +83,18 @@ def _scale_and_zero(u: Array, y: Array, r: Array) -> tuple[float, float] | None:
         width = smoothing_width(y)
         signals = [derivatives(smoothed(x, width), count, 1.0) for x, count in ((y, 3), (u, 2), (r, 1))]
         *columns, target = (x[PASSES * width : -PASSES * width] for signal in signals for x in signal)
-        zero, scale = _fitted([np.ones(len(target)), *columns], target)[:2]
+        zero, scale = fit_columns(np.array([np.ones(len(target)), *columns]), target)[:2]
     false = r - (r - zero) / scale
     answer = proportional * false + law.integrates * integral * np.cumsum(false)
     return (float(scale), float(zero)) if np.abs(answer).max() > np.abs(u).max() else None
 
 
 def _lead(law: _Law, has_feedforward: bool) -> float | None:
-    """Returns the samples by which the logged error is too large by a multiple of the velocity, if it is so.
+    """Returns the samples by which the logged reference leads the one that the feedback followed, or None.
 
-    The PID turns that into a negative spring and a negative damper. A feedforward that was not logged may add a
-    positive damper of its own. So may a cascade whose velocity offset is too small, if the PID can be one.
+    Such a lead adds a multiple of the velocity to the logged error. In the regression, that shows as a negative gain on
+    the reference's position and one on its velocity. A feedforward that was not logged can hide the second, and a
+    cascade with too small a velocity offset can imitate both.
     """
     if not law.holds or law.weights[_PROPORTIONAL] <= 0:
         return None
@@ -124,7 +121,7 @@ def _signals(log: Recording) -> tuple[Array, Array, Array] | None:
     u, y, r = (x[piece][:_MOST_ROWS] for x in (log.u if log.ff is None else log.u - log.ff, log.y, log.r))
     if not (np.ptp(r) and np.ptp(y) and _ALIKE < np.corrcoef(r, y)[0, 1] < 1 - _ROUNDING):
         return None
-    return (u, y, r) if len(move_lengths([r])) >= _FEWEST_MOVES else None
+    return (u, y, r) if len(move_lengths([r])) >= FEWEST_MOVES else None
 
 
 def check_scale(log: Recording) -> tuple[Recording, list[Fault]]:
