@@ -156,3 +156,9 @@ def test_only_an_angle_gets_gravity(unit, periods):
 
 def test_a_cascades_short_velocity_offset_is_not_taken_for_a_fault_of_the_reference():
     assert not read(replace(DRIVE_RIGS["cascade"], share=0.9).log(1, 5000)).warnings
+
+
+def test_a_slow_filter_on_the_output_is_not_mended_as_an_early_reference():
+    """Its delay is 5.2 samples, which is within 5 % of a whole number."""
+    (findings,) = read(clean() | {"y": lagged(clean()["y"], 5.7)}).findings
+    assert [(fault.kind, fault.mending) for fault in findings.faults] == [("filter", "")]

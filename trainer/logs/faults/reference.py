@@ -146,7 +146,7 @@ def check_timing(log: Recording) -> tuple[Recording, list[Fault]]:
     """
     if log.r is None or not (signals := _signals(log)) or not (lead := _lead(_Law(*signals), log.ff is not None)):
         return log, []
-    is_whole = abs(lead - round(lead)) < _WHOLE * abs(lead)
+    is_whole = abs(lead - round(lead)) < _WHOLE
     lead, layout = round(lead) if is_whole else lead, log.layout
     seconds = lead * float(np.median(np.diff(log.t)))
     finding = (
