@@ -48,3 +48,8 @@ def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
     except ImportError as error:
         remedy = f"In lpvff's folder, run: pip install '.[{extra}]'"
         raise InputError(f"{purpose} needs the extra lpvff[{extra}] ({error}). {remedy}") from None
+
+
+def counted(count: float, noun: str) -> str:
+    """Returns a count with its noun, such as "1 sample" or "3 samples"."""
+    return f"1 {noun}" if count == 1 else f"{round(count, 2):.12g} {noun}s"

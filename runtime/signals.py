@@ -10,7 +10,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.cdriver.packed import MAX_AXES, MEMORY, PERIODIC, RANGED, UNCLAMPED, UNMIXED, Friction, PackedSignal
 from lpvff.runtime.chain import Chain
-from lpvff.runtime.errors import InputError
+from lpvff.runtime.errors import InputError, counted
 from lpvff.runtime.section import Section
 
 REFERENCE_SIGNALS = ("position", "velocity", "acceleration", "jerk", "snap")  # by the order of the derivative
@@ -103,23 +103,17 @@ class Signal:
 
     @property
     def name(self) -> str:
-        base = str(self.reference if self.column is None else self.column)
-        base = base if self.hysteresis is None else f"friction state {self.hysteresis:.3g}"
-        base += f" of {self.mixed}" if self.mix else ""
-        return base + (f"(k-{self.delay:.4g})" if self.delay else "")
+        """Returns what the signal is of. The delay of a signal of the reference only times it to the machine."""
+        if self.column is not None:
+            return self.column + (f", {counted(self.delay, 'sample')} old" if self.delay else "")
+        base = str(self.reference) if self.hysteresis is None else "friction state"
+        return f"{base} of {self.mixed}" if self.mix else base
 
     @property
     def mixed(self) -> str:
         """Returns the mix as a sum, such as r2 + r3."""
         sizes = [(axis, w, "" if abs(w) == 1 else f"{abs(w):.4g} ") for axis, w in enumerate(self.mix, 1) if w]
         return " ".join(f"{'+-'[bool(w < 0)]} {size}r{axis}" for axis, w, size in sizes).removeprefix("+ ")
-
-    @property
-    def label(self) -> str:
-        """Returns the name, and what sets it apart from others of that name."""
-        if self.hysteresis:
-            return f"friction state of width {self.hysteresis:.3g}" + (f" on {self.mixed}" if self.mix else "")
-        return self.name + (f" with period {self.period:.6g}" if self.period else "")
 
     @property
     def order(self) -> int:

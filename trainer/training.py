@@ -21,6 +21,7 @@ from lpvff.trainer.analysis.forecast import forecast_for
 from lpvff.trainer.analysis.loop_figures import AxisLoop
 from lpvff.trainer.analysis.parts import Parts
 from lpvff.trainer.analysis.result import AxisResult, Result
+from lpvff.trainer.analysis.tuned_gains import with_tuned_gains
 from lpvff.trainer.analysis.unused import best_explanation
 from lpvff.trainer.config import Config, ConfigSource, load_config
 from lpvff.trainer.config.data import Data
@@ -129,7 +130,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
     logs, record, found = plan.logs, Record.of(model), outcome.fit
     on_training = evaluate_logs(model, logs, outcome.cutoff)
     on_validation = evaluate_logs(model, others, outcome.cutoff) if others else None
-    cost, forecast = found.cost if found else on_training.cost, forecast_for(model, plan.excerpt)
+    cost = found.cost if found else on_training.cost
     unused = best_explanation(logs, on_training, record.layout.input)
     hazards = (
         *drive.hazards,
@@ -139,6 +140,8 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
         *([INTERRUPTED] if record.stop == Stop.INTERRUPTED else []),
         *_gain_hazards(model, on_training, on_validation),
     )
+    model = with_tuned_gains(replace(model, hazards=hazards), plan.excerpt)
+    forecast = forecast_for(model, plan.excerpt)
     findings: dict[str, Any] = {"forecast": forecast and forecast.model_dump()}
     if (
         record.selection
@@ -147,7 +150,7 @@ def _judged(model: AxisModel, plan: Plan, outcome: Outcome, others: Logs | None,
         and math.isfinite(cost)
     ):
         findings["parameters"] = Parts(model, max(plan.excerpt.experiments, key=len)).parameters
-    model = replace(model, record={**model.record, **findings}, hazards=hazards)
+    model = replace(model, record={**model.record, **findings})
     doubts = doubts_of(model)
     warnings = [
         *doubts,

@@ -251,8 +251,8 @@ def test_verbose_logs_each_decision_and_is_otherwise_silent(lpvff):
     write_csv("log.csv", MOTOR.log(1, 3000))
     Path("config.yaml").write_text("data: {train: [log.csv], sample_time: 0.001, input: u, output: y}")
     loud, quiet = (lpvff("train", "config.yaml", "--out", "model.yaml", "--json", *v) for v in (["--verbose"], []))
-    assert "hysteresis: took a step" in loud[2] and "plain gains: the held-out error is" in loud[2]
-    assert "took a step" not in quiet[2] and json.loads(loud[1]) == json.loads(quiet[1])
+    assert "hysteresis: the log supports it" in loud[2] and "plain gains: the held-out error is" in loud[2]
+    assert "the log supports" not in quiet[2] and json.loads(loud[1]) == json.loads(quiet[1])
 
 
 @pytest.mark.slow

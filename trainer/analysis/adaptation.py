@@ -10,8 +10,8 @@ from lpvff.runtime.adaptation import FACTORS, OFFSET, Adaptation
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.controller import Controller
 from lpvff.runtime.safety import Safety
-from lpvff.trainer.analysis.forecast import TrackingModel, rms
 from lpvff.trainer.analysis.parts import Parts
+from lpvff.trainer.analysis.tracking import TrackingModel, rms
 from lpvff.trainer.config import Config
 from lpvff.trainer.estimation.prediction import among_axes
 from lpvff.trainer.logs.experiment import Experiment, Logs

@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.errors import counted
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.description import (
     HOMING,
@@ -15,6 +16,7 @@ from lpvff.trainer.analysis.description import (
     further_effects,
     gain_name,
     main_gains,
+    signal_in_words,
     validity,
 )
 from lpvff.trainer.analysis.doubts import (
@@ -26,7 +28,7 @@ from lpvff.trainer.analysis.doubts import (
     doubts_of,
 )
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
-from lpvff.trainer.analysis.wording import number, quantity, span
+from lpvff.trainer.analysis.wording import number, quantity, scaled, span
 from lpvff.trainer.search.account import least_gain_of
 from lpvff.trainer.search.record import PlainGains, Record, Units
 
@@ -48,6 +50,14 @@ def axis_lines(model: Model, lines: Sequence[Sequence[Line]]) -> list[Line]:
 
 def _first_sentence(text: str) -> str:
     return text.split(". ")[0].removesuffix(".") + "."
+
+
+def _compared(error: float, before: float) -> str:
+    ratio = max(error, 1e-300) / before
+    if not 1 / 2 < ratio < 2:
+        return f"{number(max(ratio, 1 / ratio), 2)} times {'more' if ratio > 1 else 'less'} than before"
+    percent = round(100 * abs(ratio - 1))
+    return f"{percent} % {'more' if ratio > 1 else 'less'} than before" if percent else "the same as before"
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,22 +165,36 @@ class Assessment:
         units, physical, rows = Units.of(self.model), self.physical, []
         for name, (value, error) in physical.gains.items():
             remark = ": the log cannot tell it from another" if name in physical.confounded else ""
-            rows.append((gain_name(name, self.model), f"{value:.4g} ± {error:.2g} {units.gain(name)}".strip() + remark))
-        return [*rows, ("delay", f"{physical.delay:.3g} s")]
+            _, unit = scaled(0.0, units.gain(name))
+            rows.append((gain_name(name, self.model), f"{value:.4g} ± {error:.2g} {unit}".strip() + remark))
+        return [*rows, ("delay", quantity(physical.delay, "s"))]
 
     @property
     def classes(self) -> list[Line]:
-        """Returns what each model of the search gained over the best simpler one."""
-        rows, best = [], None
-        for step in self.record.ladder:
+        """Returns each model of the search, how it compares with the one that it had to beat, and what became of it."""
+        ladder, rows, before = self.record.ladder, [], None
+        chosen = next((step for step in reversed(ladder) if step.kept), None)
+        for step in ladder:
             if step.error is None:
-                rows.append((step.name, "no stable fit"))
+                rows.append((step.name, "no stable fit was found."))
                 continue
-            gain = f", gain {best / max(step.error, 1e-300):.3g}" if best else ""
-            text = f"held-out error {100 * step.error:.3g} %{gain}, {step.parameters} parameters"
-            rows.append((step.name, f"{text}: {'kept' if step.kept else 'not kept'}"))
-            best = step.error if step.kept or best is None else best
+            change = f", {_compared(step.error, before)}" if before else ""
+            if step is chosen:
+                fate = "It was chosen."
+            elif not step.kept:
+                fate = "It was rejected."
+            elif before and step.error > before:
+                fate = "The search went on from it, since it did better on the other moves."
+            else:
+                fate = "The search went on from it."
+            size = counted(step.parameters, "parameter")
+            rows.append((step.name, f"held-out error {100 * step.error:.3g} % with {size}{change}. {fate}"))
+            before = step.error if step.kept or before is None else before
         return rows
+
+    @property
+    def signals(self) -> list[str]:
+        return [signal_in_words(signal, self.model) for signal in self.model.signals]
 
     @property
     def found(self) -> list[Line]:
@@ -186,7 +210,7 @@ class Assessment:
     def needs(self) -> str:
         """Returns what the caller must give the step, as a sentence, or nothing."""
         preview = self.model.structure.preview
-        needs = [f"the reference {preview} sample(s) ahead"] if preview else []
+        needs = [f"the reference {counted(preview, 'sample')} ahead"] if preview else []
         needs += [HOMING] if self.model.needs_homing else []
         return f"It needs {', and '.join(needs)}." if needs else ""
 

@@ -9,7 +9,7 @@ from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.runtime.play import Crossing
 from lpvff.runtime.poles import constant_rates
-from lpvff.runtime.signals import REFERENCE_SIGNALS
+from lpvff.runtime.signals import REFERENCE_SIGNALS, Signal
 from lpvff.trainer.analysis.wording import number, quantity, span
 from lpvff.trainer.logs.units import full_turns
 from lpvff.trainer.regression.regressor import is_friction_curve
@@ -50,6 +50,21 @@ def main_gains(model: AxisModel, physical: PlainGains) -> list[str]:
         if abs(value) > _CLEAR * error:
             texts.append(f"{gain_name(name, model)} {quantity(value, units.gain(name))}")
     return texts if model.commands_position or crosses else [*texts, f"delay {quantity(physical.delay, 's', 2)}"]
+
+
+def signal_in_words(signal: Signal, model: AxisModel) -> str:
+    """Returns what a scheduling signal is, such as "velocity, 2.1 ms ahead"."""
+    units = Units.of(model)
+    if signal.hysteresis:
+        travel = quantity(signal.hysteresis, units.position, 2)
+        return f"friction that builds up over {travel}" + (f" of {signal.mixed}" if signal.mix else "")
+    parts = [signal.name]
+    # A backward difference is the derivative of half a sample earlier.
+    if signal.reference and (ahead := model.structure.preview - signal.delay - signal.order / 2):
+        parts.append(f"{quantity(abs(ahead) * model.sample_time, 's', 2)} {'ahead' if ahead > 0 else 'ago'}")
+    if signal.period:
+        parts.append(f"with a period of {quantity(signal.period, units.signals[model.signals.index(signal)], 6)}")
+    return ", ".join(parts)
 
 
 def _friction(model: AxisModel, units: Units) -> Iterator[str]:

@@ -30,18 +30,24 @@ def _span(signals: Iterable[Array]) -> tuple[float, float]:
     return float(values.min()), float(values.max())
 
 
+def _paths(logs: Logs) -> list[Array]:
+    return [smoothed(experiment.y, smoothing_width(experiment.y)) for experiment in logs.experiments]
+
+
+def has_presliding(model: AxisModel, logs: Logs) -> bool:
+    """Returns whether the model has friction states, and none so wide that it is the hysteresis of a material."""
+    widths = [signal.hysteresis for signal in model.signals if signal.hysteresis]
+    return bool(widths and max(widths) <= _WIDEST_PRESLIDING * np.ptp(np.concatenate(_paths(logs))))
+
+
 def friction_hold(model: AxisModel, logs: Logs) -> float:
     """Returns the seconds of rest for which the model's friction stays on, or 0 if it does so for ever.
 
     The logs have shown that it stays through their own dwells. So it is held for their mean time from move to move.
     """
-    widths = [signal.hysteresis for signal in model.signals if signal.hysteresis]
-    if model.input_kind != "force" or not widths:
+    if model.input_kind != "force" or not has_presliding(model, logs):
         return 0.0
-    paths = [smoothed(experiment.y, smoothing_width(experiment.y)) for experiment in logs.experiments]
-    if max(widths) > _WIDEST_PRESLIDING * np.ptp(np.concatenate(paths)):
-        return 0.0
-    return float(f"{logs.count * logs.sample_time / max(len(move_lengths(paths)), 1):.2g}")
+    return float(f"{logs.count * logs.sample_time / max(len(move_lengths(_paths(logs))), 1):.2g}")
 
 
 class Envelope:

@@ -15,9 +15,9 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.model import Model
 from lpvff.runtime.signals import signal_values
-from lpvff.trainer.analysis.forecast import has_reference, logged_error, rms
 from lpvff.trainer.analysis.run_errors import contour_errors, settling_time
 from lpvff.trainer.analysis.scale import wrong_scale
+from lpvff.trainer.analysis.tracking import has_reference, logged_error, rms
 from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
 from lpvff.trainer.estimation.lowpass import lowpass

@@ -13,7 +13,7 @@ from lpvff.runtime.adaptation import factor_of
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.play import LooseBody
 from lpvff.runtime.terms import Term
-from lpvff.trainer.analysis.forecast import TrackingModel, rms
+from lpvff.trainer.analysis.tracking import TrackingModel, rms
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
 from lpvff.trainer.estimation.prediction import response
 from lpvff.trainer.logs.experiment import Experiment

@@ -9,6 +9,7 @@ from typing import Any
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.assessment import Assessment, Line, axis_lines
+from lpvff.trainer.analysis.description import signal_in_words
 from lpvff.trainer.analysis.doubts import TONES, advice, by_axis
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, Evaluation
 from lpvff.trainer.analysis.wording import labelled
@@ -86,7 +87,7 @@ class AxisResult:
         return [
             *self.assessment.details(),
             ("Chosen" if record.selection else "Model", f"{structure}, lowpass {lowpass}"),
-            ("Signals", ", ".join(signal.label for signal in model.uncoupled.signals) or "none"),
+            ("Signals", "; ".join(signal_in_words(signal, model) for signal in model.uncoupled.signals) or "none"),
             ("Fit", f"{model.size} parameters{iterations}, {record.stop}"),
             *((name, describe_fit(fit, model)) for name, fit in fits.items() if fit),
             ("Stability", self.stability.describe()),

@@ -8,7 +8,7 @@ import numpy as np
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import shown
-from lpvff.trainer.analysis.forecast import TrackingModel, rms
+from lpvff.trainer.analysis.tracking import TrackingModel, rms
 from lpvff.trainer.analysis.wording import number
 from lpvff.trainer.estimation.lowpass import lowpass
 from lpvff.trainer.estimation.prediction import response

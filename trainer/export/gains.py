@@ -12,49 +12,36 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.play import Crossing
 from lpvff.trainer.analysis.description import beyond_the_sensor, flaws_of
 from lpvff.trainer.analysis.doubts import doubts_of
+from lpvff.trainer.analysis.tuned_gains import gains_to_type
 from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.export import vendors
 from lpvff.trainer.export.request import AxisLabels, Request, printable
 from lpvff.trainer.search.gain_values import LINEAR
-from lpvff.trainer.search.record import PlainGains, Units
+from lpvff.trainer.search.record import TunedGains, Units
 
 _GAINS = (*LINEAR, "coulomb", "offset")
 
 
-def _at_whole_preview(physical: PlainGains, sample_time: float) -> dict[str, float]:
-    """Returns the plain gains for a whole number of samples of preview.
-
-    The rest of the delay goes into the higher gains, by Taylor's series.
-    """
-    preview = max(round(physical.delay / sample_time), 0)
-    rest = physical.delay - preview * sample_time
-    gains = {name: physical.gains.get(name, (0.0, 0.0))[0] for name in _GAINS}
-    shifted = vendors.advanced([gains[name] for name in LINEAR], rest)
-    return gains | dict(zip(LINEAR, shifted, strict=True)) | {"preview": preview}
-
-
-def _with_gravity(gains: dict[str, float], physical: PlainGains, stroke: tuple[float, float]) -> dict[str, Any]:
+def _with_gravity(gains: TunedGains, stroke: tuple[float, float]) -> dict[str, Any]:
     """Returns the keys for gravity.
 
-    The plain gains must hold without that term, so they get the straight line that is nearest to it.
+    The other gains must hold without that term, so they get the straight line that is nearest to it.
     """
-    waves = [term for term in physical.controller.terms if term.factors[0].signal.period]
-    if not waves:
+    if not gains.period:
         return {}
-    positions = np.linspace(*stroke, 201)
-    load = np.sum([term.force * term.factors[0](positions) for term in waves], axis=0)
-    offset, slope = np.polynomial.Polynomial.fit(positions, load, 1).convert().coef.tolist()
-    weights = {term.factors[0].shape: term.force for term in waves}
-    sine, cosine = weights.get("sin", 0.0), weights.get("cos", 0.0)
+    values, positions = gains.values, np.linspace(*stroke, 201)
+    sine, cosine, angle = values.get("sin", 0.0), values.get("cos", 0.0), math.tau * positions / gains.period
+    line = np.polynomial.Polynomial.fit(positions, sine * np.sin(angle) + cosine * np.cos(angle), 1)
+    offset, slope = line.convert().coef.tolist()
     return {
-        "position": gains["position"] + slope,
-        "offset": gains["offset"] + offset,
+        "position": values["position"] + slope,
+        "offset": values["offset"] + offset,
         "with_gravity": {
-            "position": gains["position"],
-            "offset": gains["offset"],
+            "position": values["position"],
+            "offset": values["offset"],
             "gravity": math.hypot(sine, cosine),
             "phase": math.atan2(sine, cosine),
-            "period": waves[0].factors[0].signal.period,
+            "period": gains.period,
         },
     }
 
@@ -72,9 +59,9 @@ def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
 
 def plain_gains(axis: AxisLabels) -> dict[str, Any]:
     """Returns the plain gains of a model that holds them, for a whole number of samples of preview."""
-    assert axis.record.physical
-    gains = _at_whole_preview(axis.record.physical, axis.model.sample_time)
-    return gains | _with_gravity(gains, axis.record.physical, axis.record.output_range)
+    gains = gains_to_type(axis.model)
+    plain = {name: gains.values[name] for name in _GAINS} | {"preview": gains.preview}
+    return plain | _with_gravity(gains, axis.record.output_range) | {"coulomb_speed": gains.coulomb_speed}
 
 
 def _flaws(gains: dict[str, Any], model: AxisModel) -> dict[str, Any]:
@@ -94,10 +81,8 @@ def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     if not (physical := axis.record.physical):
         raise InputError("the model's file holds no plain gains. Retrain it.")
     gains = plain_gains(axis)
-    curves = [f.argument for term in physical.controller.terms for f in term.factors if f.shape == "tanh"]
     return {
         **gains,
-        "coulomb_speed": curves[0] if curves else None,
         **_flaws(gains, axis.model),
         **vendors.vendor_gains(gains, axis.model),
         "sample_time": axis.model.sample_time,

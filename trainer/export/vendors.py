@@ -11,6 +11,7 @@ import numpy as np
 from numpy.polynomial import Polynomial
 
 from lpvff.runtime.axis import AxisModel
+from lpvff.trainer.analysis.tuned_gains import advanced
 from lpvff.trainer.search.gain_values import LINEAR
 from lpvff.trainer.search.record import Record, Units
 
@@ -20,12 +21,6 @@ _OFFSETS = {
     "velocity": ("velocity offset", "60B1h", "the drive's unit of velocity"),
     "position": ("position offset", "60B0h", "the drive's unit of position"),
 }
-
-
-def advanced(gains: Sequence[float], seconds: float) -> list[float]:
-    """Returns the gains from position to snap that act as these would that much earlier."""
-    series = [seconds**order / math.factorial(order) for order in range(len(gains))]
-    return list(np.convolve(gains, series)[: len(gains)].tolist())
 
 
 def _on_differences(gains: Sequence[float], sample_time: float) -> list[float]:

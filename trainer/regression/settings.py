@@ -1,6 +1,7 @@
-"""Every setting of the untuned search, each with its reason.
+"""The settings that the parts of the untuned search share, each with its reason.
 
-They are not part of a user's config. After a change to one, compare `python -m benchmarks.search` with a saved run.
+A constant that only one effect or check uses stands at the top of that file. None is part of a user's config.
+After a change to one, compare `python -m benchmarks.search` with a saved run.
 """
 
 from dataclasses import dataclass

@@ -4,8 +4,8 @@ from itertools import cycle
 
 import numpy as np
 
-from lpvff.trainer.analysis.forecast import TrackingModel
 from lpvff.trainer.analysis.parts import Parts
+from lpvff.trainer.analysis.tracking import TrackingModel
 from lpvff.trainer.analysis.wording import scaled
 from lpvff.trainer.report.drawing import BLUE, GREY, SERIES, Figure, at, label, line, panels
 from lpvff.trainer.search.record import Units

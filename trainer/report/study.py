@@ -9,9 +9,9 @@ from lpvff.trainer.analysis.assessment import Assessment
 from lpvff.trainer.analysis.command import Peaks, command_peaks
 from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.evaluation import AxisEvaluation, evaluate_logs, load_for, read_for
-from lpvff.trainer.analysis.forecast import TrackingModel, has_reference
 from lpvff.trainer.analysis.loop_figures import AxisLoop
 from lpvff.trainer.analysis.parts import Parts
+from lpvff.trainer.analysis.tracking import TrackingModel, has_reference
 from lpvff.trainer.config import Config
 from lpvff.trainer.drives.target import all_behind
 from lpvff.trainer.logs.experiment import Logs

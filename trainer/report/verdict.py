@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
+from lpvff.runtime.errors import counted
 from lpvff.runtime.model import Model
 from lpvff.trainer.analysis.description import beyond_the_sensor, validity
 from lpvff.trainer.analysis.doubts import TONES, Tone, advice, by_axis, compared
@@ -43,7 +44,7 @@ def _valid(studies: Sequence[Study]) -> Answer:
     sentences.append(max((study.assessment.needs for study in studies), key=len))
     sentences += filter(None, dict.fromkeys(map(beyond_the_sensor, axes)))
     if warnings := warnings_of(studies):
-        sentences.append(f"Read the {len(warnings)} warning(s) below.")
+        sentences.append(f"Read the {counted(len(warnings), 'warning')} below.")
     return Answer("Where is it valid?", short, " ".join(sentences).strip(), "doubtful" if warnings else "good")
 
 

@@ -19,8 +19,8 @@ from lpvff.runtime.errors import InputError
 from lpvff.runtime.model import Model
 from lpvff.runtime.poles import constant_rates, with_rates
 from lpvff.trainer.analysis.evaluation import layouts_of, read_for
-from lpvff.trainer.analysis.forecast import logged_error, rms
 from lpvff.trainer.analysis.scale import wrong_scale
+from lpvff.trainer.analysis.tracking import logged_error, rms
 from lpvff.trainer.analysis.wording import quantity, span
 from lpvff.trainer.drives.coupling import has_own_loops
 from lpvff.trainer.drives.target import behind, with_cascade

@@ -16,7 +16,7 @@ from lpvff.runtime.csvfile import axis_names, numbered, write_csv
 from lpvff.runtime.errors import InputError
 from lpvff.runtime.files import PathLike
 from lpvff.runtime.reference import MAX_SAMPLES
-from lpvff.trainer.analysis.forecast import rms
+from lpvff.trainer.analysis.tracking import rms
 from lpvff.trainer.logs.moves import moves_of
 from lpvff.trainer.runs.excitation import FEWEST_RAMPS, FEWEST_SAMPLES, ROOM, jog, multisine
 from lpvff.trainer.runs.moves import Axis

@@ -15,6 +15,7 @@ from lpvff.runtime.model import Model
 from lpvff.runtime.section import Section
 from lpvff.trainer.analysis.doubts import by_axis
 from lpvff.trainer.analysis.forecast import forecast_after
+from lpvff.trainer.analysis.tuned_gains import with_tuned_gains
 from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.runs.comparison import expected_gain
 from lpvff.trainer.runs.learning_data import LearningData
@@ -38,7 +39,7 @@ from lpvff.trainer.search.workers import Workers, open_workers
 
 _COVERED = 0.8  # of the range of training: a model from runs that span less would hold for less than the old one
 _BEFORE, _ORIGIN = "before_refining", "refined_from"  # models in the record
-_REWRITTEN = ("forecast", "physical", "drive_gains", _ORIGIN)  # the keys of the record that an undoing must restore
+_REWRITTEN = ("forecast", "physical", "tuned", "drive_gains", _ORIGIN)  # the keys that an undoing must restore
 _KEPT = "so the old model is kept."
 
 
@@ -141,8 +142,10 @@ def _best(model: AxisModel, runs: Sequence[Logs], chain: Chain | None, workers: 
         rival = retrained(model, data.measured, "auto", chain, workers)
         data = replace(LearningData.of(rival, runs), sensitivity=data.sensitivity)
         if expected_gain(data, new, rival) > WORSE:
-            return _in_place_of(model, rival, record), expected_gain(data, model, rival)
-    return _in_place_of(model, new, record | {_ORIGIN: _stored(origin)}), gain
+            return with_tuned_gains(_in_place_of(model, rival, record), data.measured), expected_gain(
+                data, model, rival
+            )
+    return with_tuned_gains(_in_place_of(model, new, record | {_ORIGIN: _stored(origin)}), data.measured), gain
 
 
 def _refined(

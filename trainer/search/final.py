@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from lpvff.runtime.axis import AxisModel
-from lpvff.runtime.errors import InputError
+from lpvff.runtime.errors import InputError, counted
 from lpvff.trainer.effects.base import Tier
 from lpvff.trainer.effects.rigid_body import rigid_regressors
 from lpvff.trainer.estimation.dataset import Dataset, build_dataset
@@ -122,9 +122,8 @@ class FinalFit:
             outcome, is_stable = self._checked(outcome) if is_good else (outcome, False)
             if is_stable and outcome.fit and outcome.fit.stop is Stop.DIVERGED:
                 remedy = "Use sk_start: lowpass, or method: lm." if recipe.method == "sk" else "Use lm, or a lowpass."
-                raise InputError(
-                    f"training by {recipe.method} diverged after {outcome.fit.iterations} iteration(s). {remedy}"
-                )
+                iterations = counted(outcome.fit.iterations, "iteration")
+                raise InputError(f"training by {recipe.method} diverged after {iterations}. {remedy}")
             if is_stable:
                 return outcome
             last = f"is {outcome.stability.describe().split('. ')[0]}" if outcome.stability else last
@@ -168,7 +167,7 @@ class FinalFit:
                 is_good = math.isfinite(error.size) and not (below and below.error.beats(error))
                 if is_good and trial.is_flexible and physics:
                     is_good = helps(error, criterion(last_fit(physics[-1]).model), math.sqrt(SETTINGS.feedback_gain))
-                LOG.info("%s: the last fit %s.", trial.name, "holds" if is_good else "has lost what it gained")
+                LOG.info("%s: fitted to all moves, it %s its lead.", trial.name, "keeps" if is_good else "loses")
                 worse = max(error.size, trial.error.size)
                 yield replace(outcome, trial=selection.tried.index(trial), error=worse), is_good or not below
 

@@ -81,13 +81,10 @@ class ForwardSelection:
             if (trial := tune(start, goal=goal)).cost < goal:
                 trials.append(without_unphysical_terms(select(trial, effect.regressors(trial))))
         for trial in sorted(trials, key=lambda trial: trial.score):
-            gain = fit.score - trial.score
             if not (objection := _objection(trial, fit)):
-                LOG.info(
-                    "%s: took a step that gains %.0f. The terms are %s.", effect.name, gain, describe(trial.regressors)
-                )
+                LOG.info("%s: the log supports it. The terms are now: %s.", effect.name, describe(trial.regressors))
                 return trial
-            LOG.info("%s: refused a step that gains %.0f, since %s.", effect.name, gain, objection)
+            LOG.info("%s: a proposal was rejected, since %s.", effect.name, objection)
         return None
 
     def _pass(self, start: LeastSquaresFit) -> Iterator[tuple[Effect, LeastSquaresFit]]:

@@ -100,10 +100,9 @@ class NetworkSearch:
         )
         for trial in trials:
             form, inputs = trial.source.structure, ", ".join(signal.name for signal in trial.source.inputs) or "nothing"
-            outcome = f"has a held-out error of {trial.error.size:.3%}" if trial.model else f"failed: {trial.failure}"
-            LOG.info(
-                "%s: na %d, nb %d, preview %d, of %s, %s.", trial.name, form.na, form.nb, form.preview, inputs, outcome
-            )
+            outcome = f"the held-out error is {100 * trial.error.size:.3g} %" if trial.model else trial.failure
+            orders = f"na {form.na}, nb {form.nb} and preview {form.preview}"
+            LOG.info("%s with %s, scheduled on %s: %s.", trial.name, orders, inputs, outcome)
         # A cluster returns copies, and candidates are compared by the identity of their physics.
         return [replace(trial, source=candidate) for trial, candidate in zip(trials, candidates, strict=True)]
 

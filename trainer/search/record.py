@@ -69,6 +69,15 @@ class PlainGains(Settings):
             return AxisModel.from_section(Section(self.model, "physical.model."))
 
 
+class TunedGains(Settings):
+    """The gains to type into a drive, in the log's units."""
+
+    values: dict[str, Number]  # from position to snap, coulomb and offset, and for gravity sin and cos
+    preview: int
+    coulomb_speed: Positive | None  # friction is coulomb · tanh(velocity / coulomb_speed)
+    period: Positive | None  # of gravity
+
+
 class Loop(Settings):
     """The closed loop of the training logs: see ClosedLoopModel."""
 
@@ -121,6 +130,7 @@ class Record(Settings):
     selection: list[Entry] = Field(default=[])  # the chosen candidate, then the runners-up
     ladder: list[Step] = Field(default=[])  # from simple to complex
     physical: PlainGains | None = None
+    tuned: TunedGains | None = None
     unused_period: Positive | None = None  # of a ripple that was found, and left out
     loop_known: bool = False  # whether held-out errors are weighted as tracking error
     loop: Loop | None = None

@@ -90,7 +90,9 @@ class Selection:
         richest = self._nested[-1].fit
         trust, closed_loop = trusted(richest).regression.weighting, closed_around(richest, feedback_of(plan.excerpt))
         LOG.info(
-            "Errors count as tracking errors." if closed_loop else "The loop is unknown, so slow errors count most."
+            "The log shows the feedback, so models are ranked by their tracking error."
+            if closed_loop
+            else "The log does not show the feedback, so models are ranked by their error in u, the slow part most."
         )
         criterion = Criterion(plan.blocks, usable, plan.band, trust, closed_loop)
         if not criterion.has_rows:
@@ -117,12 +119,7 @@ class Selection:
         return replace(linear, effects=tuple(dict.fromkeys([*linear.effects, *plain])))
 
     def note(self, trial: AnyTrial, is_kept: bool) -> None:
-        LOG.info(
-            "%s: the held-out error is %.3g %%, and the model is %s.",
-            trial.name,
-            100 * trial.error.size,
-            "kept" if is_kept else "not kept",
-        )
+        LOG.info("%s: the held-out error is %.3g %%.", trial.name, 100 * trial.error.size)
         self.tried.append(trial)
         if is_kept:
             self.kept.append(trial)
@@ -141,7 +138,11 @@ class Selection:
         return cast(Trial[LinearModel], self.kept[-1])
 
     def _may_help(self, trial: Trial[Candidate], linear: Trial[LinearModel], share: float) -> bool:
-        """Returns whether a network is worth more work: it has that share, in logarithms, of the gain that it needs."""
+        """Returns whether a network is worth more work.
+
+        To be chosen, it must divide the linear model's error by `feedback_gain`. So far it must have reached that
+        factor to the power `share`.
+        """
         if not self.plan.allows_linear:
             return trial.model is not None
         return bool(trial.error.size * SETTINGS.feedback_gain**share < linear.error.size)
