@@ -5,7 +5,7 @@ from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 from benchmarks.harness import heading, row
-from benchmarks.machines import all_cases
+from benchmarks.machines import OWN_GROUPS, all_cases
 from lpvff.runtime import Controller
 from lpvff.trainer import train
 
@@ -21,14 +21,21 @@ def _runs(job: tuple[int, int]) -> list[tuple[float, bool]]:
     return [(error / forecast["expected"], forecast["low"] <= error <= forecast["high"]) for error in errors]
 
 
+def _summary(title: str, runs: list[tuple[float, bool]]) -> None:
+    ratios = [ratio for ratio, _ in runs]
+    row(f"{title}: lowest, median, highest", *(f"{x:.2f}" for x in (min(ratios), median(ratios), max(ratios))))
+    row(f"{title}: within the range", f"{sum(is_within for _, is_within in runs)} of {len(runs)}")
+
+
 def main() -> None:
     heading("The true RMS tracking error over the expected one")
-    cases, runs = [(index, case) for index, case in enumerate(all_cases()) if case.tracking_errors], []
+    cases = [(index, case) for index, case in enumerate(all_cases()) if case.tracking_errors]
+    by_origin: dict[str, list[tuple[float, bool]]] = {}
     with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
         results = pool.map(_runs, [(index, seed) for index, _ in cases for seed in SEEDS])
         for _, case in cases:
-            runs += (own := [run for _ in SEEDS for run in next(results)])
-            row(f"{case.group}: {case.name}", *(f"{ratio:.2f}" for ratio, _ in own))
-    ratios = [ratio for ratio, _ in runs]
-    row("lowest, median, highest", *(f"{x:.2f}" for x in (min(ratios), median(ratios), max(ratios))))
-    row("within the range", f"{sum(is_within for _, is_within in runs)} of {len(runs)}")
+            runs = [run for _ in SEEDS for run in next(results)]
+            by_origin.setdefault("tests/" if case.group in OWN_GROUPS else "outside", []).extend(runs)
+            row(f"{case.group}: {case.name}", *(f"{ratio:.2f}" for ratio, _ in runs))
+    for origin, runs in by_origin.items():
+        _summary(origin, runs)

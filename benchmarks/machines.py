@@ -2,6 +2,9 @@
 
 The project's own machines are in `tests/`. Those of the folder `LPVFF_MACHINES` and the logs of the folder `LPVFF_DATA`
 are not part of the repository, and are left out where they are absent.
+
+Groups: own, varying, driven, flawed, coupled and frictionless are in `tests/`. axes, pairs, drives, filtered, play and
+steps are outside, and with the ending -without-r their logs lack the reference. real has the real logs.
 """
 
 import os
@@ -28,8 +31,14 @@ from lpvff.runtime import Controller
 OUTSIDE = Path(os.environ.get("LPVFF_MACHINES") or shared_data.FOLDER.parent / "machines")
 # Tuning an expert takes longer than training does. Delete this folder after a change to a machine.
 _cached = Memory(Path(__file__).parents[1] / "build" / "experts", verbose=0).cache
-_GROUPS = {"own": RIGS, "varying": VARYING_RIGS, "driven": DRIVE_RIGS, "flawed": FLAWED_RIGS, "coupled": COUPLED_RIGS}
-_OWN = {name: rig for rigs in _GROUPS.values() for name, rig in rigs.items()}
+OWN_GROUPS = {
+    "own": RIGS,
+    "varying": VARYING_RIGS,
+    "driven": DRIVE_RIGS,
+    "flawed": FLAWED_RIGS,
+    "coupled": COUPLED_RIGS,
+}
+_OWN = {name: rig for rigs in OWN_GROUPS.values() for name, rig in rigs.items()}
 _TASKS = (901, 902)  # the seeds of the moves that are scored
 _STEPPED = ("notched", "telescope", "screw", "arm", "linear_motor", "iron_core", "soft_joint")
 
@@ -201,7 +210,7 @@ def all_cases() -> list[Case]:
             partial(_own_gain, name),
             tracking_errors=None if group == "coupled" else partial(_own_tracking, name),
         )
-        for group, rigs in _GROUPS.items()
+        for group, rigs in OWN_GROUPS.items()
         for name in rigs
     ]
     return [*own, *_zoo_cases(), *_outside_cases(), *_real_cases()]

@@ -1,4 +1,13 @@
-"""Scheduling signals, and the features that they become."""
+"""Scheduling signals, and the features that they become.
+
+A signal is a bounded function of the reference or of a measured column, which any term or network can read. To add one:
+
+1. Give `Signal` its fields, with their checks and their keys in the file.
+2. Compute it in `lpvff_schedule` in cdriver/core/lpvff_step.h, and pack its constants in `Signal.pack`.
+3. Compute it over a whole log in `Signal.values`. If it has a state, call the same C, as `Friction.states` does.
+4. Let users name it in `Scheduling` in trainer/config/fitting.py, and let an effect offer it.
+5. Add its law in plain NumPy to tests/models.py. The tests of the step and of every export then cover it.
+"""
 
 import math
 from collections.abc import Sequence

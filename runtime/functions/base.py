@@ -1,4 +1,9 @@
-"""What all coefficient functions share: dense layers, the last of them linear."""
+"""What all coefficient functions share: dense layers, the last of them linear.
+
+C evaluates an optional Chebyshev basis and then such layers, so a new function of that form needs no C. A new
+activation or basis needs its value in cdriver/core/, its slope in cdriver/host/backprop.h, and its bounds in
+trainer/stability/enclosure.py.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence

@@ -39,7 +39,7 @@ def build_parser() -> argparse.ArgumentParser:
         return sub
 
     def verbose(parser: argparse.ArgumentParser) -> None:
-        parser.add_argument("--verbose", action="store_true", help="log each decision of the search on standard error")
+        parser.add_argument("--verbose", action="store_true", help="print each decision of the search, and the details")
 
     def force(sub: argparse.ArgumentParser) -> None:
         sub.add_argument(
@@ -59,15 +59,21 @@ def build_parser() -> argparse.ArgumentParser:
         help="the paper's example (the default), a motor with friction and cogging, an axis that takes a position "
         "command, or an arm with two coupled joints",
     )
-    demo.add_argument("--out", type=Path, default=Path("lpvff-demo"), metavar="DIR", help="default: %(default)s")
+    demo.add_argument(
+        "--out",
+        type=Path,
+        default=Path("lpvff-demo"),
+        metavar="DIR",
+        help="for its logs, config, model and report; default: %(default)s",
+    )
 
     plan = command("plan", "moves to record a log with")
     each: dict[str, Any] = {"type": float, "action": "append", "required": True}
     plan.add_argument(
-        "--stroke", nargs=2, metavar=("LOW", "HIGH"), help="repeat all three for each further axis", **each
+        "--stroke", nargs=2, metavar=("LOW", "HIGH"), help="repeat it, V and A for each further axis", **each
     )
-    plan.add_argument("--velocity", metavar="V", **each)
-    plan.add_argument("--acceleration", metavar="A", **each)
+    plan.add_argument("--velocity", metavar="V", help="the top speed", **each)
+    plan.add_argument("--acceleration", metavar="A", help="the largest acceleration", **each)
     plan.add_argument("--sample-time", type=float, required=True, metavar="SECONDS")
     plan.add_argument("--duration", type=float, required=True, metavar="SECONDS")
     plan.add_argument(
@@ -124,9 +130,12 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "the feedforward signal for a trajectory", "model", "reference")
     run.add_argument("--out", type=Path, required=True, metavar="CSV")
     run.add_argument(
-        "--column", action="append", help="of the reference, once for each axis; default: r, or else the trained output"
+        "--column",
+        action="append",
+        help="of the reference, once for each axis; "
+        "default: r, or else the trained output. It gets that output's gain.",
     )
-    smoothing(run, "pass the reference through the smoother")
+    smoothing(run, "smooth the reference, and write the setpoint as r until it has arrived")
     force(run)
 
     simulate = command("simulate", "the closed loop with the config's plant", "config")
@@ -143,7 +152,12 @@ def build_parser() -> argparse.ArgumentParser:
     export.add_argument("--to", required=True, metavar="c|fmu|gains|linuxcnc|matlab")
     export.add_argument("--name", required=True, help="a C identifier: the prefix of all files and functions")
     export.add_argument("--out", type=Path, required=True, metavar="DIR")
-    export.add_argument("--precision", choices=("double", "single"), default="double")
+    export.add_argument(
+        "--precision",
+        choices=("double", "single"),
+        default="double",
+        help="of the step's arithmetic; default: %(default)s",
+    )
     export.add_argument("--joint", type=int, default=0, metavar="N", help="for LinuxCNC: the joint and the pid to wire")
     force(export)
     export.add_argument("--adapt", action="store_true", help="add the factors that follow a machine that changes")
@@ -154,5 +168,7 @@ def build_parser() -> argparse.ArgumentParser:
     report.add_argument("--out", type=Path, required=True, metavar="HTML")
 
     command("seal", "accept a deliberate edit to a model file, and renew its checksum", "model", figures=False)
-    command("schema", "print the JSON Schema of a config", figures=False)
+    keys = command("keys", "list the keys of a config, each with its default and its meaning", figures=False)
+    keys.add_argument("sections", nargs="*", metavar="SECTION", help="such as data or safety; default: all")
+    command("schema", "print the JSON Schema of a config, for an editor", figures=False)
     return parser

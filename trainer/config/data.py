@@ -49,7 +49,7 @@ class Data(CommonLayout):
     output: Outputs
     """y: the measured position or velocity. A list for coupled axes."""
     train: Annotated[Sources, Field(min_length=1)]
-    """One or more logs, relative to the config."""
+    """One or more logs, relative to the config. Each gets its own initial state."""
     validation: Sources = Field(default=[])
     """Logs to report the fit on. They play no part in any choice."""
     reference: References | None = None
@@ -57,9 +57,10 @@ class Data(CommonLayout):
     feedforward: Names | None = None
     """The feedforward that was applied, in the units of the input's column. Left out, ff, or ff1, ff2, ..., is used."""
     keep: Annotated[list[tuple[Number, Number]], Field(min_length=1, max_length=MAX_LOGS)] | None = None
-    """The stretches of each training log to use, as [[from, to], ...] in seconds."""
+    """The stretches of each training log to use, as [[from, to], ...]. Seconds count as in the log's time column.
+    Dates, and logs without time, count from the first sample."""
     lowpass: Positive | Literal["auto", "none"] | None = "auto"
-    """The cut-off in Hz of a zero-phase filter on input and output alike."""
+    """The cut-off in Hz of a zero-phase filter on input and output alike, in training only. Or auto, or none."""
 
     @field_validator("keep")
     @classmethod

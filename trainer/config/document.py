@@ -37,6 +37,7 @@ class Config(Settings):
     safety: SafetySettings = SafetySettings()
     adaptation: AdaptationSettings = AdaptationSettings()
     plant: AnyPlant | None = None
+    """The simulated machine, for simulate and for the report's closed-loop plot."""
     feedback: FeedbackSettings | None = None
     reference: ReferenceSettings | None = None
 

@@ -36,7 +36,7 @@ class Scheduling(Settings):
     reference: Literal["position", "velocity", "acceleration"] | None = None
     """Worked out from the reference inside the step, and from the output in training."""
     delay: Annotated[Whole, Field(ge=0, le=MAX_DELAY)] = 0
-    """In samples."""
+    """In samples. Left out, a signal of the reference is timed to the machine's delay if the preview is auto."""
     period: Positive | Auto | None = None
     """The signal then enters as the sine and cosine of this period. For position, auto finds it from the data."""
     hysteresis: Positive | None = None
@@ -74,7 +74,8 @@ class ModelSettings(Settings):
         Field(max_length=MAX_SIGNALS),
         BeforeValidator(_signals, json_schema_input_type=list[Scheduling | str] | Scheduling | str),
     ] = ["auto"]  # noqa: RUF012 (pydantic copies it)
-    """What the coefficients depend on. auto stands for whichever signals of the reference help."""
+    """What the coefficients depend on. auto stands for whichever signals of the reference help. A list without it means
+    those signals and no others, and [] gives constant coefficients. A name alone is a measured column."""
     na: Order | Auto = "auto"
     """Terms in the reference: 3 reaches acceleration, 5 snap."""
     nb: Order | Auto = "auto"
@@ -82,7 +83,7 @@ class ModelSettings(Settings):
     preview: Annotated[Whole, Field(ge=0, le=MAX_PREVIEW)] | Auto = "auto"
     """Samples by which the controller reads the reference ahead."""
     offset: StrictBool | Auto = "auto"
-    """Adds the term c(ρ), for gravity, friction or cogging."""
+    """Whether there is a term c(ρ), for gravity, friction or cogging. false rules all of them out."""
     coefficients: AnyFamily = MlpFamily()
     """The function from ρ to the coefficients."""
     constant: list[str] = Field(default=[])
@@ -157,32 +158,37 @@ class Filter(Settings):
     """A discrete filter, in powers of the delay q⁻¹."""
 
     numerator: Taps
+    """Its coefficients, from that of q⁰."""
     denominator: Taps = Field(default=[1.0])
+    """Likewise."""
 
 
 class Training(Settings):
-    """How the weights are found."""
+    """How the coefficient function and B are fitted. Only stability and workers also concern the terms of physics."""
 
     method: MethodName = "lm"
-    """lm and lbfgs minimise output error, sk approaches it, and arx minimises equation error."""
+    """lm minimises the output error by Levenberg-Marquardt. lbfgs does so for a network that is too large for that.
+    sk (Sanathanan-Koerner) approaches it, need not descend, and is biased by heavy noise. arx minimises the equation
+    error, and needs a low-pass or nb: 1."""
     seed: Annotated[Whole, Field(ge=0, lt=2**64)] = 0
+    """Of the first weights."""
     starts: Annotated[Whole, Field(ge=1, le=1000)] = 1
     """Random starts. The best is kept."""
     max_iterations: Annotated[Whole, Field(ge=0, le=10**6)] | None = None
-    """Left out, 200, or 3000 for lbfgs."""
+    """Left out, 200, or 3000 for lbfgs. Training stops sooner when it no longer gains."""
     target_cost: NotNegative | None = None
     """Stop at this mean squared residual."""
     stability: Literal["check", "guaranteed"] = "check"
     """guaranteed gives a certified model, or fails."""
     noise: Noise | None = None
     weighting: Literal["loop"] | Filter | None = None
-    """A filter on the residual. loop takes it from the plant and feedback sections."""
+    """A filter on the residual, not with noise. loop takes it from the plant and feedback sections."""
     sk_start: Literal["lowpass", "one"] = "lowpass"
-    """The filter B0 of SK's first round."""
+    """The filter B0 of SK's first round. one is the paper's choice."""
     workers: Annotated[Whole, Field(ge=1, le=1024)] | None = None
     """Threads. Left out, one for each core. The result is the same for any number."""
     cluster: Name | None = None
-    """The address of a Dask scheduler, to run candidates and starts on."""
+    """The address of a Dask scheduler, for networks and starts. It needs the extra dask, and lpvff on the workers."""
 
     @model_validator(mode="after")
     def _one_filter(self) -> Self:
@@ -216,7 +222,8 @@ class SafetySettings(Settings):
     ramp_time: Number = Safety.ramp_time
     """Seconds for u to reach zero or a position command to stop after a fault, and for swapped weights to fade in."""
     output_limits: LimitsByAxis = "auto"
-    """[lowest, highest] u, or none. auto is twice the largest |u| of the logs, both ways. Or one for each axis."""
+    """[lowest, highest] u, or none. auto is twice the largest |u| of the logs, both ways. Or one for each axis.
+    They must include 0, unless they are the travel of a position command."""
     correction_limits: LimitsByAxis = "auto"
     """The same for what a position command adds to the reference. auto is twice the largest |u − y| of the logs."""
 

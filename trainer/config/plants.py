@@ -67,11 +67,13 @@ class _Sampled(PlantSettings):
     delay: Annotated[Whole, Field(ge=0, le=10_000)] = 0
     """Whole samples, beside the hold."""
     encoder_step: NotNegative = 0.0
+    """The resolution of the sensor."""
     noise: NotNegative = 0.0
     """The RMS of white sensor noise."""
     disturbance: NotNegative = 0.0
     """The RMS of a random force beside u."""
     seed: Annotated[Whole, Field(ge=0)] = 0
+    """Of the noise and the disturbance."""
 
     def sampled(self, dynamics: Dynamics, sample_time: float) -> Plant:
         return SampledPlant(
@@ -92,10 +94,15 @@ class TwoMassSettings(PlantSettings):
 
     kind: Literal["two_mass"] = "two_mass"
     m1: Positive = TwoMass.m1
+    """The mass that u drives."""
     m2: Positive = TwoMass.m2
+    """The other mass."""
     k1: NotNegative = TwoMass.k1
+    """The stiffness to the ground."""
     k2: Positive = TwoMass.k2
+    """The stiffness between the masses."""
     d1: NotNegative = TwoMass.d1
+    """The damping to the ground."""
 
     @property
     def system(self) -> TwoMass:
@@ -127,9 +134,13 @@ class StageSettings(_Sampled):
 
     kind: Literal["stage"]
     mass: Positive = Stage.mass
+    """The moving mass."""
     viscous: NotNegative = Stage.viscous
+    """The friction for each unit of velocity."""
     coulomb: NotNegative = Stage.coulomb
+    """The friction while it slides."""
     offset: Number = Stage.offset
+    """A constant load."""
 
     def build(self, sample_time: float, folder: Path) -> Plant:
         return self.sampled(Stage(self.mass, self.viscous, self.coulomb, self.offset), sample_time)
@@ -144,8 +155,11 @@ class MotorSettings(_Sampled):
 
     kind: Literal["motor"]
     mass: Positive = Motor.mass
+    """The moving mass."""
     viscous: NotNegative = Motor.viscous
+    """The friction for each unit of velocity."""
     coulomb: NotNegative = Motor.coulomb
+    """The friction while it slides."""
     stiction: NotNegative = Motor.stiction
     """The friction at rest."""
     stribeck: Positive = Motor.stribeck
@@ -155,7 +169,9 @@ class MotorSettings(_Sampled):
     cogging: list[Number] = Field(default=list(Motor.cogging), max_length=100)
     """The amplitude of each harmonic."""
     pitch: Positive = Motor.pitch
+    """The period of the cogging."""
     offset: Number = Motor.offset
+    """A constant load."""
     gravity: Number = Motor.gravity
     """Times the cosine of the position."""
 
@@ -196,13 +212,15 @@ class PositionDriveSettings(MotorSettings):
 
 
 class PiezoSettings(_Sampled):
-    """A piezo stage with hysteresis."""
+    """A piezo stage with hysteresis. Give it feedback by ki, with kp: 0."""
 
     kind: Literal["piezo"]
     gain: Positive = Piezo.gain
+    """The position for a u of 1."""
     resonance: Positive = Piezo.resonance
     """In Hz."""
     damping: NotNegative = Piezo.damping
+    """The damping ratio of the resonance."""
     hysteresis: Annotated[Number, Field(ge=0, lt=1)] = Piezo.hysteresis
     """The share of a small step in u that has no effect."""
     saturation: Positive = Piezo.saturation
@@ -225,13 +243,19 @@ class TwoLinkSettings(_Sampled):
 
     kind: Literal["two_link"]
     masses: tuple[Positive, Positive] = TwoLink.masses
+    """Of the rods."""
     lengths: tuple[Positive, Positive] = TwoLink.lengths
+    """Of the rods."""
     payload: NotNegative = TwoLink.payload
+    """The mass at the tip."""
     rotors: tuple[NotNegative, NotNegative] = TwoLink.rotors
     """The inertia of each motor, as its joint feels it."""
     viscous: tuple[NotNegative, NotNegative] = TwoLink.viscous
+    """The friction for each unit of velocity."""
     coulomb: tuple[NotNegative, NotNegative] = TwoLink.coulomb
+    """The friction while it slides."""
     presliding: Positive = TwoLink.presliding
+    """The travel in which friction builds up."""
     gravity: Number = TwoLink.gravity
     """In m/s². 0 gives an arm in the horizontal plane."""
     top_speed: Positive = TwoLink.top_speed
@@ -282,12 +306,13 @@ class LpvIoSettings(PlantSettings):
 
 
 class PythonSettings(PlantSettings):
-    """Your own plant. Simulating runs its code."""
+    """Your own plant. The commands simulate and report run its code."""
 
     kind: Literal["python"]
     factory: Annotated[str, Field(pattern=r"^.+:\w+$")]
     """file.py:name or module:name, called as name(sample_time, **arguments)."""
     arguments: dict[str, Any] = Field(default={})
+    """For the factory."""
     mass: Positive | Annotated[list[Positive], Field(min_length=1, max_length=MAX_AXES)]
     """For the mass feedforward baseline. Coupled axes have one each."""
 

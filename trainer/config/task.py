@@ -15,13 +15,19 @@ Numbers = Annotated[list[Number], Field(min_length=1, max_length=10_000)]
 
 
 class FeedbackSettings(Settings):
-    """Either a bandwidth, or the gains of C(s) = (kp + ki/s + kd s) / (1 + s/ω)."""
+    """Either a bandwidth, or the gains of C(s) = (kp + ki/s + kd s) / (1 + s/ω), for a simulation.
+
+    It acts on the error of the sample before. Coupled axes each get such a loop.
+    """
 
     bandwidth: Positive | None = None
     """In Hz. Gives a lead filter with an integrator, for the plant's mass."""
     kp: Number | None = None
+    """The proportional gain."""
     ki: Number = 0.0
+    """The integral gain."""
     kd: Number = 0.0
+    """The derivative gain."""
     rolloff: Positive | None = None
     """ω in Hz. Left out, a fifth of the sample rate."""
 
@@ -40,14 +46,18 @@ class FeedbackSettings(Settings):
 
 
 class ReferenceSettings(Settings):
-    """Fourth-order moves from point to point."""
+    """Fourth-order moves from point to point, for a simulation."""
 
     points: Numbers | Annotated[list[Numbers], Field(min_length=1, max_length=10_000)]
-    """For coupled axes, each is a list with a position for each axis."""
+    """The positions to stop at. For coupled axes, each is a list with a position for each axis."""
     velocity: Positive
+    """The top speed."""
     acceleration: Positive
+    """Its limit."""
     jerk: Positive
+    """Its limit."""
     snap: Positive
+    """Its limit."""
     dwell: NotNegative = 0.1
     """Seconds of rest at each point."""
     scheduling: dict[str, Number | Numbers] = Field(default={})

@@ -25,6 +25,9 @@ class Effect:
 
     But for a flaw, an effect never decides whether it is in a log. It says what it could add, and the search tests
     that. It need not check what the config allows either, as long as it adds regressors through `fit.adding`.
+
+    A `Regressor` is a product of the step's own factors, so a new effect needs no change to the step, the model file,
+    the exports or `refine`. saturation.py is the shortest example, and friction.py one with a nonlinear parameter.
     """
 
     name: ClassVar[str]  # for the summary and the log, and nothing else

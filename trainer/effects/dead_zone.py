@@ -1,6 +1,7 @@
 """A dead zone of the input, as in an H-bridge with dead time or a valve with overlap.
 
 It is a function of u and not of the motion, so it is taken off the logged u, and the other terms explain the rest.
+Widths are compared by the share of that rest which they leave, since by the squares alone the widest would win.
 """
 
 from collections.abc import Iterator

@@ -1,5 +1,6 @@
 """Forces that repeat with position, such as cogging: their periods, their harmonics, and whether to keep them."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -72,6 +73,18 @@ def _with_all_harmonics(fit: LeastSquaresFit) -> LeastSquaresFit:
     return select(fit, waves) if len(waves) > 2 * SETTINGS.tuned_harmonics else fit
 
 
+def _with_shortest_periods(fit: LeastSquaresFit) -> LeastSquaresFit:
+    """Returns the same waves under their true period, where they are only every n-th harmonic of a longer one."""
+    changes = dict[Signal | Factor, Signal | Factor]()
+    for signal in ripples(fit.structure.signals, fit.space):
+        assert signal.period
+        waves = [factor for factor in fit.structure.factors if factor.signal == signal]
+        if (common := math.gcd(*(round(wave.argument) for wave in waves))) > 1:
+            shorter = replace(signal, period=signal.period / common)
+            changes |= {wave: Factor(shorter, wave.shape, round(wave.argument) // common) for wave in waves}
+    return fit.of(fit.structure.substituted(changes))
+
+
 def _period_slope(signal: Signal) -> Slope:
     def slope(motion: Motion, structure: ModelStructure, weights: Array) -> Array:
         assert signal.period
@@ -119,7 +132,7 @@ class Ripple(Effect):
 
     def finished(self, fit: LeastSquaresFit) -> LeastSquaresFit:
         """Returns the fit with all its harmonics, or with no ripple if that gains too little and was not asked for."""
-        whole, found = _with_all_harmonics(fit), ripples(fit.structure.signals, fit.space)
+        whole, found = _with_shortest_periods(_with_all_harmonics(fit)), ripples(fit.structure.signals, fit.space)
         if not found or fit.space.periods:
             return with_known_phases(whole)
         plain = tune(fit.of(fit.structure.without([f for f in fit.structure.factors if f.signal in found])))

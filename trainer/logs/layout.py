@@ -32,6 +32,7 @@ class Logged(Settings):
     """A column of the logs."""
 
     column: Name
+    """Its name, as `lpvff init` lists it. That name alone may stand in the place of this mapping."""
     latency: Annotated[Number, Field(ge=-1e4, le=1e4)] = 0.0
     """The seconds by which it was logged late."""
 
@@ -72,6 +73,7 @@ class Time(Settings):
     """The time column."""
 
     column: Name
+    """Its name, as `lpvff init` lists it. That name alone may stand in the place of this mapping."""
     unit: TimeUnit | None = None
     """Left out, it is the unit that the file gives, or else seconds."""
 
@@ -83,8 +85,9 @@ class Dialect(Settings):
     """Settles what a file leaves ambiguous."""
 
     separator: Literal[",", ";", "\t", "|", " "] | None = None
-    """A space stands for any run of white space."""
+    """Between the cells. A space stands for any run of white space."""
     decimal: Literal[".", ","] | None = None
+    """The decimal mark."""
     encoding: Name | None = None
     """Such as cp1250."""
     sheet: Name | None = None
@@ -115,11 +118,11 @@ class CommonLayout(Settings):
     """The settings that all axes of a log share."""
 
     sample_time: Annotated[Number, Field(ge=MIN_SAMPLE_TIME, le=MAX_SAMPLE_TIME)] | None = None
-    """In seconds. Left out, it comes from the time column."""
+    """In seconds. Left out, it comes from the time column, which must else agree with it to 0.1 %."""
     time: Literal["none"] | Annotated[Time, BeforeValidator(_named, json_schema_input_type=Time | str)] | None = Field(
         default=None, union_mode="left_to_right"
     )
-    """The time column. Left out, one named t or time is used if it is there. none ignores it."""
+    """The time column. Left out, each channel has its own clock, such as a column t or time. none ignores it."""
     format: Dialect = Dialect()
     mend: StrictBool = True
     """false leaves the faults that are found in a log as they are. They are still named."""

@@ -1,4 +1,7 @@
-"""Reads the figures of a loop from measured frequency responses. Frequencies are in cycles per sample."""
+"""Reads the figures of a loop from measured frequency responses. Frequencies are in cycles per sample.
+
+python-control's margins take neither an uncertainty nor a limited band, so they only check these in the tests.
+"""
 
 import math
 from collections.abc import Callable

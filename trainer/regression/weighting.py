@@ -55,8 +55,9 @@ def _power(rows: Rows, signal: Array, order: int) -> Array:
 
 
 def _beyond_the_motion(fit: LeastSquaresFit) -> Array:
-    """Returns the share of slow u that is unexplained, times the square of each frequency over that of the motion.
+    """Returns s · ω² / ω_m² at each frequency ω.
 
+    The band of the motion ends at ω_m, and s is the share of the power of u in that band that the fit leaves.
     A fit that has yet to explain the slow motion would otherwise go for the fast, where u is the feedback's answer to
     noise and so is easily explained by y.
     """

@@ -1,4 +1,8 @@
-"""What an optimiser is given."""
+"""What an optimiser is given.
+
+An optimiser is a function `solve(problem)`. `problem.objective` gives the cost, JᵀJ and the gradient. It calls
+`problem.monitor.done(cost)` once in each iteration, and returns θ when that says so.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass

@@ -1,4 +1,7 @@
-"""What goes wrong when people record a log. Each check names one kind of fault, and mends it where that is safe."""
+"""What goes wrong when people record a log. Each check names one kind of fault, and mends it where that is safe.
+
+A check returns the mended `Recording` and its `Fault`s. One that weighs u against the motion takes a `Balance`.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace

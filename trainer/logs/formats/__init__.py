@@ -1,4 +1,8 @@
-"""Log formats: by the file's ending, and for text by its first lines."""
+"""Log formats: by the file's ending, and for text by its first lines.
+
+A format is a function `open_table(path, dialect)` that yields a `Table`. `array_table` makes one from arrays, and
+`optional_module` imports a library that is an extra.
+"""
 
 import re
 from collections.abc import Callable, Iterator, Sequence

@@ -1,7 +1,7 @@
 """LabVIEW Measurement files (.lvm), after NI's "Specification for the LabVIEW Measurement File".
 
 A header for the file is followed by segments. Each has a header with a value for every channel, a row of names, and
-rows of data.
+rows of data. The package lvm_read is not used: it turns a bad cell into NaN, and unpickles a file beside the log.
 """
 
 import math

@@ -2,6 +2,7 @@
 
 Each row of its header starts with a key, such as `Name`, and repeats the key above every column of time. The channels
 to the right of such a column share it. Times are in ms, and a slow group's columns end earlier than a fast one's.
+The package pytcs is not used, since it refuses some of TwinCAT's separators.
 """
 
 import math
