@@ -1,6 +1,6 @@
 """Tells what repeats from run to run from what does not, octave by octave and moment by moment."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
 import numpy as np
@@ -9,7 +9,7 @@ from scipy.ndimage import uniform_filter1d
 
 from lpvff.cdriver.library import Array
 from lpvff.trainer.estimation.lowpass import lowpass, zero_phase
-from lpvff.trainer.runs.logged_runs import step_after
+from lpvff.trainer.runs.logged_runs import WORSE
 
 _LOWEST_LINE = 8  # of the spectrum: all below it is one band
 _CYCLES = (1, 4, 16, np.inf)  # over which power is averaged: a reversal is short, and a ripple long
@@ -51,6 +51,26 @@ def _share(mean: Array, noise: Array, frequency: float) -> Array:
     return _around(share, 1 / (2 * frequency))
 
 
+def next_step(errors: Sequence[float]) -> float:
+    """Returns the share of the correction to apply next, from the tracking errors of the runs so far.
+
+    It is a bisection. Each run goes half of the way to the whole correction, or to the least share that made a run
+    worse, and after such a run half of the way back to the best one. The weights of the octaves cannot do that work:
+    a fast correction can shake friction loose, and so do its harm in a slow octave.
+    """
+    step, best_step, best_error, most = 0.0, 0.0, np.inf, 1.0
+    for error in errors:
+        if error > WORSE * best_error:
+            step, most = (best_step + step) / 2, step
+            continue
+        if WORSE * error < best_error:  # learning goes on, so a worse run may have had another cause
+            most = (most + 1) / 2
+        if error < best_error:
+            best_step, best_error = step, error
+        step = (step + most) / 2
+    return step
+
+
 def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
     """Returns the (N,) part of the (runs, N) feedforward errors that repeats. `errors` are the runs' tracking errors.
 
@@ -67,4 +87,4 @@ def repeating_part(missing: Array, errors: Array, cutoff: float) -> Array:
         else:
             noise = np.full(count, np.quantile(mean**2, _QUIET) / special.chdtri(1, 1 - _QUIET))
         total += zero_phase(mean * _share(mean, noise, frequency), gain)
-    return step_after(len(missing)) * lowpass(total, cutoff, "even")
+    return next_step(np.linalg.norm(errors, axis=1).tolist()) * lowpass(total, cutoff, "even")
