@@ -88,6 +88,8 @@ class Rig:
             x.append(np.gradient(x[-1], self.sample_time))
         u = np.array([gains[name] for name in ("position", "velocity", "acceleration", "jerk", "snap")]) @ x
         u += gains["coulomb"] * np.tanh(x[1] / (gains["coulomb_speed"] or 1)) + gains["offset"]
+        if gains["input_kind"] == "position":
+            u += self.loop(901, 8000).r
         return self.gain(u + gains["gravity"] * np.cos(2 * np.pi * x[0] / gains["period"] - gains["phase"]))
 
 

@@ -28,12 +28,12 @@ def gain(loop, controller):
 def test_a_load_is_followed_and_its_factors_serve_after_a_restart(model, tmp_path):
     model.save(tmp_path / "model.yaml")
     controller, loop = Controller.load(tmp_path / "model.yaml"), task_of(LOADED)
-    assert gain(loop, controller) > 5
+    assert gain(loop, controller) > 7.3
     assert controller.adaptation["inertia"] == pytest.approx(1.2, abs=0.02)
     assert controller.adaptation["dry_friction"] == pytest.approx(0.8, abs=0.05)
     restarted, fixed = Controller(model), np.linalg.norm(loop.run(Controller(model)).error)
     restarted.adaptation = dict(controller.adaptation)
-    assert np.linalg.norm(loop.run(restarted).error) < fixed / 5
+    assert np.linalg.norm(loop.run(restarted).error) < fixed / 7.6
 
 
 def test_an_unchanged_machine_loses_little(model):
@@ -121,10 +121,12 @@ def test_a_caution_from_training_is_a_warning_at_the_first_call(model):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["machine tool", "velocity drive", "cascade", "two links"])
-def test_a_load_is_followed_behind_a_drive_and_on_an_arm(name):
+@pytest.mark.parametrize(
+    ("name", "least"), [("machine tool", 6.3), ("velocity drive", 9), ("cascade", 9.2), ("two links", 4.1)]
+)
+def test_a_load_is_followed_behind_a_drive_and_on_an_arm(name, least):
     rig, changed = CHANGED[name]
-    assert gain(task_of(changed), Controller(train(rig.config(rig.log(11))).model)) > 2
+    assert gain(task_of(changed), Controller(train(rig.config(rig.log(11))).model)) > least
 
 
 def test_the_page_on_adapting_runs(model, tmp_path, monkeypatch):

@@ -53,7 +53,7 @@ class TestArm:
     def test_it_is_found_to_be_a_chain_and_beats_mass_feedforward_by_far(self, arm):
         loop = ARM.loop(ARM.moves(901, 3000))
         runs = loop.compare(Controller(arm.model), ARM.masses, 2)
-        assert np.std(runs["learned"].error[1000:]) < np.std(runs["mass_feedforward"].error[1000:]) / 50
+        assert np.std(runs["learned"].error[1000:]) < np.std(runs["mass_feedforward"].error[1000:]) / 190
         assert np.linalg.norm(arm.model.chain.links[1].place[:2]) == pytest.approx(ARM.dynamics.lengths[0], rel=0.05)
         assert "a chain of rigid links on r1, r2" in arm.summary() and not arm.warnings
 
@@ -116,7 +116,7 @@ def test_a_chain_is_found_whatever_the_zeros_and_the_units(turn, gains):
     found = find_chain(logs, 0.05, unwatched)
     for axis, own, wanted in zip(other.T, found.forces(other, 4e-3).T, true.forces(other, 4e-3).T, strict=True):
         columns = np.column_stack([own[3:], np.diff(axis, 2)[1:]])  # its gain and its motor are each axis' own
-        assert relative_error(columns @ np.linalg.lstsq(columns, wanted[3:])[0], wanted[3:]) < 0.03
+        assert relative_error(columns @ np.linalg.lstsq(columns, wanted[3:])[0], wanted[3:]) < 0.009
 
 
 @pytest.mark.slow
@@ -137,7 +137,7 @@ def test_the_inertia_of_a_gantrys_twist_changes_with_its_carriage():
     model = train({"data": TWO | {"train": [log(1)]}, "model": {"scheduling": ["rho", "auto"]}}).model
     new = log(2, noise=0)
     u = Controller(model).run(np.column_stack([new["y1"], new["y2"]]), new["rho"])
-    assert np.std((u[:, 0] - new["u1"])[50:-50]) < 0.01
+    assert np.std((u[:, 0] - new["u1"])[50:-50]) < 0.0026
 
 
 def test_a_table_in_millimetres_is_not_taken_for_an_arm_in_degrees():
@@ -238,14 +238,14 @@ def test_a_resonant_stage_gets_fir_taps():
     noisy = u + 0.01 * u.std() * np.random.default_rng(2).standard_normal(u.shape)
     result = train({"data": {"train": [numbered("u", noisy) | numbered("y", y)], **TWO}})
     assert "FIR taps of r1, r2" in result.summary()
-    assert relative_error(Controller(result.model).run(r)[200:-200], wanted[200:-200]) < 0.03
+    assert relative_error(Controller(result.model).run(r)[200:-200], wanted[200:-200]) < 0.0032
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["two links, level", "belt table"])
-def test_other_geometries_beat_the_expert_thirtyfold(name):
+@pytest.mark.parametrize(("name", "least"), [("two links, level", 170), ("belt table", 140)])
+def test_other_geometries_beat_the_expert(name, least):
     rig = COUPLED_RIGS[name]
-    assert min(rig.gains(Controller(train(rig.config(rig.log(5))).model))) > 30
+    assert min(rig.gains(Controller(train(rig.config(rig.log(5))).model))) > least
 
 
 @pytest.mark.slow
@@ -255,11 +255,11 @@ def test_six_joints_in_mujoco_from_twelve_seconds_of_log():
     model = train(rig.config(rig.log(5))).model
     runs = rig.loop(rig.moves(901, 8000)).compare(Controller(model), rig.masses, 2)
     learned, mass = (np.linalg.norm(runs[name].error[1000:], axis=0) for name in ("learned", "mass_feedforward"))
-    assert model.chain.joints == list(range(6)) and (mass > 10 * learned).all()
+    assert model.chain.joints == list(range(6)) and min(mass / learned) > 10
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "most"), [("double_pendulum", (40, 40)), ("steering_mirror", (22, 18, 8))])
+@pytest.mark.parametrize(("name", "most"), [("double_pendulum", (21, 29)), ("steering_mirror", (18, 14, 5.5))])
 def test_real_machines(data, name, most):
     result = train(real_config(name))
     assert (real_scores(name, Controller(result.model)) <= most).all()

@@ -26,10 +26,21 @@ FAMILIES = {
 }
 
 
-def random_problem(seed, family="tanh", nb=None):
+CASES = {
+    "plain": {},
+    "held-out rows": {"holds_out": True},
+    "known coefficients": {"knows": True},
+    "weighted": {"weighted": True},
+    "all at once": {"holds_out": True, "knows": True, "weighted": True},
+}
+each_case = pytest.mark.parametrize("case", CASES.values(), ids=CASES)
+
+
+def random_problem(seed, family="tanh", nb=None, holds_out=False, knows=False, weighted=False):
     """A random structure, two experiments, and a ρ that jumps at every sample."""
     random = np.random.default_rng(seed)
     na, drawn_nb, preview, offset = map(int, random.integers([1, 1, 0, 0], [7, 6, 3, 2]))
+    na = max(na, 3) if knows else na
     form = Structure(na, nb or drawn_nb, preview, bool(offset))
     signals = [EVERY_SIGNAL[i] for i in sorted({0, *random.integers(0, 8, random.integers(3))})]
     columns = len({signal.column for signal in signals} - {None})
@@ -37,11 +48,11 @@ def random_problem(seed, family="tanh", nb=None):
         Experiment("", *random.standard_normal((2, count)), random.uniform(-1, 1, (count, columns)))
         for count in (130, 61)
     ]
-    held_out = [random.uniform(size=len(log)) < 0.2 * (seed % 2) for log in logs]
+    held_out = [random.uniform(size=len(log)) < (0.2 if holds_out else 0) for log in logs]
     dataset = build_dataset(Logs(logs, 1.0), form, signals, None, find_ranges=True, held_out=held_out)
     hidden = random.integers(1, 11, random.integers(4)).tolist()
     template = FAMILIES[family](hidden).template(sum(s.width for s in signals), len(form.names), random)
-    knowledge = PriorKnowledge(frozenset({"a1"}), {"a0": 0.0}) if seed % 3 == 2 and na > 2 else PriorKnowledge()
+    knowledge = PriorKnowledge(frozenset({"a1"}), {"a0": 0.0}) if knows else PriorKnowledge()
     scales = random.uniform(0.5, 2, len(form.names)), random.uniform(0.5, 2, form.nb - 1)
     parameters = Parameters(template, form, knowledge, *scales, len(logs))
     last = 0.003 * random.standard_normal(template.layers[-1].shape)
@@ -50,7 +61,7 @@ def random_problem(seed, family="tanh", nb=None):
     )
     theta = parameters.pack([*template.layers[:-1], last], random.standard_normal((len(logs), form.nb - 1)))
     objective = OutputError(dataset, parameters)
-    return replace(objective, weighting=butter(3, 0.3, output="sos")) if seed % 4 == 3 else objective, theta
+    return replace(objective, weighting=butter(3, 0.3, output="sos")) if weighted else objective, theta
 
 
 def central_differences(function, theta, free, step=1e-6):
@@ -73,14 +84,16 @@ def check(objective, theta):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("seed", range(8))
-def test_the_jacobian_of_lm_and_the_gradient_of_lbfgs(seed, family, isa):
-    check(*random_problem(seed, family))
+@pytest.mark.parametrize("seed", range(3))
+@each_case
+def test_the_jacobian_of_lm_and_the_gradient_of_lbfgs(seed, family, case, isa):
+    check(*random_problem(seed, family, **case))
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4])
-def test_the_jacobian_row_by_row(seed):
-    objective, theta = random_problem(seed)
+@pytest.mark.parametrize("knows", [False, True], ids=["plain", "known coefficients"])
+def test_the_jacobian_row_by_row(seed, knows):
+    objective, theta = random_problem(seed, knows=knows)
     point, lengths = objective.at(theta), [len(stretch) for stretch in objective.dataset.stretches]
     rows = [objective.adjoint(point, np.split(unit, lengths[:1])) for unit in np.eye(sum(lengths))]
     expected = -central_differences(lambda x: residual(objective, x), theta, objective.parameters.free)
@@ -88,10 +101,11 @@ def test_the_jacobian_row_by_row(seed):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("method", ["arx", "sk"])
-def test_the_jacobian_of_the_equation_error(seed, family, method):
-    objective, theta = random_problem(seed, family)
+@each_case
+def test_the_jacobian_of_the_equation_error(seed, family, method, case):
+    objective, theta = random_problem(seed, family, **case)
     filters = [trace.gains for trace in objective.at(theta).traces]
     if method == "arx":
         filters = [constant_gains(np.zeros(gains.shape[1] - 1), len(gains)) for gains in filters]
@@ -99,8 +113,9 @@ def test_the_jacobian_of_the_equation_error(seed, family, method):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_cutting_a_log_into_chunks_changes_nothing(seed, monkeypatch):
-    objective, theta = random_problem(seed, nb=3)
+@each_case
+def test_cutting_a_log_into_chunks_changes_nothing(seed, case, monkeypatch):
+    objective, theta = random_problem(seed, nb=3, **case)
     whole = objective.normal_equations(objective.at(theta))
     monkeypatch.setattr(gram, "CHUNK", 7)
     for found, expected in zip(objective.normal_equations(objective.at(theta)), whole, strict=True):
@@ -108,8 +123,9 @@ def test_cutting_a_log_into_chunks_changes_nothing(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_both_ways_to_a_coarse_step_agree(seed):
-    objective, theta = random_problem(seed)
+@each_case
+def test_both_ways_to_a_coarse_step_agree(seed, case):
+    objective, theta = random_problem(seed, **case)
     point = objective.at(theta)
     (squared, correlation), (rows, coarse) = objective.normal_equations(point, 4), objective.coarse_jacobian(point, 4)
     assert len(rows) <= objective.dataset.count / 4 and relative_error(coarse @ rows, correlation) < 1e-12
@@ -128,8 +144,9 @@ def test_the_weighting_filters_the_residual():
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_the_sensitivity_behind_confidence_bands(seed):
-    objective, theta = random_problem(seed)
+@each_case
+def test_the_sensitivity_behind_confidence_bands(seed, case):
+    objective, theta = random_problem(seed, **case)
     parameters, random = objective.parameters, np.random.default_rng(seed)
     points = features(objective.dataset.signals, random.uniform(-1, 1, (9, len(objective.dataset.signals))))
     seeds = random.standard_normal((9, len(parameters.structure.names)))

@@ -55,11 +55,20 @@ def gains_of(model, folder):
 
 
 @pytest.mark.slow
+@pytest.mark.xdist_group("experts of drives")
 @pytest.mark.parametrize(
-    ("name", "least"), [("machine tool", 5), ("smart servo", 2), ("velocity drive", 5), ("cascade", 8)]
+    ("name", "least"), [("machine tool", 7.4), ("smart servo", 2), ("velocity drive", 24), ("cascade", 8)]
 )
 def test_untuned_it_beats_an_expert_on_each_drive(name, least):
     assert DRIVE_RIGS[name].gain(Controller(trained(name).model)) > least
+
+
+@pytest.mark.slow
+@pytest.mark.xdist_group("experts of drives")
+@pytest.mark.parametrize(("name", "least"), [("machine tool", 0.85), ("smart servo", 0.65), ("velocity drive", 0.85)])
+def test_the_exported_gains_come_near_an_experts(name, least):
+    """Untuned, as they are fitted to y, they reach 0.5 to 0.8."""
+    assert DRIVE_RIGS[name].plain_gain(trained(name).model) > least
 
 
 class TestKinds:
@@ -154,7 +163,7 @@ class TestPositionCommand:
         result = train(config(tmp_path / "log.csv"))
         assert f"by {source}" in result.verdict and result.deployable
         controller, r = Controller(result.model), TOOL.loop(901, 8000).r
-        assert TOOL.gain((controller.run(r) - 50) / 1000) > 5
+        assert TOOL.gain((controller.run(r) - 50) / 1000) > 7.4
         assert controller.run(np.append(np.full(20, 0.15), np.full(200, np.nan))) == pytest.approx(200, abs=0.1)
 
     def test_a_piezo_in_open_loop_is_one_at_any_scale(self):
@@ -180,7 +189,7 @@ class TestPositionCommand:
         run = rig.loop(5, 8000, noisy=True).run(Controller(model))
         refined = refine(model, {"u": run.u, "y": run.y, "r": run.r}).model
         before, after = (rig.loop(901, 4000).run(Controller(m)).error[SETTLING:].std() for m in (model, refined))
-        assert refined.axis.commands_position and after < before / 1.5
+        assert refined.axis.commands_position and after < before / 17
 
     @pytest.mark.slow
     def test_a_command_with_another_zero_keeps_that_offset(self):
@@ -200,7 +209,7 @@ class TestPositionCommand:
     def test_a_collision_is_left_out(self):
         log = log_of("machine tool")
         result = train(config(log | {"y": log["y"] - 0.01 * np.exp(-(((np.arange(8000) - 4000) / 30) ** 2))}))
-        assert "they were left out" in result.warnings[0] and TOOL.gain(Controller(result.model)) > 5
+        assert "they were left out" in result.warnings[0] and TOOL.gain(Controller(result.model)) > 8.9
 
     @pytest.mark.slow
     @pytest.mark.parametrize("together", [True, False])
@@ -215,7 +224,7 @@ class TestPositionCommand:
 
 @pytest.mark.slow
 def test_a_real_servo_and_a_real_arm_are_told_to_be_position_commands(data):
-    for name, most in (("xl330", [35]), ("ur5", [92, 52, 26, 27, 24, 70])):
+    for name, most in (("xl330", [30.9]), ("ur5", [80, 52, 26, 21.5, 22.2, 56])):
         result = train(shared_data.real_config(name))
         assert all(axis.commands_position for axis in result.model.axes) and "following error" in result.verdict
         assert (shared_data.real_scores(name, Controller(result.model)) < most).all()
@@ -250,19 +259,19 @@ class TestCascade:
         assert result.verdict.startswith("The drive's velocity offset comes 1 ms late")
         gains = gains_of(result.model, tmp_path)
         assert gains["acceleration"] == pytest.approx(60 + 7, rel=0.04) and gains["velocity"] > 300 + 70
-        assert evaluate(result.model, {name: CASCADE.log(2, 3000)[name] for name in "uy"}).relative < 0.03
+        assert evaluate(result.model, {name: CASCADE.log(2, 3000)[name] for name in "uy"}).relative < 0.0065
 
     @pytest.mark.slow
     def test_refine_and_repeat_mend_a_model_that_knew_nothing_of_it(self):
         blind = train(config({name: log_of("cascade")[name] for name in "uy"})).model
         first = CASCADE.logged(2, Controller(blind).run, 8000)
         refined = refine(blind, first)
-        assert refined.changed and CASCADE.gain(Controller(refined.model)) > 3 * CASCADE.gain(Controller(blind))
+        assert refined.changed and CASCADE.gain(Controller(refined.model)) > 13 * CASCADE.gain(Controller(blind))
         runs, r = [first], CASCADE.loop(2, 8000).r
         for _ in range(3):
             u = repeat(blind, runs).u
             runs.append(CASCADE.logged(2, lambda _, u=u: np.append(np.full(len(r) - len(u), u[0]), u), 8000))
-        assert np.std(runs[-1]["r"] - runs[-1]["y"]) < np.std(first["r"] - first["y"]) / 3
+        assert np.std(runs[-1]["r"] - runs[-1]["y"]) < np.std(first["r"] - first["y"]) / 6.8
 
 
 class TestSpeedLoop:
@@ -297,10 +306,10 @@ class TestSpeedLoop:
         run = loop.run(Controller(model).run(as_speeds({"r": loop.r})["r"]))
         refined = refine(model, as_speeds({"u": run.u, "y": run.y, "r": run.r})).model
         before, after = (heavier.gain(Controller(m).run(as_speeds({"r": r})["r"])) for m in (model, refined))
-        assert after > 1.5 * before
+        assert after > 11 * before
 
 
 @pytest.mark.slow
 def test_the_demo_of_a_position_command_beats_its_expert(lpvff):
     tracking = json.loads(lpvff("demo", "cnc", "--json")[1])["tracking"]
-    assert tracking["feedback"]["rms"] > 30 * tracking["expert"]["rms"] > 30 * 3 * tracking["learned"]["rms"]
+    assert tracking["feedback"]["rms"] > 30 * tracking["expert"]["rms"] > 30 * 7.8 * tracking["learned"]["rms"]

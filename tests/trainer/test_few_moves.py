@@ -61,11 +61,13 @@ def test_moves_of_several_lengths_and_a_sweep_do_not():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("columns", ["uyr", "uy"], ids=["with r", "without r"])
-@pytest.mark.parametrize("kind", LEVELS)
-def test_steps_give_a_controller_that_is_level_with_an_expert_on_planned_moves(kind, columns):
+@pytest.mark.parametrize(
+    ("kind", "columns", "least"),
+    [("square wave", "uyr", 6.4), ("square wave", "uy", 0.6), ("PRBS", "uyr", 2.8), ("PRBS", "uy", 2.1)],
+)
+def test_steps_give_a_controller_that_holds_against_an_expert_on_planned_moves(kind, columns, least):
     result = trained(AXIS, kind, columns)
-    assert result.deployable and AXIS.gain(Controller(result.model)) > 0.6
+    assert result.deployable and AXIS.gain(Controller(result.model)) > least
 
 
 def test_steps_that_show_no_friction_are_refused():

@@ -41,7 +41,7 @@ def gains_of(name, folder):
 def test_a_dead_zone_is_found_with_both_edges(tmp_path):
     axis, gains = trained("bridge").model.axis, gains_of("bridge", tmp_path)
     assert axis.dead_zone == pytest.approx(Bridge.dead_zone, rel=0.02) and not axis.play
-    assert "dead zone of the input from -0.5" in trained("bridge").summary().lower()
+    assert f"dead zone of the input from {axis.dead_zone[0]:.3g} to" in trained("bridge").summary().lower()
     assert gains["dead_band"] == list(axis.dead_zone) and gains["backlash"] is None
     assert gains["coulomb"] > 0.6 and gains["coulomb_if_compensated"] < 0.35
 
@@ -62,12 +62,12 @@ def test_play_is_found_with_its_distance(name, sensor, distance, tolerance, tmp_
     assert ("scale at the load" in trained(name).summary()) == (sensor == "motor")
 
 
-@pytest.mark.parametrize("name", FLAWED_RIGS)
-def test_the_controller_beats_one_without_the_flaw_and_keeps_to_its_limits(name):
+@pytest.mark.parametrize(("name", "least"), [("bridge", 16), ("nut", 6.4), ("loose load", 1.5), ("worn gear", 2.7)])
+def test_the_controller_beats_one_without_the_flaw_and_keeps_to_its_limits(name, least):
     rig, result = FLAWED_RIGS[name], trained(name)
     plain = train(rig.config(rig.log(21)) | {"model": {"scheduling": [{"reference": "velocity"}]}}).model
     assert not (plain.axis.dead_zone or plain.axis.play)
-    assert error(rig, controller := Controller(result.model)) < error(rig, Controller(plain)) / 1.5
+    assert error(rig, controller := Controller(result.model)) < error(rig, Controller(plain)) / least
     assert result.deployable and check_stability(result.model).verdict == "certified" and not controller.run_status
 
 
@@ -101,7 +101,7 @@ def test_refining_follows_a_heavier_load_behind_a_dead_zone():
 
     rig, old = replace(FLAWED_RIGS["bridge"], dynamics=Heavier()), trained("bridge").model
     new = refine(old, [run_of(rig.loop(3, 8000, noisy=True), Controller(old))]).model
-    assert error(rig, Controller(new)) < error(rig, Controller(old)) / 4
+    assert error(rig, Controller(new)) < error(rig, Controller(old)) / 32
     assert new.axis.dead_zone == pytest.approx(Bridge.dead_zone, rel=0.02) and new.axis.friction_hold
 
 
@@ -115,4 +115,4 @@ def small_steps(size, dwell):
 def test_friction_that_fades_in_long_dwells_makes_repeated_steps_better():
     model, loop = trained("motor").model, small_steps(1e-3, 2000)
     fading, held = (loop.run(Controller(each)).error.std() for each in (model, changed(model, friction_hold=0.0)))
-    assert fading < held / 2
+    assert fading < held / 2.2

@@ -98,8 +98,9 @@ def test_train_prints_about_ten_plain_lines_and_the_rest_on_request(lpvff):
     assert lpvff(*lines[6].split()[2:])[0] == 0 and "held-out error" in trained().summary()
 
 
-def test_a_mode_does_not_pass_for_less_inertia_and_a_negative_stiffness():
-    found = train(zoo.non_minimum_phase(13).config()).model.record["parameters"]
+@pytest.mark.parametrize("seed", [pytest.param(12, marks=pytest.mark.slow), 13])
+def test_a_mode_does_not_pass_for_less_inertia_and_a_negative_stiffness(seed):
+    found = train(zoo.non_minimum_phase(seed).config()).model.record["parameters"]
     assert found == {"acceleration": pytest.approx(20, rel=0.04)}
 
 

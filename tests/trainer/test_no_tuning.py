@@ -20,7 +20,7 @@ def two_mass():
 @pytest.mark.slow
 def test_hold_delay_and_encoder_are_found_and_the_choice_is_stored(two_mass):
     machine, result = two_mass
-    assert machine.error(Controller(result.model)) < 1 / 8
+    assert machine.error(Controller(result.model)) < 1 / 19
     chosen, *others = result.model.record["selection"]
     assert chosen["preview"] == result.model.structure.preview > 0 and chosen["lowpass"] and others
     assert "network: held-out error" in result.summary()
@@ -34,7 +34,7 @@ def test_units_and_a_shifted_rho_do_not_matter(two_mass):
     scaled = {"u": log["u"] / 1e3, "y": log["y"] * 1e6, "rho": 300 + 25 * log["rho"]}
     controller = Controller(train(machine.config(data={"train": [scaled]})).model)
     converted = zoo.Converted(controller, lambda r: r * 1e6, lambda rho: 300 + 25 * rho, 1e3)
-    assert machine.error(converted) < 3 * machine.error(Controller(plain.model))
+    assert machine.error(converted) < 1.5 * machine.error(Controller(plain.model))
 
 
 @pytest.mark.xdist_group("two_mass")
@@ -46,7 +46,7 @@ def test_a_log_cut_in_mid_motion_holds_over_the_range_that_it_covers(two_mass):
     cut = Controller(train(machine.config(data={"train": [{k: x[rows] for k, x in machine.log.items()}]})).model)
     loop = machine.loop
     covered = ClosedLoop(loop.plant, loop.feedback, 1e-3, loop.r, np.linspace(-0.6, 0.6, len(loop.r)))
-    assert covered.run(cut).rms < 3 * covered.run(Controller(whole.model)).rms
+    assert covered.run(cut).rms < 1.5 * covered.run(Controller(whole.model)).rms
     assert loop.run(cut).status == Status.OUT_OF_RANGE
 
 
@@ -55,20 +55,20 @@ def test_a_non_minimum_phase_plant_gets_a_stable_controller_through_preview():
     machine = zoo.non_minimum_phase(12)
     result = train(machine.config())
     assert result.stability.verdict != "unstable" and result.model.structure.preview > 3
-    assert machine.error(Controller(result.model)) < 1 / 100
+    assert machine.error(Controller(result.model)) < 1 / 130
 
 
 @pytest.mark.slow
 def test_a_slowly_sampled_pendulum_with_a_noisy_sensor():
     machine = zoo.pendulum(0)
-    assert machine.error(Controller(train(machine.config()).model)) < 0.05
+    assert machine.error(Controller(train(machine.config()).model)) < 0.0062
 
 
 @pytest.mark.slow
 def test_a_broadband_log_is_not_filtered():
     machine = zoo.cubic_spring(0, count=3000)
     model = train(machine.config()).model
-    assert model.record["lowpass"] is None and machine.error(Controller(model)) < 0.1
+    assert model.record["lowpass"] is None and machine.error(Controller(model)) < 0.076
 
 
 def test_the_simpler_model_wins_a_tie():

@@ -36,8 +36,8 @@ def test_an_independent_log_gives_the_true_coefficients(data):
     assert result.validation.cost <= 1.05 * np.mean((table["u"] - table["u_exact"]) ** 2)
     a, b = Controller(result.model).coefficients(table["rho"])
     true = np.array([np.concatenate(TwoMass().coefficients([rho])) for rho in table["rho"]])
-    assert relative_error(a[:, 3], true[:, 3]) < 0.05
-    assert relative_error(b[:, 0], true[:, 5]) < 0.05
+    assert relative_error(a[:, 3], true[:, 3]) < 0.02
+    assert relative_error(b[:, 0], true[:, 5]) < 0.02
 
 
 @pytest.mark.parametrize("seed", SEEDS)

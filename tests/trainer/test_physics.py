@@ -1,5 +1,7 @@
 """The terms of physics are found from logs whose truth is known."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from models import relative_error
@@ -9,7 +11,14 @@ from lpvff.runtime import Controller, InputError
 from lpvff.runtime.reference import Limits
 from lpvff.trainer import train
 from lpvff.trainer.effects.periods import find_period
+from lpvff.trainer.effects.ripple import Ripple
+from lpvff.trainer.logs.experiment import Experiment, Logs
+from lpvff.trainer.regression.holdout import Blocks
+from lpvff.trainer.regression.regressor import harmonic
+from lpvff.trainer.regression.space import search_space
 from lpvff.trainer.regression.timing import Timing, derivative
+from lpvff.trainer.regression.varpro import tune
+from lpvff.trainer.search.plain_gains import fit_plain_gains
 from lpvff.trainer.search.selection import Selection
 from lpvff.trainer.simulation.synthetic import varied_moves
 
@@ -74,7 +83,7 @@ def test_gravity_holds_beyond_the_logged_stroke():
 
     result, wider = trained(force(moves(0, scale=8)), moves(0, scale=8)), moves(1, scale=8) + 1.5
     assert result.to_dict()["physical"]["gains"]["gravity"]["value"] == pytest.approx(7, 0.01)
-    assert error_on(result, force(wider), wider) < 0.005
+    assert error_on(result, force(wider), wider) < 0.00042
 
 
 def with_memory(y):
@@ -85,7 +94,7 @@ def with_memory(y):
 def test_the_width_of_a_friction_state_is_found():
     result = trained(with_memory(moves(0)), moves(0))
     assert [signal.hysteresis for signal in result.model.signals] == [pytest.approx(2e-4, 0.03)]
-    assert error_on(result, with_memory(moves(1)), moves(1)) < 0.002
+    assert error_on(result, with_memory(moves(1)), moves(1)) < 0.00014
 
 
 def test_a_list_without_auto_gets_those_signals_alone_and_is_told_what_it_loses():
@@ -109,8 +118,18 @@ PERIOD = {"reference": "position", "period": "auto"}
 def test_the_period_of_cogging_is_found(scheduling):
     result = trained(with_cogging(moves(0)), moves(0), scheduling=scheduling)
     assert [signal.period for signal in result.model.signals if signal.period] == [pytest.approx(0.0213, 1e-4)]
-    assert error_on(result, with_cogging(0.9 * moves(1)), 0.9 * moves(1)) < 0.003
+    assert error_on(result, with_cogging(0.9 * moves(1)), 0.9 * moves(1)) < 0.00017
     assert "encoder's zero" in result.summary()
+
+
+def test_a_ripple_gets_its_own_period_and_no_multiple_of_it():
+    y = moves(0)
+    u = with_cogging(y) + 0.05 * np.random.default_rng(0).standard_normal(len(y))
+    logs = Logs([Experiment("", u, y, np.empty((len(y), 0)))], TS)
+    space = search_space(logs, (), None)
+    fit, threefold = fit_plain_gains(Blocks(logs), space, None), replace(space.position, period=3 * 0.0213)
+    found = Ripple().finished(tune(fit.adding([*harmonic(threefold, 3), *harmonic(threefold, 9)])))
+    assert [signal.period for signal in found.model.signals if signal.period] == [pytest.approx(0.0213, 1e-3)]
 
 
 @pytest.mark.slow
@@ -139,7 +158,7 @@ def test_a_payload_scales_inertia():
 
     y, load = moves(0), 3 * np.sin(np.arange(6000) / 400)
     result = trained(force(y, load), y, columns={"load": load}, scheduling=["load", "auto"])
-    assert error_on(result, force(moves(1), -load), moves(1), -load) < 0.003
+    assert error_on(result, force(moves(1), -load), moves(1), -load) < 0.00016
 
 
 @pytest.mark.parametrize(
@@ -184,7 +203,7 @@ def test_a_friction_state_does_not_cancel_a_curve_to_a_push_at_rest():
 def test_a_spring_holds_from_another_start():
     """From the middle of the stroke, a friction state of half of it would fit as well. From elsewhere it is far off."""
     elsewhere = 0.05 + moves(1, scale=0.4)
-    assert error_on(trained(300 * moves(0), moves(0)), 300 * elsewhere, elsewhere) < 0.01
+    assert error_on(trained(300 * moves(0), moves(0)), 300 * elsewhere, elsewhere) < 0.0001
 
 
 @pytest.mark.parametrize(("lags", "kinds"), [(False, 2), (True, 1)], ids=["rests", "hides its rests"])
@@ -226,13 +245,14 @@ def with_an_echo(y):
 @pytest.mark.parametrize("law", [rippling, saturating, by_direction, like_a_crank, with_late_friction])
 def test_an_effect_is_found_and_holds_on_other_moves(law):
     result, other = trained(law(moves(0)), moves(0)), 0.9 * moves(1)
-    assert error_on(result, law(other), other) < 0.002 < result.training.physical.relative / 5
+    assert error_on(result, law(other), other) < 0.00035
+    assert result.training.physical.relative > 0.01
     assert not result.model.axis.inputs
 
 
 def test_an_echo_gets_fir_taps():
     result, other = trained(with_an_echo(moves(0)), moves(0), nb=1), 0.9 * moves(1)
-    assert any(term.taps for term in result.model.axis.terms) and error_on(result, with_an_echo(other), other) < 0.002
+    assert any(term.taps for term in result.model.axis.terms) and error_on(result, with_an_echo(other), other) < 0.00023
 
 
 @pytest.mark.slow

@@ -82,7 +82,7 @@ def test_a_planned_log_shows_a_piezos_hysteresis():
     r = plan(rig.stroke, rig.limits.velocity, rig.limits.acceleration, ts, 12_000 * ts).r
     run = ClosedLoop(usual.plant, usual.feedback, ts, np.pad(r, (SETTLING, 0))).run(mass_feedforward(rig.mass, ts, 2))
     log = {"u": run.u[SETTLING:], "y": run.y[SETTLING:], "r": r}
-    assert rig.gain(Controller(train(rig.config(log)).model)) > 50
+    assert rig.gain(Controller(train(rig.config(log)).model)) > 80
 
 
 def test_the_command_writes_every_digit(lpvff):

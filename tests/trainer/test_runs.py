@@ -16,7 +16,9 @@ from lpvff.runtime import Controller, InputError, Model
 from lpvff.runtime.csvfile import numbered, write_csv
 from lpvff.runtime.plants import Stage, TwoMass
 from lpvff.runtime.reference import Limits
+from lpvff.runtime.simulation import ClosedLoop
 from lpvff.trainer import check_stability, refine, repeat, train
+from lpvff.trainer.runs.shrinkage import next_step
 
 pytestmark = pytest.mark.xdist_group("runs")
 
@@ -71,7 +73,7 @@ class TestRefine:
     def test_a_run_may_start_with_a_feedback_that_winds_up_against_friction(self):
         log = logged(NEW, trained(), 2)
         log["u"][:SETTLING] += np.linspace(-8, 0, SETTLING)
-        assert error(NEW, refine(trained(), [log]).model) < error(NEW, trained()) / 5
+        assert error(NEW, refine(trained(), [log]).model) < error(NEW, trained()) / 9.7
 
     @pytest.mark.slow
     def test_it_follows_from_a_file_that_an_earlier_release_trained(self):
@@ -103,7 +105,7 @@ class TestRefine:
         model = train(rig.config(log)).model
         new = refine(model, [log, *(logged(narrow, model, seed) for seed in (2, 3))]).model
         whole = replace(narrow, stroke=rig.stroke)
-        assert error(narrow, new) < error(narrow, model) / 1.2 and error(whole, new) < error(whole, model)
+        assert error(narrow, new) < error(narrow, model) / 1.4 and error(whole, new) < error(whole, model) / 1.3
 
     @pytest.mark.slow
     def test_a_reference_that_the_log_has_rounded_is_smoothed(self):
@@ -128,9 +130,10 @@ class TestRefine:
     def test_a_network_keeps_its_form_and_follows_its_machine(self):
         old, heavier = zoo.two_mass(1), zoo.under_feedback(TwoMass(m1=12), 21, 1)
         model = train(old.config(model=zoo.PAPER_MODEL | {"preview": 2}, training={"stability": "guaranteed"})).model
-        run = heavier.loop.run(Controller(model))
+        r, rho = zoo.random_moves(1, 6400), old.log["rho"]  # those of training: refine refuses a shorter stroke
+        run = ClosedLoop(heavier.loop.plant, heavier.loop.feedback, 1e-3, r, rho).run(Controller(model))
         new = refine(model, [columns(run) | run.rho]).model
-        assert heavier.error(Controller(new)) < heavier.error(Controller(model)) / 10
+        assert heavier.error(Controller(new)) < heavier.error(Controller(model)) / 24
         assert (new.structure, new.size, check_stability(new).verdict) == (model.structure, model.size, "certified")
 
     @pytest.mark.slow
@@ -144,7 +147,7 @@ class TestRefine:
     def test_any_worse_model_is_named_and_mended(self):
         bad = changed(trained(), terms=tuple(replace(term, force=1.3 * term.force) for term in trained().axis.terms))
         back = refine(bad, [logged(OLD, trained(), 2), logged(OLD, bad, 3)])
-        assert "worse than run 1" in back.summary() and error(OLD, back.model) < error(OLD, bad) / 4
+        assert "worse than run 1" in back.summary() and error(OLD, back.model) < error(OLD, bad) / 16
 
     @pytest.mark.slow
     def test_the_command_may_write_over_its_model_and_a_failure_leaves_that_whole(self, lpvff):
@@ -186,7 +189,7 @@ class TestRepeat:
     @pytest.mark.slow
     def test_it_learns_what_repeats(self):
         errors, _ = rounds(NEW, trained(), 6)
-        assert errors[-1] < errors[0] / 3 and errors.max() <= errors[0]
+        assert errors[-1] < errors[0] / 4.7 and errors.max() <= errors[0]
 
     @pytest.mark.slow
     def test_it_learns_what_is_below_the_noise_of_a_run_and_not_the_noise(self):
@@ -207,6 +210,14 @@ class TestRepeat:
     def test_it_backs_off_from_a_run_that_was_worse(self):
         errors, logs = rounds(NEW, trained(), 5, spoil=4)
         assert errors[-1] < 1.25 * errors[-2] and "was worse than run" in repeat(trained(), logs).summary()
+
+    @pytest.mark.parametrize(
+        ("errors", "step"),
+        [([8, 4, 2], 7 / 8), ([8, 8, 20], 3 / 8), ([8, 8, 20, 14], 3 / 16), ([8, 20, 4], 1 / 2)],
+        ids=["each run is better", "one is worse", "and still worse", "a worse one, and then a better one"],
+    )
+    def test_its_step_is_a_bisection_between_the_best_run_and_a_worse_one(self, errors, step):
+        assert next_step(errors) == step
 
     @pytest.mark.slow
     def test_a_resonance_whose_damping_the_model_has_wrong_does_not_build_up(self):
@@ -245,8 +256,8 @@ def test_both_follow_an_arm_that_has_picked_up_a_load():
     r, other = rig.moves(3, 6000), rig.moves(901, 4000)
     logs = [columns(loaded.loop(r, 1).run(Controller(model)))]
     old, new = (loaded.loop(other).run(Controller(m)).error[1000:].std() for m in (model, refine(model, logs).model))
-    assert new < old / 3
+    assert new < old / 34
     for seed in (2, 3, 4):
         logs.append(columns(loaded.loop(r, seed).run(repeat(model, logs).u)))
     old, new = (loaded.loop(r).run(ff).error[1000:].std() for ff in (Controller(model), repeat(model, logs).u))
-    assert new < old / 3
+    assert new < old / 12

@@ -29,7 +29,7 @@ def motor():
 @pytest.mark.xdist_group("motor")
 def test_a_motor_with_friction_and_cogging_beats_the_expert(motor):
     controller = Controller(motor.model)
-    assert MOTOR.gain(controller) > 30 and MOTOR.gain(controller, faster=1.25) > 20
+    assert MOTOR.gain(controller) > 43 and MOTOR.gain(controller, faster=1.25) > 21
     assert motor.warnings == [] and motor.model.record["loop_known"] and motor.model.size < 25
 
 
@@ -72,21 +72,21 @@ def test_a_model_retrained_with_the_same_structure_swaps_in_while_moving(motor):
 @pytest.mark.slow
 def test_a_piezo_with_hysteresis_beats_the_expert():
     rig = RIGS["piezo"]
-    assert rig.gain(Controller(train(rig.config(rig.log(0, 6000))).model)) > 5
+    assert rig.gain(Controller(train(rig.config(rig.log(0, 6000))).model)) > 75
 
 
 @pytest.mark.slow
 def test_one_rounded_friction_state_does_not_stand_in_for_several_plays():
     """On this log the rounded state is the best first move, and no single state added to it gains."""
     rig = RIGS["piezo"]
-    assert rig.gain(Controller(train(rig.config(rig.log(52))).model)) > 50
+    assert rig.gain(Controller(train(rig.config(rig.log(52))).model)) > 130
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("name", ["flexible gear", "lift", "magnet", "seal"])
-def test_machines_with_other_laws_beat_the_expert(name):
+@pytest.mark.parametrize(("name", "least"), [("flexible gear", 7), ("lift", 16), ("magnet", 6.8), ("seal", 4.4)])
+def test_machines_with_other_laws_beat_the_expert(name, least):
     rig = RIGS[name]
-    assert rig.gain(Controller(train(rig.config(rig.log(0))).model)) > 2
+    assert rig.gain(Controller(train(rig.config(rig.log(0))).model)) > least
 
 
 @pytest.mark.slow
@@ -97,9 +97,7 @@ def test_friction_beside_a_mode_that_varies_takes_both_the_terms_and_the_network
     model = train(machine.config()).model
     u = Controller(model).run(logs[1].y, logs[1].rho)
     assert (
-        model.axis.terms
-        and model.axis.inputs
-        and relative_error(u[:-20], (logs[1].u_exact + friction[1])[:-20]) < 0.025
+        model.axis.terms and model.axis.inputs and relative_error(u[:-20], (logs[1].u_exact + friction[1])[:-20]) < 0.02
     )
 
 
@@ -171,7 +169,7 @@ def test_the_second_demo_beats_the_expert(lpvff):
 
 
 def test_a_real_pendulum(data):
-    assert real_scores("simple_pendulum", Controller(train(real_config("simple_pendulum")).model))[0] <= 24
+    assert real_scores("simple_pendulum", Controller(train(real_config("simple_pendulum")).model))[0] <= 21
 
 
 @pytest.mark.slow
@@ -203,15 +201,17 @@ def test_a_real_cogging_motor_from_its_log_to_c_with_no_edit(data, lpvff):
     ):
         assert lpvff(*command)[0] == 0
     assert "one direction only" in lpvff("check", "model.yaml")[1]
-    for turns in (0, 1000):
-        assert real_scores("cogging_motor", Controller.load("model.yaml", force=True), shift=2 * np.pi * turns)[0] <= 28
+    for turns in (0, 1000):  # periods that are not made exact would score 26.9 at first, and then 78
+        assert (
+            real_scores("cogging_motor", Controller.load("model.yaml", force=True), shift=2 * np.pi * turns)[0] <= 27.5
+        )
     for folder in ("single", "double"):
         subprocess.run(
             "cc -std=c99 -Wall -Wextra -Werror *.c selftest/*.c -lm && ./a.out", shell=True, cwd=folder, check=True
         )
 
 
-@pytest.mark.parametrize(("name", "least"), [("cam", 200), pytest.param("brake", 15, marks=pytest.mark.slow)])
+@pytest.mark.parametrize(("name", "least"), [("cam", 460), ("brake", 15)])
 @pytest.mark.slow
 def test_inertia_and_drag_that_vary_with_position_are_found_as_physics(name, least):
     rig = VARYING_RIGS[name]
@@ -225,7 +225,7 @@ def test_the_network_learns_what_the_physics_leaves():
     rig = VARYING_RIGS["ram"]
     model = train(rig.config(rig.log(0))).model
     assert [signal.reference for signal in model.axis.inputs] == ["position", "velocity", "acceleration"]
-    assert model.axis.terms and rig.gain(Controller(model)) > 12
+    assert model.axis.terms and rig.gain(Controller(model)) > 17
 
 
 @pytest.mark.slow
@@ -259,6 +259,6 @@ def test_verbose_logs_each_decision_and_is_otherwise_silent(lpvff):
 def test_a_real_wheel_gets_no_gravity_no_negative_inertia_and_no_long_delay(data):
     result = train(real_config("frc_drive"))
     physical = result.to_dict()["physical"]
-    assert real_scores("frc_drive", Controller(result.model))[0] <= 12.4 and not result.model.axis.needs_homing
+    assert real_scores("frc_drive", Controller(result.model))[0] <= 12.1 and not result.model.axis.needs_homing
     assert not {"gravity", "position"} & physical["gains"].keys() and physical["delay"] < 0.1
     assert physical["gains"].get("acceleration", {"value": 0})["value"] >= 0

@@ -48,7 +48,7 @@ def test_the_gains_are_the_machines_and_track_as_well_as_an_experts(slide, lpvff
     gains = json.loads(Path("axis.json").read_text())
     assert {name: gains[name] for name in TRUTH} == pytest.approx(TRUTH, rel=0.05)
     assert status == 0 and f"{gains['acceleration']:.6g}" in out and "Expected tracking error" in out
-    assert RIG.plain_gain(slide) > 1
+    assert RIG.plain_gain(slide) > 1.2
     printed = json.loads(lpvff("export", "model.yaml", "--to", "gains", "--name", "axis", "--out", ".", "--json")[1])
     assert printed.items() > gains.items()
 
