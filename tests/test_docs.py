@@ -61,10 +61,11 @@ def test_the_page_on_coupled_axes_and_its_demo(tmp_path):
 
 @pytest.mark.slow
 def test_the_tutorial_from_no_log(tmp_path):
+    shutil.copy(ROOT / "examples" / "machine.py", tmp_path)
     output = follow("docs/workflow.md", tmp_path)
     assert float(re.search(r"Crossover +([\d.]+)", output)[1]) == pytest.approx(15, rel=0.1)
     assert "used to measure the loop" in output and "the error stays within" in output
-    errors = re.search(r"errors: (.*)", output)[1].split()
+    errors = re.findall(r"(?:run|task)\d.csv: RMS tracking error ([\d.]+)", output)
     alone, trained, heavier, refined, task, *_, repeated = map(float, errors)
     assert trained < alone / 30 and refined < heavier / 10 and repeated < task / 3
 
@@ -73,13 +74,13 @@ def test_the_tutorial_from_no_log(tmp_path):
 def test_the_tutorial(data, tmp_path):
     shutil.copy(EMPS_LOG, tmp_path)
     assert "peak force" in follow("docs/tutorial.md", tmp_path)
-    assert emps_score(Controller.load(tmp_path / "model.yaml")) <= 2.2
+    assert emps_score(Controller.load(tmp_path / "model.yaml")) <= 1.77
 
 
 @pytest.mark.slow
 def test_the_examples(tmp_path):
     names = ["train", "step", "closed_loop", "paced_loop"]
-    assert sorted(names) == sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
+    assert sorted([*names, "machine"]) == sorted(path.stem for path in (ROOT / "examples").glob("*.py"))
     _, stepped, loop, paced = (run([sys.executable, ROOT / "examples" / f"{name}.py"], tmp_path) for name in names)
     _, mass, learned = map(float, re.findall(r"RMS +([\d.]+)", loop))
     assert "BAD_REFERENCE" in stepped and learned < mass / 10 and "of 20000 deadlines" in paced
@@ -91,12 +92,18 @@ def test_the_benchmarks_that_need_no_peer_and_little_time():
     assert all(label in output for label in ("one LM iteration", "p99.9", "instructions"))
 
 
-def test_the_config_page_names_every_key_and_its_examples_load():
-    text = (ROOT / "docs" / "config.md").read_text(encoding="utf-8")
+def test_the_examples_of_the_config_page_load():
+    blocks = list(BLOCK.finditer((ROOT / "docs" / "config.md").read_text(encoding="utf-8")))
+    assert blocks and all(load_config(yamlfile.parse(block["code"], 1000)) for block in blocks)
+
+
+def test_the_command_keys_explains_every_key(lpvff):
+    status, text, _ = lpvff("keys")
     keys = {key for part in Config.model_json_schema()["$defs"].values() for key in part["properties"]}
-    assert not {key for key in keys if not re.search(rf"[`.{{ ]{key}[`:]", text)}
-    for block in BLOCK.finditer(text):
-        load_config(yamlfile.parse(block["code"], 1000))
+    assert status == 0 and not {key for key in keys if not re.search(rf"^ +{key}\b", text, re.MULTILINE)}
+    assert not re.findall(r"^ *\w+(?: \(.*?\))?: *(?:One of.*)?$", text, re.MULTILINE)  # a key without a meaning
+    assert "ramp_time (default 0.05)" in lpvff("keys", "safety")[1] and "sample_time" not in lpvff("keys", "safety")[1]
+    assert "Did you mean 'safety'" in lpvff("keys", "safty")[2]
 
 
 def test_the_method_names_functions_that_exist():

@@ -20,7 +20,7 @@ from lpvff.trainer import train
 
 CAP = 60.0  # s for one setting
 _PATIENCE = (0.25, 0.5, 1, 2, 4)  # s
-PICTURE = Path("docs/images/rivals.png")
+PICTURE = Path("build/rivals.png")
 
 Point = tuple[float, float]  # seconds, and the error then
 

@@ -70,7 +70,7 @@ def decisions_shown() -> Iterator[None]:
 
 def warn(warnings: Iterable[str]) -> None:
     if lines := [f"warning: {warning}" for warning in warnings]:
-        note("\n".join([*lines, "docs/warnings.md has each cause, and what to do."]))
+        note("\n".join([*lines, "docs/warnings.md says more."]))
 
 
 def table(rows: Sequence[Sequence[str]]) -> str:
