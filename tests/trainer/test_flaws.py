@@ -43,7 +43,22 @@ def test_a_dead_zone_is_found_with_both_edges(tmp_path):
     assert axis.dead_zone == pytest.approx(Bridge.dead_zone, rel=0.02) and not axis.play
     assert f"dead zone of the input from {axis.dead_zone[0]:.3g} to" in trained("bridge").summary().lower()
     assert gains["dead_band"] == list(axis.dead_zone) and gains["backlash"] is None
-    assert gains["coulomb"] > 0.6 and gains["coulomb_if_compensated"] < 0.35
+
+
+def test_a_drive_that_compensates_the_dead_zone_gets_the_gains_of_the_motor_behind_it(tmp_path):
+    gains = gains_of("bridge", tmp_path)["if_compensated"]
+    assert [gains["velocity"], gains["acceleration"]] == pytest.approx([0.7, 0.05], rel=0.03)
+    assert gains["coulomb"] == pytest.approx(0.3, rel=0.2) and abs(gains["offset"]) < 0.022
+
+
+def test_a_drive_that_compensates_the_backlash_gets_no_coulomb_gain_for_it(tmp_path):
+    gains, half = gains_of("nut", tmp_path), Nut.lost_motion / 2
+    assert gains["coulomb"] == pytest.approx(half, rel=0.15) and gains["if_compensated"]["coulomb"] < 0.15 * half
+
+
+@pytest.mark.parametrize(("name", "least"), [("bridge", 0.7), ("nut", 0.4)])
+def test_the_exported_gains_stand_in_for_the_flaw(name, least):
+    assert FLAWED_RIGS[name].plain_gain(trained(name).model) > least
 
 
 @pytest.mark.parametrize(

@@ -14,6 +14,7 @@ from scipy import fft
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.axis import AxisModel
+from lpvff.runtime.play import Crossing
 from lpvff.trainer.analysis.doubts import compared
 from lpvff.trainer.analysis.envelope import has_presliding
 from lpvff.trainer.analysis.tracking import TrackingModel, has_reference
@@ -34,6 +35,13 @@ def advanced(gains: Sequence[float], seconds: float) -> list[float]:
     return list(np.convolve(gains, series)[: len(gains)].tolist())
 
 
+def _swallowed(model: AxisModel) -> tuple[float, float] | None:
+    """Returns the range of u that a dead zone or the backlash takes up, which a drive may compensate itself."""
+    if isinstance(model.play, Crossing) and (half := model.play.position_gain * model.play.distance / 2):
+        return -half, half
+    return model.dead_zone
+
+
 def _as_fitted(model: AxisModel) -> TunedGains:
     """Returns the model's plain gains at a whole number of samples of preview, with the rest in the higher gains."""
     physical = Record.of(model).physical
@@ -48,7 +56,12 @@ def _as_fitted(model: AxisModel) -> TunedGains:
             values[factor.shape], period = term.force, factor.signal.period
         elif factor.shape == "tanh":
             speed = factor.argument
-    return TunedGains(values=values, preview=preview, coulomb_speed=speed, period=period)
+    gains = TunedGains(values=values, preview=preview, coulomb_speed=speed, period=period)
+    if not (swallowed := _swallowed(model)):
+        return gains
+    low, high = swallowed
+    left = {"coulomb": max(values["coulomb"] - (high - low) / 2, 0.0), "offset": values["offset"] - (high + low) / 2}
+    return gains.model_copy(update={"if_compensated": gains.model_copy(update={"values": values | left})})
 
 
 def gains_to_type(model: AxisModel) -> TunedGains:
@@ -76,18 +89,10 @@ def feedforward(gains: TunedGains, experiment: Experiment, logs: Logs) -> Array:
     return np.asarray(np.sum([value * signals[name] for name, value in gains.values.items()], axis=0))
 
 
-def with_tuned_gains(model: AxisModel, logs: Logs) -> AxisModel:
-    """Returns the model with tuned gains in its record, if it can stand for the machine on the logged references.
-
-    It can if it beats the plain gains. The moves must differ, or the gains would suit one move alone.
-    """
-    model = replace(model, record={**model.record, "tuned": None})
-    record = Record.of(model)
-    if not (record.selection and record.physical and record.loop and has_reference(logs)) or logs.has_few_moves:
-        return model
-    if model.hazards or compared(record.selection[0].error, record.physical.error or 0.0)[1] != "good":
-        return model
-    start, tracking, cutoff = _as_fitted(model), TrackingModel(model, logs), record.cutoff(model.sample_time)
+def _tuned(model: AxisModel, logs: Logs) -> TunedGains:
+    """Returns the gains with the least tracking error on the logged references, if the model is the machine."""
+    start, tracking = _as_fitted(model), TrackingModel(model, logs)
+    cutoff = Record.of(model).cutoff(model.sample_time)
     machine = replace(model, friction_hold=_RELAXING * model.sample_time) if has_presliding(model, logs) else model
     # A logged reference may be rounded, and its derivatives would then be noise.
     parts = [(replace(e, r=lowpass(e.as_planned().y, cutoff)), rows) for e, rows in tracking.rows]
@@ -115,5 +120,22 @@ def with_tuned_gains(model: AxisModel, logs: Logs) -> AxisModel:
         values = dict.fromkeys(start.values, 0.0) | dict(zip(names, weights.tolist(), strict=True))
         if values["coulomb"] >= 0:  # else it would push along the motion
             trials.append((np.linalg.norm(target - weights @ columns), gains.model_copy(update={"values": values})))
-    tuned = min(trials, key=lambda trial: trial[0])[1]
+    return min(trials, key=lambda trial: trial[0])[1]
+
+
+def with_tuned_gains(model: AxisModel, logs: Logs) -> AxisModel:
+    """Returns the model with tuned gains in its record, if it can stand for the machine on the logged references.
+
+    It can if it beats the plain gains. The moves must differ, or the gains would suit one move alone. It cannot for a
+    position command with backlash, since the loop is taken as linear, and an error within the backlash does no harm.
+    """
+    model = replace(model, record={**model.record, "tuned": None})
+    record = Record.of(model)
+    if not (record.selection and record.physical and record.loop and has_reference(logs)) or logs.has_few_moves:
+        return model
+    is_better = compared(record.selection[0].error, record.physical.error or 0.0)[1] == "good"
+    if model.hazards or not is_better or (model.commands_position and model.play):
+        return model
+    compensated = _tuned(replace(model, dead_zone=None), logs) if model.dead_zone else None
+    tuned = _tuned(model, logs).model_copy(update={"if_compensated": compensated})
     return replace(model, record={**model.record, "tuned": tuned.model_dump(mode="json")})

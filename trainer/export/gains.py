@@ -9,7 +9,6 @@ import numpy as np
 
 from lpvff.runtime.axis import AxisModel
 from lpvff.runtime.errors import InputError
-from lpvff.runtime.play import Crossing
 from lpvff.trainer.analysis.description import beyond_the_sensor, flaws_of
 from lpvff.trainer.analysis.doubts import doubts_of
 from lpvff.trainer.analysis.tuned_gains import gains_to_type
@@ -57,23 +56,23 @@ def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
     return {"benefit_kept": (1 - error) / (1 - learned), "error_ratio": error / learned}
 
 
-def plain_gains(axis: AxisLabels) -> dict[str, Any]:
-    """Returns the plain gains of a model that holds them, for a whole number of samples of preview."""
-    gains = gains_to_type(axis.model)
+def _keys(gains: TunedGains, axis: AxisLabels) -> dict[str, Any]:
     plain = {name: gains.values[name] for name in _GAINS} | {"preview": gains.preview}
     return plain | _with_gravity(gains, axis.record.output_range) | {"coulomb_speed": gains.coulomb_speed}
 
 
-def _flaws(gains: dict[str, Any], model: AxisModel) -> dict[str, Any]:
-    """Returns the dead band and the backlash, and the `coulomb` that is left if the drive compensates them itself."""
-    low, high = model.dead_zone or (0.0, 0.0)
-    taken = (high - low) / 2 + (
-        model.play.position_gain * model.play.distance / 2 if isinstance(model.play, Crossing) else 0
-    )
+def plain_gains(axis: AxisLabels) -> dict[str, Any]:
+    """Returns the plain gains of a model that holds them, for a whole number of samples of preview."""
+    return _keys(gains_to_type(axis.model), axis)
+
+
+def _flaws(axis: AxisLabels) -> dict[str, Any]:
+    """Returns the dead band and the backlash, and the gains for a drive that compensates them itself."""
+    model, compensated = axis.model, gains_to_type(axis.model).if_compensated
     return {
-        "dead_band": model.dead_zone and [low, high],
+        "dead_band": model.dead_zone and list(model.dead_zone),
         "backlash": model.play and model.play.distance,
-        "coulomb_if_compensated": max(gains["coulomb"] - taken, 0.0) if taken else None,
+        "if_compensated": compensated and _keys(compensated, axis),
     }
 
 
@@ -83,7 +82,7 @@ def _gains_of(axis: AxisLabels) -> dict[str, Any]:
     gains = plain_gains(axis)
     return {
         **gains,
-        **_flaws(gains, axis.model),
+        **_flaws(axis),
         **vendors.vendor_gains(gains, axis.model),
         "sample_time": axis.model.sample_time,
         "input_kind": axis.model.input_kind,
@@ -115,8 +114,9 @@ def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
         )
     if flaws := " and ".join(flaws_of(model)):
         yield printable(f"The log shows {flaws}.")
-    if (coulomb := gains["coulomb_if_compensated"]) is not None:
-        yield f"The gain coulomb stands in for that. If the drive compensates it itself, set coulomb to {coulomb:.6g}."
+    if compensated := gains["if_compensated"]:
+        listed = ", ".join(f"{name} = {compensated[name]:.6g}" for name in _GAINS)
+        yield f"The gains stand in for that. If the drive compensates it itself, take these instead: {listed}."
     if not model.play:
         yield from filter(None, [beyond_the_sensor(model)])
     yield from vendors.described(gains, model)

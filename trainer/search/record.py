@@ -76,6 +76,7 @@ class TunedGains(Settings):
     preview: int
     coulomb_speed: Positive | None  # friction is coulomb · tanh(velocity / coulomb_speed)
     period: Positive | None  # of gravity
+    if_compensated: "TunedGains | None" = None  # for a drive that makes up for the dead zone or the backlash itself
 
 
 class Loop(Settings):
