@@ -11,6 +11,7 @@ from lpvff.runtime.model import UNSTABLE
 from lpvff.trainer.analysis.description import gain_name
 from lpvff.trainer.analysis.evaluation import AxisEvaluation
 from lpvff.trainer.analysis.frozen import delay_of
+from lpvff.trainer.analysis.wording import quantity
 from lpvff.trainer.config.fitting import ModelSettings
 from lpvff.trainer.estimation.dataset import Dataset
 from lpvff.trainer.estimation.monitor import Stop
@@ -19,7 +20,7 @@ from lpvff.trainer.logs.experiment import Logs
 from lpvff.trainer.logs.findings import messages_about
 from lpvff.trainer.logs.moves import FEWEST_MOVES, move_lengths
 from lpvff.trainer.search.final import Outcome
-from lpvff.trainer.search.record import Record
+from lpvff.trainer.search.record import Record, Units
 
 _POOR_FIT = 0.3  # relative RMS
 _OTHER_WAY = 0.05  # of the range of speeds: the least that counts as turning the other way
@@ -94,10 +95,11 @@ def latency_hazards(record: Record, model: AxisModel, logs: Logs) -> Iterator[st
         )
 
 
-def ripple_warnings(record: Record) -> Iterator[str]:
-    if record.unused_period:
+def ripple_warnings(model: AxisModel) -> Iterator[str]:
+    if unused := Record.of(model).unused_period:
+        period = quantity(unused, Units.of(model).position)
         yield (
-            f"A ripple with a period of {record.unused_period:.5g} was found, and left out: it gains little, and does "
+            f"A ripple with a period of {period} was found, and left out: it gains little, and does "
             "harm if the encoder's zero moves. If the axis is homed, add {reference: position, period: auto} to "
             "model.scheduling."
         )
