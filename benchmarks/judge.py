@@ -47,7 +47,7 @@ class Search:
         criterion, kept = replace(self.criterion), []
         for trial in self.trials:
             judged = replace(trial, error=criterion(trial.model))
-            kept += [judged] * takes_over(judged, kept)
+            kept += [judged] * takes_over(judged, kept, criterion.blocks.logs.has_few_moves)
         return kept[-1].source
 
 

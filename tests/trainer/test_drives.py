@@ -275,16 +275,18 @@ class TestCascade:
 
 
 class TestSpeedLoop:
-    def test_sysids_four_tests_give_the_flywheels_gains_and_track_better_than_least_squares(self, lpvff):
+    @pytest.mark.parametrize("seed", [0, 1, 10, 23])
+    def test_sysids_four_tests_give_the_flywheels_gains_and_track_better_than_least_squares(self, seed, lpvff):
+        """The flywheel is all plain gains. With each seed but 1, a mode that it lacks fits the log better."""
         wheel = Flywheel()
-        logs = wheel.sysid_logs(0)
+        logs = wheel.sysid_logs(seed)
         result = train(config(None, train=logs, sample_time=0.02, output={"column": "speed", "kind": "velocity"}))
         result.model.save("model.yaml")
         printed = lpvff("export", "model.yaml", "--to", "gains", "--name", "axis", "--out", ".")[1]
         gains = json.loads(Path("axis.json").read_text())
-        assert [gains["wpilib"][key] for key in ("kS", "kV", "kA")] == pytest.approx([0.3, 0.02, 0.007], rel=0.05)
+        assert [gains["wpilib"][key] for key in ("kS", "kV", "kA")] == pytest.approx([0.3, 0.02, 0.007], rel=0.02)
         assert gains["linuxcnc"]["FF0"] == gains["wpilib"]["kV"] and "kS = 0.3" in printed.replace("0.29", "0.3")
-        assert not result.model.record["doubts"]
+        assert result.deployable and result.verdict.startswith("It gains nothing")
 
         def terms(speed):
             return np.column_stack([np.sign(speed), speed, np.gradient(speed, 0.02)])
@@ -292,7 +294,12 @@ class TestSpeedLoop:
         plain = np.linalg.lstsq(np.vstack([terms(log["speed"]) for log in logs]), np.hstack([log["u"] for log in logs]))
         r = np.cumsum(np.convolve(np.repeat([0, 4, 0, -2, 0], 50), np.ones(8) / 8))
         own, rival = (np.std(wheel.speeds(u) - r) for u in (Controller(result.model).run(r), terms(r) @ plain[0]))
-        assert own < rival
+        assert own < 0.75 * rival
+
+    def test_a_wheel_that_hardly_breaks_away_is_refused_for_its_excitation_and_not_for_its_length(self):
+        logs = Flywheel(ks=6.5).sysid_logs(1)
+        result = train(config(None, train=logs, sample_time=0.02, output={"column": "speed", "kind": "velocity"}))
+        assert not result.deployable and "too little excitation" in result.verdict
 
     @pytest.mark.slow
     def test_a_log_of_velocities_keeps_the_gain_and_can_be_refined(self):

@@ -181,14 +181,20 @@ def trial_of(size, tier):
 
 
 @pytest.mark.parametrize(
-    ("tier", "taken"),
-    [(Tier.COMMON, [1, 1, 1, 0]), (Tier.SPECIAL, [1, 1, 0, 0]), (Tier.FLEXIBLE, [1, 0, 0, 0])],
+    ("tier", "has_few_moves", "taken"),
+    [
+        (Tier.COMMON, False, [1, 1, 1, 0]),
+        (Tier.COMMON, True, [1, 1, 1, 0]),
+        (Tier.SPECIAL, False, [1, 1, 0, 0]),
+        (Tier.SPECIAL, True, [1, 0, 0, 0]),
+        (Tier.FLEXIBLE, False, [1, 0, 0, 0]),
+    ],
 )
-def test_the_more_shapes_a_model_has_the_more_it_must_gain(tier, taken):
+def test_the_more_shapes_a_model_has_the_more_it_must_gain(tier, has_few_moves, taken):
     """The model is far better, a little better, a trifle worse and far worse."""
     kept = [trial_of(3, Tier.COMMON)]
     far, little, worse = (trial_of(size, tier) for size in (0, 2.5, 6))
     noise = 0.05 * np.random.default_rng(3).standard_normal(4000)
     noise -= kept[0].error.residual * (noise @ kept[0].error.residual) / kept[0].error.size ** 2
     trifle = replace(far, error=replace(far.error, residual=kept[0].error.residual + noise))
-    assert [takes_over(trial, kept) for trial in (far, little, trifle, worse)] == taken
+    assert [takes_over(trial, kept, has_few_moves) for trial in (far, little, trifle, worse)] == taken

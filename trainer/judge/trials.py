@@ -43,17 +43,20 @@ def refutes(simpler: ValidationError, other: ValidationError) -> bool:
     return simpler.beats(other, 2 * SETTINGS.standard_errors)
 
 
-def takes_over(trial: Trial[Any], kept: Sequence[Trial[Any]]) -> bool:
+def takes_over(trial: Trial[Any], kept: Sequence[Trial[Any]], has_few_moves: bool) -> bool:
     """Returns whether a model is to take the place of the simpler ones that were kept so far.
 
     A model of physics has already passed a cross-validation, so it is kept unless a simpler one is clearly better on
     the held-out moves. A special effect may have passed by chance, so it must also lower the held-out error. A flexible
-    model must halve the error of the best model of physics.
+    model must halve the error of the best model of physics. So must a special effect if the log has few different
+    moves: a filter is then free to lower the noise at all the frequencies that those lack.
     """
     if not (kept and math.isfinite(trial.error.size)):
         return math.isfinite(trial.error.size)
     if not trial.is_flexible:
-        is_confirmed = trial.tier < Tier.SPECIAL or trial.error.size < kept[-1].error.size
+        common = [simpler for simpler in kept if has_few_moves and simpler.tier < Tier.SPECIAL][-1:]
+        gains = trial.error.size < kept[-1].error.size and all(helps(trial.error, rival.error) for rival in common)
+        is_confirmed = trial.tier < Tier.SPECIAL or gains
         return is_confirmed and not any(refutes(simpler.error, trial.error) for simpler in kept)
     physics = [simpler for simpler in kept if not simpler.is_flexible][-1:]
     return trial.error.beats(kept[-1].error) and all(helps(trial.error, rival.error) for rival in physics)

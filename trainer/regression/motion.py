@@ -19,10 +19,11 @@ from lpvff.runtime.terms import Factor
 from lpvff.trainer.estimation.dataset import MIN_ROWS, differences
 from lpvff.trainer.estimation.lowpass import lowpass, settling, wider
 from lpvff.trainer.estimation.play import in_contact, taken_by
-from lpvff.trainer.logs.experiment import Logs
+from lpvff.trainer.logs.experiment import Experiment, Logs
 from lpvff.trainer.regression.cache import Cache
 from lpvff.trainer.regression.realisation import TimedTerms
 from lpvff.trainer.regression.regressor import HIGHEST_ORDER, Regressor
+from lpvff.trainer.regression.settings import SETTINGS
 from lpvff.trainer.regression.space import SearchSpace
 from lpvff.trainer.regression.structure import ModelStructure
 from lpvff.trainer.regression.timing import Timing, derivative, timed
@@ -66,6 +67,17 @@ class Motion:
     def of_logs(self, labels: Sequence[NDArray[Any]]) -> NDArray[np.intp]:
         """Returns the same of whole numbers that are given for every experiment of the logs, short ones too."""
         return self.joined(labels[index].astype(float) for index in self._indices).astype(np.intp)
+
+    def breakaway(self, experiment: Experiment) -> int:
+        """Returns the row at which the axis first moves, if u had been rising for longer than a delay, or else 0.
+
+        Static friction takes up that u, as at the start of a slow ramp. No function of the motion can explain it. A fit
+        would try to with a long delay, and a pole would seem to with its unknown first state.
+        """
+        velocity = np.abs(np.gradient(lowpass(experiment.y, self.cutoff)))
+        first = int(np.argmax(velocity > SETTINGS.moving_speed * self.space.speed * self.space.sample_time))
+        pushing = np.abs(experiment.u[:first] - experiment.u[0]) > 5 * SETTINGS.rest_speed * np.ptp(experiment.u)
+        return first if pushing.sum() > self.space.usual_delay else 0
 
     @cached_property
     def planned(self) -> "Motion | None":

@@ -11,8 +11,7 @@ from scipy import fft
 
 from lpvff.cdriver.library import Array
 from lpvff.runtime.play import Play
-from lpvff.trainer.estimation.lowpass import lowpass, lowpass_gain, settling
-from lpvff.trainer.logs.experiment import Experiment
+from lpvff.trainer.estimation.lowpass import lowpass_gain, settling
 from lpvff.trainer.regression.cache import Cache
 from lpvff.trainer.regression.holdout import Blocks, Labels, stretches
 from lpvff.trainer.regression.motion import Motion
@@ -41,19 +40,6 @@ class Rows:
     play: Play | None = None  # whose crossings are left out
     _spectra: Cache = field(default_factory=Cache, init=False)
 
-    def _breakaway(self, experiment: Experiment) -> int:
-        """Returns the row at which the axis first moves, if u had been rising for longer than a delay, or else 0.
-
-        Static friction takes up that u, as at the start of a slow ramp. No function of the motion can explain it, and
-        a fit would try to with a long delay.
-        """
-        velocity = np.abs(np.gradient(lowpass(experiment.y, self.motion.cutoff)))
-        first = int(
-            np.argmax(velocity > SETTINGS.moving_speed * self.motion.space.speed * self.motion.space.sample_time)
-        )
-        pushing = np.abs(experiment.u[:first] - experiment.u[0]) > 5 * SETTINGS.rest_speed * np.ptp(experiment.u)
-        return first if pushing.sum() > self.motion.space.usual_delay else 0
-
     @cached_property
     def stretches(self) -> list[slice]:
         """Returns the unbroken runs of the motion's rows that are not held out.
@@ -70,7 +56,7 @@ class Rows:
                 (slice(part.start, part.start + reach), slice(part.stop - reach, part.stop)), is_moving
             ):
                 usable[end] = False
-            usable[part.start : part.start + self._breakaway(experiment)] = False
+            usable[part.start : part.start + motion.breakaway(experiment)] = False
         return [
             slice(part.start + rows.start, part.start + rows.stop)
             for part in motion.parts

@@ -87,6 +87,8 @@ class Selection:
         usable = [np.ones(len(experiment), bool) for experiment in plan.excerpt.experiments]
         for mask in usable:
             mask[:edge] = mask[max(len(mask) - edge - previews_for(space)[-1], 0) :] = False
+        starts = map(self.initial.motion.breakaway, plan.excerpt.experiments)
+        moving = [mask & (np.arange(len(mask)) >= edge + start) for mask, start in zip(usable, starts, strict=True)]
         richest = self._nested[-1].fit
         trust, closed_loop = trusted(richest).regression.weighting, closed_around(richest, feedback_of(plan.excerpt))
         LOG.info(
@@ -100,7 +102,8 @@ class Selection:
                 f"too few samples: the longest experiment has {space.longest}, which leaves none to judge a model on. "
                 "Log for longer: some seconds of moves in both directions."
             )
-        return criterion
+        while_moving = replace(criterion, usable=moving)
+        return while_moving if while_moving.has_rows else criterion
 
     def judged(self, linear: LinearModel) -> Trial[LinearModel]:
         model = finished(linear.fit).model
@@ -125,7 +128,7 @@ class Selection:
             self.kept.append(trial)
 
     def _try(self, trial: AnyTrial) -> None:
-        self.note(trial, takes_over(trial, self.kept))
+        self.note(trial, takes_over(trial, self.kept, self.plan.space.has_few_moves))
 
     def _linear(self) -> Trial[LinearModel]:
         """Tries all models whose weights enter linearly, and returns the best."""
