@@ -54,6 +54,7 @@ def test_a_drive_that_compensates_the_dead_zone_gets_the_gains_of_the_motor_behi
 def test_a_drive_that_compensates_the_backlash_gets_no_coulomb_gain_for_it(tmp_path):
     gains, half = gains_of("nut", tmp_path), Nut.lost_motion / 2
     assert gains["coulomb"] == pytest.approx(half, rel=0.15) and gains["if_compensated"]["coulomb"] < 0.15 * half
+    assert not trained("nut").model.record["tuned"]  # tuned gains track worse here
 
 
 @pytest.mark.parametrize(("name", "least"), [("bridge", 0.7), ("nut", 0.4)])

@@ -35,8 +35,8 @@ def advanced(gains: Sequence[float], seconds: float) -> list[float]:
     return list(np.convolve(gains, series)[: len(gains)].tolist())
 
 
-def _swallowed(model: AxisModel) -> tuple[float, float] | None:
-    """Returns the range of u that a dead zone or the backlash takes up, which a drive may compensate itself."""
+def _lost_range(model: AxisModel) -> tuple[float, float] | None:
+    """Returns the range of u that is lost in a dead zone, or in the backlash of a position command."""
     if isinstance(model.play, Crossing) and (half := model.play.position_gain * model.play.distance / 2):
         return -half, half
     return model.dead_zone
@@ -57,9 +57,9 @@ def _as_fitted(model: AxisModel) -> TunedGains:
         elif factor.shape == "tanh":
             speed = factor.argument
     gains = TunedGains(values=values, preview=preview, coulomb_speed=speed, period=period)
-    if not (swallowed := _swallowed(model)):
+    if not (lost := _lost_range(model)):
         return gains
-    low, high = swallowed
+    low, high = lost
     left = {"coulomb": max(values["coulomb"] - (high - low) / 2, 0.0), "offset": values["offset"] - (high + low) / 2}
     return gains.model_copy(update={"if_compensated": gains.model_copy(update={"values": values | left})})
 
@@ -90,7 +90,7 @@ def feedforward(gains: TunedGains, experiment: Experiment, logs: Logs) -> Array:
 
 
 def _tuned(model: AxisModel, logs: Logs) -> TunedGains:
-    """Returns the gains with the least tracking error on the logged references, if the model is the machine."""
+    """Returns the gains for which the model predicts the least tracking error on the logged references."""
     start, tracking = _as_fitted(model), TrackingModel(model, logs)
     cutoff = Record.of(model).cutoff(model.sample_time)
     machine = replace(model, friction_hold=_RELAXING * model.sample_time) if has_presliding(model, logs) else model
@@ -124,10 +124,11 @@ def _tuned(model: AxisModel, logs: Logs) -> TunedGains:
 
 
 def with_tuned_gains(model: AxisModel, logs: Logs) -> AxisModel:
-    """Returns the model with tuned gains in its record, if it can stand for the machine on the logged references.
+    """Returns the model with tuned gains in its record, or with none if the model is no safe guide to them.
 
-    It can if it beats the plain gains. The moves must differ, or the gains would suit one move alone. It cannot for a
-    position command with backlash, since the loop is taken as linear, and an error within the backlash does no harm.
+    The model must beat the plain gains, and the logged moves must differ, or the gains would suit one move alone.
+    A position command with backlash is not tuned either: tuning takes the loop as linear, and would count an error
+    within the backlash, which does not reach the load.
     """
     model = replace(model, record={**model.record, "tuned": None})
     record = Record.of(model)

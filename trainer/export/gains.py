@@ -56,14 +56,14 @@ def _benefit(axis: AxisLabels, error: float | None) -> dict[str, float | None]:
     return {"benefit_kept": (1 - error) / (1 - learned), "error_ratio": error / learned}
 
 
-def _keys(gains: TunedGains, axis: AxisLabels) -> dict[str, Any]:
+def _as_exported(gains: TunedGains, axis: AxisLabels) -> dict[str, Any]:
     plain = {name: gains.values[name] for name in _GAINS} | {"preview": gains.preview}
     return plain | _with_gravity(gains, axis.record.output_range) | {"coulomb_speed": gains.coulomb_speed}
 
 
 def plain_gains(axis: AxisLabels) -> dict[str, Any]:
     """Returns the plain gains of a model that holds them, for a whole number of samples of preview."""
-    return _keys(gains_to_type(axis.model), axis)
+    return _as_exported(gains_to_type(axis.model), axis)
 
 
 def _flaws(axis: AxisLabels) -> dict[str, Any]:
@@ -72,7 +72,7 @@ def _flaws(axis: AxisLabels) -> dict[str, Any]:
     return {
         "dead_band": model.dead_zone and list(model.dead_zone),
         "backlash": model.play and model.play.distance,
-        "if_compensated": compensated and _keys(compensated, axis),
+        "if_compensated": compensated and _as_exported(compensated, axis),
     }
 
 
@@ -115,8 +115,11 @@ def _described(gains: dict[str, Any], model: AxisModel) -> Iterator[str]:
     if flaws := " and ".join(flaws_of(model)):
         yield printable(f"The log shows {flaws}.")
     if compensated := gains["if_compensated"]:
-        listed = ", ".join(f"{name} = {compensated[name]:.6g}" for name in _GAINS)
-        yield f"The gains stand in for that. If the drive compensates it itself, take these instead: {listed}."
+        names = [name for name in (*_GAINS, "coulomb_speed") if compensated[name] is not None]
+        yield (
+            "The gains above make up for that as far as they can. If you turn on the drive's own compensation, use "
+            f"these instead: {vendors.listed(compensated, names)}."
+        )
     if not model.play:
         yield from filter(None, [beyond_the_sensor(model)])
     yield from vendors.described(gains, model)

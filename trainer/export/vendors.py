@@ -73,7 +73,7 @@ def vendor_gains(gains: Mapping[str, Any], model: AxisModel) -> dict[str, dict[s
     return sets
 
 
-def _listed(gains: Mapping[str, Any], names: Sequence[str]) -> str:
+def listed(gains: Mapping[str, Any], names: Sequence[str]) -> str:
     return ", ".join(f"{name} = {gains[name]:.6g}" for name in names)
 
 
@@ -81,14 +81,14 @@ def described(sets: Mapping[str, Mapping[str, Any]], model: AxisModel) -> Iterat
     """Yields a line for each set."""
     yield "For controllers that cannot look ahead:"
     if wpilib := sets.get("wpilib"):
-        listed = ", ".join(f"{name} = {wpilib[name]:.6g} {unit}" for name, unit in wpilib["units"].items())
-        yield f"  WPILib, if u is in volts: {listed}"
+        with_units = ", ".join(f"{name} = {wpilib[name]:.6g} {unit}" for name, unit in wpilib["units"].items())
+        yield f"  WPILib, if u is in volts: {with_units}"
         if arm := wpilib.get("arm_feedforward"):
             angle = f"with the angle counted from {arm['horizontal']:.4g} rad"
-            yield f"    ArmFeedforward, which takes radians: {_listed(arm, ['kS', 'kG', 'kV', 'kA'])}, {angle}"
-    yield f"  LinuxCNC's pid, with error-previous-target off: {_listed(sets['linuxcnc'], list(sets['linuxcnc']))}"
+            yield f"    ArmFeedforward, which takes radians: {listed(arm, ['kS', 'kG', 'kV', 'kA'])}, {angle}"
+    yield f"  LinuxCNC's pid, with error-previous-target off: {listed(sets['linuxcnc'], list(sets['linuxcnc']))}"
     if joint := sets.get("linuxcnc_joint"):
-        yield f"  LinuxCNC's [JOINT_n], in the unit of y: {_listed(joint, ['BACKLASH'])}"
+        yield f"  LinuxCNC's [JOINT_n], in the unit of y: {listed(joint, ['BACKLASH'])}"
     (name, index, unit), cia402 = _OFFSETS[model.input_kind], sets["cia402"]
     signals = {"position": " · position", "velocity": " · velocity", "acceleration": " · acceleration"}
     signals |= {"coulomb": " · sign(velocity)", "offset": ""}

@@ -48,15 +48,15 @@ def takes_over(trial: Trial[Any], kept: Sequence[Trial[Any]], has_few_moves: boo
 
     A model of physics has already passed a cross-validation, so it is kept unless a simpler one is clearly better on
     the held-out moves. A special effect may have passed by chance, so it must also lower the held-out error. A flexible
-    model must halve the error of the best model of physics. So must a special effect if the log has few different
-    moves: a filter is then free to lower the noise at all the frequencies that those lack.
+    model must halve the error of the best model of physics. If the log has few different moves, a special effect must
+    halve the error too. Such a log excites few frequencies, and poles can gain just by filtering the sensor's noise.
     """
     if not (kept and math.isfinite(trial.error.size)):
         return math.isfinite(trial.error.size)
     if not trial.is_flexible:
         common = [simpler for simpler in kept if has_few_moves and simpler.tier < Tier.SPECIAL][-1:]
-        gains = trial.error.size < kept[-1].error.size and all(helps(trial.error, rival.error) for rival in common)
-        is_confirmed = trial.tier < Tier.SPECIAL or gains
+        is_better = trial.error.size < kept[-1].error.size
+        is_confirmed = trial.tier < Tier.SPECIAL or (is_better and all(helps(trial.error, c.error) for c in common))
         return is_confirmed and not any(refutes(simpler.error, trial.error) for simpler in kept)
     physics = [simpler for simpler in kept if not simpler.is_flexible][-1:]
     return trial.error.beats(kept[-1].error) and all(helps(trial.error, rival.error) for rival in physics)

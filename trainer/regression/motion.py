@@ -71,8 +71,8 @@ class Motion:
     def breakaway(self, experiment: Experiment) -> int:
         """Returns the row at which the axis first moves, if u had been rising for longer than a delay, or else 0.
 
-        Static friction takes up that u, as at the start of a slow ramp. No function of the motion can explain it. A fit
-        would try to with a long delay, and a pole would seem to with its unknown first state.
+        Static friction takes up that u, as at the start of a slow ramp. No function of the motion can explain it. If
+        those rows counted, they would favour a model with a long delay, or with a pole whose initial state is free.
         """
         velocity = np.abs(np.gradient(lowpass(experiment.y, self.cutoff)))
         first = int(np.argmax(velocity > SETTINGS.moving_speed * self.space.speed * self.space.sample_time))
